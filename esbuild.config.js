@@ -1,0 +1,45 @@
+// Builds dist/: one file for each entry point and format, since every further file slows the import.
+import { execFileSync } from 'node:child_process';
+import fs from 'node:fs';
+import { createRequire } from 'node:module';
+import { build } from 'esbuild';
+
+const TYPES = 'node_modules/.cache/types';
+const PUBLIC_TYPES = ['types', 'process/singleton', 'scope/index'];
+
+for (const folder of ['dist', TYPES]) fs.rmSync(folder, { recursive: true, force: true });
+
+for (const [format, extension, index] of [
+  ['esm', '.mjs', 'src/index.ts'],
+  ['cjs', '.cjs', 'src/index.cts'],
+]) {
+  await build({
+    entryPoints: { index, scope: 'src/scope/index.ts' },
+    outdir: 'dist',
+    outExtension: { '.js': extension },
+    format,
+    bundle: true,
+    platform: 'node',
+    target: 'node20',
+    sourcemap: process.argv.includes('--sourcemap'),
+  });
+}
+
+// TypeScript takes a declaration's format from the nearest package.json, so each format gets a copy.
+const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc');
+execFileSync(process.execPath, [tsc], { stdio: 'inherit' });
+for (const [folder, index] of [
+  ['import', 'index.d.ts'],
+  ['require', 'index.d.cts'],
+]) {
+  for (const file of [index, ...PUBLIC_TYPES.map((name) => `${name}.d.ts`)]) {
+    fs.cpSync(`${TYPES}/${file}`, `dist/types/${folder}/${file}`);
+  }
+}
+fs.writeFileSync('dist/types/require/package.json', '{ "type": "commonjs" }\n');
+
+// The link that `npm ci` would make in examples/, so that the plain examples run without it.
+if (!fs.existsSync('examples/node_modules/exit-closer')) {
+  fs.mkdirSync('examples/node_modules', { recursive: true });
+  fs.symlinkSync('../..', 'examples/node_modules/exit-closer', 'junction');
+}

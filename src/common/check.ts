@@ -1,0 +1,84 @@
+/** Throws unless `value` is fit for the argument or option called `name`. */
+export type Rule = (value: unknown, name: string) => void;
+
+/** An error that a program can tell by its `code`. */
+export function coded(code: string, message: string, Kind: ErrorConstructor = Error): Error {
+  return Object.assign(new Kind(message), { code });
+}
+
+function show(value: unknown): string {
+  if (typeof value === 'string') return JSON.stringify(value);
+  if (typeof value === 'function') return 'a function';
+  if (Array.isArray(value)) return 'an array';
+  if (value instanceof Promise) return 'a promise';
+  return isObject(value) ? 'an object' : String(value);
+}
+
+export function wrongType(name: string, wanted: string, value: unknown): Error {
+  const message = `${name} must be ${wanted}; got ${show(value)}`;
+  return coded('ERR_INVALID_ARG_TYPE', message, TypeError);
+}
+
+export function outOfRange(name: string, wanted: string, value: unknown): Error {
+  return coded('ERR_OUT_OF_RANGE', `${name} must be ${wanted}; got ${show(value)}`, RangeError);
+}
+
+export function isObject(value: unknown): value is Record<PropertyKey, unknown> {
+  return typeof value === 'object' && value !== null;
+}
+
+/** Shapes are compared, not classes: a value may come from another realm or another library. */
+export function hasMethod(value: unknown, key: PropertyKey): boolean {
+  return typeof (value as Record<PropertyKey, unknown> | null | undefined)?.[key] === 'function';
+}
+
+export function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return hasMethod(value, 'then');
+}
+
+function ofType(type: 'string' | 'boolean' | 'function'): Rule {
+  return (value, name) => {
+    if (typeof value !== type) throw wrongType(name, `a ${type}`, value);
+  };
+}
+
+export function aNumber(wanted: string, fits: (value: number) => boolean): Rule {
+  return (value, name) => {
+    if (typeof value !== 'number') throw wrongType(name, wanted, value);
+    if (!fits(value)) throw outOfRange(name, wanted, value);
+  };
+}
+
+export const aString = /* @__PURE__ */ ofType('string');
+export const aBoolean = /* @__PURE__ */ ofType('boolean');
+export const aFunction = /* @__PURE__ */ ofType('function');
+export const aDuration = /* @__PURE__ */ aNumber('0 or more milliseconds', (ms) => ms >= 0);
+export const aFiniteDuration = /* @__PURE__ */ aNumber(
+  'a finite number of milliseconds, 0 or more',
+  (ms) => ms >= 0 && ms < Infinity,
+);
+
+/** Checks every option, and returns a copy without those that are `undefined`. */
+export function checkOptions<T extends object>(
+  options: T | undefined,
+  rules: Record<keyof T, Rule>,
+  within?: string,
+): Partial<T> {
+  const given: Partial<T> = {};
+  if (options === undefined) return given;
+  if (!isObject(options) || Array.isArray(options)) {
+    throw wrongType(within ?? 'options', 'an object', options);
+  }
+  for (const key of Object.keys(options) as (keyof T & string)[]) {
+    const name = within ? `${within}.${key}` : key;
+    if (!Object.hasOwn(rules, key)) {
+      const message = `unknown option ${name}; the options are ${Object.keys(rules).join(', ')}`;
+      throw coded('ERR_UNKNOWN_OPTION', message, TypeError);
+    }
+    const value = options[key];
+    if (value === undefined) continue;
+    rules[key](value, name);
+    given[key] = value;
+  }
+  return given;
+}

@@ -1,0 +1,17 @@
+import type { Scope } from '../types.js';
+
+/**
+ * What `exit-closer/server` needs of a scope beyond its public face. The scope may come from
+ * another release, so the key has a version.
+ */
+export interface Link {
+  warn(message: string): void;
+  /** Milliseconds until the scope's deadline. */
+  timeLeft(): number;
+}
+
+export const LINK = Symbol.for('exit-closer.link.v1');
+
+export function linkOf(scope: Scope): Link {
+  return (scope as Scope & { [LINK]: Link })[LINK];
+}

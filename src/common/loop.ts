@@ -1,0 +1,28 @@
+// Taken at load, so that a fake clock which a test installs later does not stall a close.
+const immediate = setImmediate;
+
+/** Node fires a timer with a longer delay at once. */
+export const MAX_DELAY = 2 ** 31 - 1;
+
+export function noop(): void {}
+
+/** Resolves after the promise callbacks that are due, and after Node's check for rejections. */
+export function nextTurn(): Promise<void> {
+  return new Promise((resolve) => immediate(resolve));
+}
+
+/** Resolves once the loop has polled for I/O and signals. One immediate may precede the poll. */
+export function afterPoll(): Promise<void> {
+  return new Promise((resolve) => immediate(() => immediate(resolve)));
+}
+
+/** Keeps the process alive until the result is called. */
+export function keepAlive(): () => void {
+  const timer = setInterval(noop, MAX_DELAY);
+  return () => clearInterval(timer);
+}
+
+/** Calls `code` now, and gives its result or its exception as a promise. */
+export async function attempt(code: () => unknown): Promise<unknown> {
+  return code();
+}

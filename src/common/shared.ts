@@ -1,0 +1,24 @@
+import { coded } from './check.js';
+
+/**
+ * Copies of the package, of any release, meet in `{ version, api }` records on `globalThis`. The
+ * copy that loads first makes the API, and the others use it. A later version may add to a record,
+ * but must keep what earlier versions read.
+ */
+const VERSION = 1;
+
+/** The API that all copies share under `name`; `create` is called only by the first of them. */
+export function share<T>(name: string, create: () => T): T {
+  const key = Symbol.for(name);
+  const found = (globalThis as Record<symbol, { version: number; api?: T } | undefined>)[key];
+  if (found === undefined) {
+    const api = create();
+    Object.defineProperty(globalThis, key, { value: { version: VERSION, api } });
+    return api;
+  }
+  if (found.version >= VERSION && found.api) return found.api;
+  throw coded(
+    'ERR_CLOSER_VERSION',
+    `another copy of ${name} has shared state of version ${found.version}, which this copy cannot use`,
+  );
+}

@@ -1,0 +1,49 @@
+import { builtin } from '../common/builtin.js';
+
+const reasons = new WeakSet<object>();
+
+/** An AbortController that is made only if its signal is asked for: the first one costs a millisecond. */
+export class LazyAbort {
+  #controller: AbortController | undefined;
+  #why: string | undefined;
+
+  get aborted(): boolean {
+    return this.#why !== undefined;
+  }
+
+  get signal(): AbortSignal {
+    if (this.#controller === undefined) {
+      this.#controller = new AbortController();
+      builtin('node:events').setMaxListeners(Infinity, this.#controller.signal);
+      if (this.aborted) this.#fire();
+    }
+    return this.#controller.signal;
+  }
+
+  abort(why: string): void {
+    if (this.aborted) return;
+    this.#why = why;
+    this.#fire();
+  }
+
+  #fire(): void {
+    if (this.#controller === undefined) return;
+    const reason = new DOMException(this.#why, 'AbortError');
+    reasons.add(reason);
+    this.#controller.abort(reason);
+  }
+}
+
+/**
+ * Whether `error` is only how work stops: any AbortError once `signal` has aborted, and before that
+ * one which a scope's own signal gave rise to, as when a child scope closed alone.
+ */
+export function isStop(error: unknown, signal: LazyAbort): boolean {
+  try {
+    const { name, cause } = error as Error;
+    if (name !== 'AbortError') return false;
+    return signal.aborted || reasons.has(error as object) || reasons.has(cause as object);
+  } catch {
+    return false; // null, or a getter that throws
+  }
+}

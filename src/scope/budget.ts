@@ -1,0 +1,74 @@
+import { MAX_DELAY } from '../common/loop.js';
+
+/** Milliseconds on a clock that never jumps. */
+export type Clock = () => number;
+
+const MAX_RESERVE = 5000;
+
+/** The time that a shutdown has, and how it is shared among the waits in it. */
+export class Budget {
+  readonly #now: Clock;
+  readonly #othersWait: () => boolean;
+  readonly #waits = new Set<() => void>();
+  #deadline = Infinity;
+  #ranOut = false;
+
+  /** `othersWait` tells whether hooks are queued behind the current wait. */
+  constructor(now: Clock, othersWait: () => boolean = () => false) {
+    this.#now = now;
+    this.#othersWait = othersWait;
+  }
+
+  get left(): number {
+    return this.#ranOut ? 0 : Math.max(0, this.#deadline - this.#now());
+  }
+
+  /** Puts the deadline `ms` from now, unless it is sooner already. */
+  limit(ms: number): void {
+    this.#deadline = Math.min(this.#deadline, this.#now() + ms);
+    for (const arm of this.#waits) arm();
+  }
+
+  /** How long a wait that starts now may take. `own` is its timeout, if it has one. */
+  share(own: number | undefined): number {
+    const now = this.#now();
+    return Math.max(0, this.#end(now, own, this.#othersWait()) - now);
+  }
+
+  /**
+   * Calls `expire` when a wait that began at `start` has had its share, unless the result is called
+   * first. Until then its timer keeps the process alive, whatever the wait is for.
+   */
+  wait(start: number, own: number | undefined, expire: () => void): () => void {
+    let timer: NodeJS.Timeout | undefined;
+    const cancel = (): void => {
+      clearTimeout(timer);
+      this.#waits.delete(arm);
+    };
+    // Hooks come and go meanwhile, so assume that some wait, and look again when the timer fires.
+    const arm = (end = this.#end(start, own, true)): void => {
+      clearTimeout(timer);
+      const ms = Math.max(0, Math.ceil(end - this.#now()));
+      timer = setTimeout(
+        () => {
+          const due = this.#end(start, own, this.#othersWait());
+          if (ms > MAX_DELAY || due > end) return arm(due);
+          // A timer can fire a little before the clock agrees.
+          if (end >= this.#deadline) this.#ranOut = true;
+          cancel();
+          expire();
+        },
+        Math.min(ms, MAX_DELAY),
+      );
+    };
+    this.#waits.add(arm);
+    arm();
+    return cancel;
+  }
+
+  #end(start: number, own: number | undefined, othersWait: boolean): number {
+    if (own !== undefined) return Math.min(start + own, this.#deadline);
+    if (!othersWait) return this.#deadline;
+    return this.#deadline - Math.min(Math.max(0, this.#deadline - start) / 4, MAX_RESERVE);
+  }
+}

@@ -1,0 +1,205 @@
+import { isThenable } from '../common/check.js';
+import { noop } from '../common/loop.js';
+import type { Cause, Closeable, Hook, HookOptions } from '../types.js';
+import { isStop, LazyAbort } from './abort.js';
+import { Budget } from './budget.js';
+import { close } from './closeable.js';
+import type { Host, Ledger, Step } from './ledger.js';
+import { Queue, type Entry } from './queue.js';
+
+/** A child scope, as one step among its parent's hooks. */
+export abstract class Nested {
+  abstract readonly ledger: Ledger;
+  /** Closes within `ms`. */
+  abstract closeWithin(ms: number): Promise<unknown>;
+  /** Closes at once, as `Hooks.abandon` describes. */
+  abstract cutShort(cause: Cause, unawaited: string[]): void;
+  abstract waitingFor(): string[];
+}
+
+type Target = Hook | Closeable | Nested;
+
+export interface Binding extends Entry<Binding> {
+  /** Cleared when the hook is released or called, so that a kept release function holds nothing. */
+  target: Target | undefined;
+  readonly id: number;
+  readonly options: HookOptions | undefined;
+}
+
+/** A hook that has been called and is not done. */
+interface Call {
+  readonly name: string;
+  readonly start: number;
+  readonly child: Nested | undefined;
+  readonly timeUp: LazyAbort;
+  stopTimer: () => void;
+}
+
+function nameOf({ options, id, target }: Binding): string {
+  if (options?.name) return options.name;
+  if (target instanceof Nested) return `scope #${id}`;
+  const name: unknown = (typeof target === 'function' ? target : target!.constructor)?.name;
+  return typeof name === 'string' && name && name !== 'Object' ? name : `hook #${id}`;
+}
+
+/** What a hook is called with. Few hooks read `signal`, so it is made on demand. */
+class Context {
+  readonly cause: Cause;
+  readonly #timeUp: LazyAbort;
+
+  constructor(cause: Cause, timeUp: LazyAbort) {
+    this.cause = cause;
+    this.#timeUp = timeUp;
+  }
+
+  get signal(): AbortSignal {
+    return this.#timeUp.signal;
+  }
+}
+
+/** A scope's hooks: keeps them, and calls each once, in order and within the budget. */
+export class Hooks {
+  readonly budget: Budget;
+  readonly #queue = new Queue<Binding>();
+  readonly #calls = new Set<Call>();
+  readonly #host: Host;
+  readonly #ledger: Ledger;
+  readonly #stop: LazyAbort;
+  #count = 0;
+  #wake: () => void = noop;
+
+  constructor(host: Host, ledger: Ledger, stop: LazyAbort) {
+    this.budget = new Budget(host.now, () => this.pending);
+    this.#host = host;
+    this.#ledger = ledger;
+    this.#stop = stop;
+  }
+
+  /** Whether any hook has yet to be called. */
+  get pending(): boolean {
+    return this.#queue.peek() !== undefined;
+  }
+
+  add(target: Target, priority: number, options: HookOptions | undefined): Binding {
+    const id = ++this.#count;
+    const binding = { previous: undefined, next: undefined, priority, target, id, options };
+    this.#queue.add(binding);
+    return binding;
+  }
+
+  remove(binding: Binding): void {
+    binding.target = undefined;
+    this.#queue.delete(binding);
+  }
+
+  waitingFor(): string[] {
+    return [...this.#calls].flatMap((call) => call.child?.waitingFor() ?? call.name);
+  }
+
+  /** Calls and awaits hooks, until none is left or the time is up. Then calls `end`, with no gap. */
+  async run(cause: Cause, end: () => void): Promise<void> {
+    while (this.pending && this.budget.left > 0) {
+      this.#callGroup(cause);
+      if (this.#calls.size) await new Promise<void>((resolve) => (this.#wake = resolve));
+    }
+    end();
+  }
+
+  /** Calls a hook that was bound after the scope had closed. It has `timeout` to itself. */
+  runLate(binding: Binding, cause: Cause, timeout: number): void {
+    const late = new Hooks(this.#host, this.#ledger, this.#stop);
+    this.#queue.delete(binding);
+    late.budget.limit(timeout);
+    late.#call(binding, cause);
+  }
+
+  /**
+   * Stops waiting for the hooks under way, and calls the rest in order without awaiting them. The
+   * names of those that are left unfinished are added to `unawaited`.
+   */
+  abandon(cause: Cause, unawaited: string[]): void {
+    for (const call of this.#calls) this.#giveUp(call, cause, unawaited);
+    for (let binding; (binding = this.#queue.take());) this.#call(binding, cause, unawaited);
+  }
+
+  #callGroup(cause: Cause): void {
+    let binding: Binding;
+    let next: Binding | undefined;
+    // One at a time, since a hook may bind or release its neighbour.
+    do {
+      binding = this.#queue.take()!;
+      this.#call(binding, cause);
+      next = binding.options?.concurrent ? this.#queue.peek() : undefined;
+    } while (next?.options?.concurrent && next.priority === binding.priority);
+  }
+
+  /** With `unawaited`, there is no time left to wait for the hook. */
+  #call(binding: Binding, cause: Cause, unawaited?: string[]): void {
+    const target = binding.target!;
+    const timeout = binding.options?.timeout;
+    const child = target instanceof Nested ? target : undefined;
+    const timeUp = new LazyAbort();
+    const call = { name: nameOf(binding), start: this.#host.now(), child, timeUp, stopTimer: noop };
+    binding.target = undefined;
+    if (unawaited) timeUp.abort('the time is up');
+
+    if (child) {
+      this.#calls.add(call);
+      if (unawaited) return this.#giveUp(call, cause, unawaited);
+      void child.closeWithin(this.budget.share(timeout)).then(() => this.#settle(call, 'ok'));
+      return;
+    }
+
+    this.#host.onHook?.(call.name);
+    try {
+      const context = new Context(cause, timeUp);
+      const result =
+        typeof target === 'function' ? target(context) : close(target as Closeable, context);
+      if (!isThenable(result)) return this.#record(call, 'ok');
+      Promise.resolve(result).then(
+        () => this.#settle(call, 'ok'),
+        (error) => this.#calls.has(call) && this.#settle(call, this.#judge(call, error)),
+      );
+    } catch (error) {
+      return this.#record(call, this.#judge(call, error));
+    }
+    this.#calls.add(call);
+    if (unawaited) return this.#giveUp(call, cause, unawaited);
+    call.stopTimer = this.budget.wait(call.start, timeout, () => this.#expire(call));
+  }
+
+  #judge(call: Call, error: unknown): Step['status'] {
+    if (isStop(error, this.#stop)) return 'ok';
+    this.#ledger.fail(error, call.name);
+    return 'failed';
+  }
+
+  #expire(call: Call): void {
+    const ms = Math.round(this.#host.now() - call.start);
+    this.#settle(call, 'timeout');
+    this.#ledger.raise('ERR_CLOSER_TIMEOUT', call.name, `${call.name} timed out after ${ms} ms`);
+    call.timeUp.abort('the time is up');
+  }
+
+  #giveUp(call: Call, cause: Cause, unawaited: string[]): void {
+    if (call.child) {
+      const before = unawaited.length;
+      call.child.cutShort(cause, unawaited);
+      return this.#settle(call, unawaited.length > before ? 'timeout' : 'ok');
+    }
+    unawaited.push(call.name);
+    this.#settle(call, 'timeout');
+    call.timeUp.abort('the time is up');
+  }
+
+  #settle(call: Call, status: Step['status']): void {
+    if (!this.#calls.delete(call)) return;
+    call.stopTimer();
+    this.#record(call, status === 'ok' && call.child ? call.child.ledger.status : status);
+    if (this.#calls.size === 0) this.#wake();
+  }
+
+  #record(call: Call, status: Step['status']): void {
+    this.#ledger.step(call.name, 'hook', status, this.#host.now() - call.start);
+  }
+}

@@ -1,0 +1,35 @@
+import {
+  aBoolean,
+  aDuration,
+  aFunction,
+  aNumber,
+  aString,
+  hasMethod,
+  wrongType,
+  type Rule,
+} from '../common/check.js';
+import type { Logger } from '../types.js';
+
+export const aPriority = aNumber('a number other than NaN', (value) => !Number.isNaN(value));
+
+const aLogger: Rule = (value, name) => {
+  if (value === false) return;
+  if (!hasMethod(value, 'error')) {
+    throw wrongType(name, 'false or an object with an error method', value);
+  }
+  for (const level of ['warn', 'info'] as const) {
+    const method = (value as Logger)[level];
+    if (method !== undefined) aFunction(method, `${name}.${level}`);
+  }
+};
+
+export const nameRules = { name: aString };
+export const timeRules = { timeout: aDuration, drainTimeout: aDuration };
+export const logRules = { logger: aLogger, onError: aFunction };
+export const childRules = { name: aString, priority: aPriority, ...timeRules };
+export const hookRules = {
+  name: aString,
+  priority: aPriority,
+  timeout: aDuration,
+  concurrent: aBoolean,
+};

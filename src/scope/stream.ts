@@ -1,0 +1,52 @@
+import type { Duplex, Writable } from 'node:stream';
+import { builtin } from '../common/builtin.js';
+import { hasMethod } from '../common/check.js';
+
+export function isWritable(value: unknown): value is Writable {
+  return hasMethod(value, 'write') && hasMethod(value, 'end') && hasMethod(value, 'on');
+}
+
+/** Resolves when what has been written to `stream` is out, or can never be. It stays open. */
+export function flush(stream: Writable): Promise<void> {
+  return new Promise((resolve) => {
+    if (stream.writableLength === 0 || stream.destroyed) return resolve();
+    if (stream.writableEnded) return void stream.once('finish', resolve).once('close', resolve);
+    while (stream.writableCorked) stream.uncork();
+    // Writes complete in order, so an empty one marks the end of those before it.
+    stream.write('', () => resolve());
+  });
+}
+
+function isStdio(stream: Writable): boolean {
+  const { fd } = stream as { fd?: unknown };
+  if (fd !== undefined) return fd === 1 || fd === 2;
+  // In a worker thread the two have no descriptor.
+  if (builtin('node:worker_threads').isMainThread) return false;
+  return stream === process.stdout || stream === process.stderr;
+}
+
+/**
+ * Where a transform such as gzip is piped to. Its data is safe only once those have it, and Node
+ * has no public list of them.
+ */
+function destinationsOf(stream: Writable): Writable[] {
+  return [...((stream as { _readableState?: { pipes?: Writable[] } })._readableState?.pipes ?? [])];
+}
+
+/** Waits until all that `stream` holds has reached the end of the chain of pipes that it starts. */
+async function delivered(stream: Writable): Promise<void> {
+  // A socket's readable side is the peer's to end. A transform's holds what was written.
+  const passesOn = hasMethod(stream, '_transform') && (stream as Duplex).readableFlowing !== null;
+  const destinations = passesOn ? destinationsOf(stream) : [];
+  await builtin('node:stream').promises.finished(stream, { readable: passesOn });
+  const ended = destinations.filter((next) => next.writableEnded && !next.destroyed);
+  await Promise.all(ended.map(delivered));
+}
+
+/** Ends `stream` and waits for its data. It is never destroyed, which would lose that data. */
+export function closeStream(stream: Writable): Promise<void> | undefined {
+  if (isStdio(stream)) return stream.writableLength ? flush(stream) : undefined;
+  if (stream.destroyed) return undefined;
+  if (!stream.writableEnded) stream.end();
+  return delivered(stream);
+}

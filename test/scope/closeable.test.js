@@ -1,0 +1,141 @@
+import { spawn } from 'node:child_process';
+import { randomBytes } from 'node:crypto';
+import dgram from 'node:dgram';
+import { once } from 'node:events';
+import fs from 'node:fs';
+import http from 'node:http';
+import net from 'node:net';
+import { pipeline, Writable } from 'node:stream';
+import zlib from 'node:zlib';
+import { expect } from 'chai';
+import sinon from 'sinon';
+import { afterTest, tempFolder } from '../support/cleanup.js';
+import { fixture } from '../support/program.js';
+import { stepsOf, testScope } from '../support/scope.js';
+
+const data = randomBytes(10 << 20);
+const startChild = fixture('test/scope/fixtures/child.js');
+
+function closeAll(...targets) {
+  const { scope } = testScope();
+  for (const target of targets) scope.bind(target);
+  return scope.close();
+}
+
+describe('bind with a stream', () => {
+  it('writes out 10 MB that are pending, and closes the file', async () => {
+    const file = fs.createWriteStream(`${tempFolder()}/out`);
+    file.write(data);
+    expect(stepsOf(await closeAll(file))).to.eql(['WriteStream ok']);
+    expect([fs.readFileSync(file.path).equals(data), file.closed]).to.eql([true, true]);
+  });
+
+  for (const [title, connect] of Object.entries({
+    alone: (gzip, file) => (gzip.pipe(file), [gzip]),
+    'after its file': (gzip, file) => (gzip.pipe(file), [file, gzip]),
+    'in a pipeline': (gzip, file) => (pipeline(gzip, file, () => {}), [gzip]),
+  })) {
+    it(`leaves a whole archive when gzip is bound ${title}`, async () => {
+      const gzip = zlib.createGzip({ level: 1 });
+      const file = fs.createWriteStream(`${tempFolder()}/out.gz`);
+      gzip.write(data);
+      expect((await closeAll(...connect(gzip, file))).errors).to.eql([]);
+      expect(file.closed).to.equal(true);
+      expect(zlib.gunzipSync(fs.readFileSync(file.path)).equals(data)).to.equal(true);
+    });
+  }
+
+  it('does not wait for the peer of a socket to end its side', async () => {
+    const server = net.createServer({ allowHalfOpen: true }).listen(0, '127.0.0.1');
+    await once(server, 'listening');
+    const socket = net.connect(server.address().port, '127.0.0.1').resume();
+    const [peer] = await once(server, 'connection');
+    afterTest(() => (peer.destroy(), server.close()));
+    socket.write('bye');
+    expect((await closeAll(socket)).ok).to.equal(true);
+    expect(String((await once(peer, 'data'))[0])).to.equal('bye');
+  });
+
+  it('reports a failed write, and never destroys a stream that is stuck', async () => {
+    const { scope } = testScope();
+    const stuck = new Writable({ write() {} });
+    stuck.write('data');
+    scope.bind(stuck, { name: 'stuck', timeout: 1 });
+    scope.bind(new Writable({ final: (done) => done(new Error('disk full')) }), { name: 'full' });
+    expect(stepsOf(await scope.close())).to.eql(['full failed', 'stuck timeout']);
+    expect(stuck.destroyed).to.equal(false);
+  });
+
+  it('leaves stdout and stderr open', async () => {
+    const ends = [process.stdout, process.stderr].map((stream) => sinon.stub(stream, 'end'));
+    expect((await closeAll(process.stdout, process.stderr)).ok).to.equal(true);
+    expect(ends.map((end) => end.called)).to.eql([false, false]);
+  });
+});
+
+describe('bind with a child process', () => {
+  it('sends SIGTERM and waits', async () => {
+    const { child } = startChild();
+    expect(stepsOf(await closeAll(child))).to.eql(['ChildProcess ok']);
+    expect(child.signalCode).to.equal('SIGTERM');
+  });
+
+  it('sends SIGKILL when its time is up', async () => {
+    const program = startChild('stubborn');
+    await program.printed('ready');
+    const { scope } = testScope();
+    scope.bind(program.child, { timeout: 20 });
+    expect(stepsOf(await scope.close())).to.eql(['ChildProcess timeout']);
+    expect(await program.exited).to.equal('SIGKILL');
+  });
+});
+
+describe('bind with other objects', () => {
+  it('prefers asyncDispose to dispose, and dispose to close', async () => {
+    const calls = [];
+    const close = { close: () => calls.push('close') };
+    const dispose = { ...close, [Symbol.dispose]: () => calls.push('dispose') };
+    const asyncDispose = {
+      ...dispose,
+      [Symbol.asyncDispose]: async () => calls.push('asyncDispose'),
+    };
+    await closeAll(close, dispose, asyncDispose);
+    expect(calls).to.eql(['asyncDispose', 'dispose', 'close']);
+  });
+
+  it('closes a FileHandle, a watcher and a server', async () => {
+    const folder = tempFolder();
+    const handle = await fs.promises.open(`${folder}/file`, 'w');
+    const watcher = fs.watch(folder);
+    const watcherClosed = once(watcher, 'close');
+    const server = http.createServer().listen(0, '127.0.0.1');
+    await once(server, 'listening');
+    expect((await closeAll(handle, watcher, server)).errors).to.eql([]);
+    expect([handle.fd, server.listening]).to.eql([-1, false]);
+    await watcherClosed;
+  });
+
+  it('takes what has closed already for a success', async () => {
+    const folder = tempFolder();
+    const server = http.createServer().listen(0, '127.0.0.1');
+    await once(server, 'listening');
+    const targets = [
+      server,
+      dgram.createSocket('udp4'),
+      await fs.promises.open(`${folder}/file`, 'w'),
+      await fs.promises.opendir(folder),
+      fs.watch(folder),
+      fs.createWriteStream(`${folder}/stream`),
+      new Writable().destroy(),
+      new WritableStream(),
+      startChild().child,
+      spawn(`${folder}/missing`).on('error', () => {}),
+    ];
+    for (const round of [1, 2]) expect((await closeAll(...targets)).errors, round).to.eql([]);
+  });
+
+  it('reports any other error of close()', async () => {
+    const error = Object.assign(new Error('locked'), { code: 'ERR_INVALID_STATE' });
+    expect((await closeAll({ close: () => Promise.reject(error) })).errors).to.eql([error]);
+  });
+});

@@ -1,0 +1,9 @@
+import sinon from 'sinon';
+import { runCleanups } from './cleanup.js';
+
+export const mochaHooks = {
+  async afterEach() {
+    sinon.restore();
+    await runCleanups();
+  },
+};

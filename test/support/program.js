@@ -1,0 +1,130 @@
+import { spawn, spawnSync } from 'node:child_process';
+import { EventEmitter, once } from 'node:events';
+import { fileURLToPath } from 'node:url';
+import { stripVTControlCharacters } from 'node:util';
+import { afterTest } from './cleanup.js';
+
+export const ROOT = fileURLToPath(new URL('../../', import.meta.url));
+
+/** The command that runs the programs under test. `npm run test:runtimes` sets it for Bun and Deno. */
+export const RUNTIME = JSON.parse(process.env.TEST_RUNTIME ?? 'null') ?? [process.execPath];
+
+/** A real child process, in a process group of its own that is killed when the test ends. */
+export class Program {
+  stdout = '';
+  stderr = '';
+  #changes = new EventEmitter().setMaxListeners(0);
+  #closed = false;
+
+  constructor([command, ...args], { env, ...options } = {}) {
+    this.child = spawn(command, args, {
+      detached: true,
+      env: { ...process.env, NO_COLOR: '1', ...env },
+      ...options,
+    });
+    this.child.stdin?.on('error', () => {});
+    for (const name of ['stdout', 'stderr']) {
+      this.child[name]?.setEncoding('utf8').on('data', (text) => {
+        this[name] += text;
+        this.#changes.emit('change');
+      });
+    }
+    /** The exit code or the signal's name, as soon as the process itself is gone. */
+    this.exited = once(this.child, 'exit').then(([code, signal]) => (this.status = signal ?? code));
+    /** This object, once the output has ended too. */
+    this.ended = once(this.child, 'close').then(() => {
+      this.#closed = true;
+      this.#changes.emit('change');
+      return this;
+    });
+    afterTest(() => {
+      if (this.#closed) return;
+      try {
+        this.killGroup('SIGKILL');
+      } catch (error) {
+        if (error.code !== 'ESRCH') throw error;
+      }
+      return this.exited;
+    });
+  }
+
+  get lines() {
+    return stripVTControlCharacters(this.stdout).split(/\r?\n/).filter(Boolean);
+  }
+
+  /** Resolves with what `find` returns, once that is truthy. */
+  async until(find, what = find) {
+    for (;;) {
+      const found = find();
+      if (found) return found;
+      if (this.#closed) {
+        const output = `${this.stdout}\n${this.stderr}`.slice(-4000);
+        throw new Error(`ended with ${this.status} before ${what}:\n${output}`);
+      }
+      await once(this.#changes, 'change');
+    }
+  }
+
+  /** Resolves once the output has `pattern`, with the match if that is a RegExp. */
+  printed(pattern, stream = 'stdout') {
+    const find = (text) => (pattern.exec ? pattern.exec(text) : text.includes(pattern));
+    return this.until(() => find(this[stream]), pattern);
+  }
+
+  /** Lets a program that awaits `gate()` go on. */
+  openGate() {
+    this.child.stdin.write('\n');
+  }
+
+  kill(signal) {
+    this.child.kill(signal);
+  }
+
+  killGroup(signal) {
+    process.kill(-this.child.pid, signal);
+  }
+
+  /** Sends `signal` once the program has printed `ready`, and waits for its end. */
+  async stop(signal = 'SIGTERM', ready = 'ready') {
+    await this.printed(ready);
+    this.kill(signal);
+    return this.ended;
+  }
+}
+
+/** The command for a file of the project, given by its path from the root. */
+export function command(file, ...args) {
+  return [...RUNTIME, ROOT + file, ...args.map(String)];
+}
+
+/** Gives `start(scenario, ...args)` for a file of scenarios, with `start.with(options)` and `start.command`. */
+export function fixture(file, options) {
+  const start = (...args) => new Program(command(file, ...args), options);
+  start.with = (more) => fixture(file, { ...options, ...more });
+  start.command = (...args) => command(file, ...args);
+  return start;
+}
+
+/** Skips the test, and says why, unless `probe` is a command that succeeds on this machine. */
+export function needs(context, ...probe) {
+  if (spawnSync(probe[0], probe.slice(1)).status === 0) return;
+  context.test.title += ` (skipped: \`${probe.join(' ')}\` does not work here)`;
+  context.skip();
+}
+
+export function quote(words) {
+  return words.map((word) => `'${word.replaceAll("'", `'\\''`)}'`).join(' ');
+}
+
+/** Runs a shell line on a real terminal. Writing \x03 to its stdin is Ctrl+C. */
+export function onTerminal(context, line, { env, ...options } = {}) {
+  needs(context, 'script', '-qec', 'true', '/dev/null');
+  const words = ['script', '-qec', line, '/dev/null'];
+  return new Program(words, { env: { SHELL: '/bin/sh', ...env }, ...options });
+}
+
+/** Runs a command as PID 1 of a new namespace. `killGroup` reaches it; unshare itself ignores SIGTERM. */
+export function asPid1(context, words) {
+  needs(context, 'unshare', '--pid', '--fork', 'true');
+  return new Program(['unshare', '--pid', '--fork', '--kill-child', ...words]);
+}

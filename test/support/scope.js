@@ -1,0 +1,35 @@
+import { createScope } from 'exit-closer/scope';
+import sinon from 'sinon';
+
+/** A scope whose log lines and failures are collected. */
+export function testScope(options) {
+  const logs = [];
+  const failures = [];
+  const scope = createScope({
+    logger: { error: (line) => logs.push(line) },
+    onError: (error, name) => failures.push(name),
+    ...options,
+  });
+  return { scope, logs, failures };
+}
+
+export function fakeClock() {
+  return sinon.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout', 'performance'] });
+}
+
+export function sleep(ms) {
+  return new Promise((resolve) => setTimeout(resolve, ms));
+}
+
+/** The steps of a report as `name status`. */
+export function stepsOf(report) {
+  return report.steps.map(({ name, status }) => `${name} ${status}`);
+}
+
+/** What `promise` rejects with. It is an error if it resolves. */
+export function rejection(promise) {
+  return promise.then(
+    () => Promise.reject(new Error('expected a rejection')),
+    (error) => error,
+  );
+}
