@@ -1,0 +1,19 @@
+import { closer as singleton } from './process/singleton.js';
+import type * as types from './types.js';
+
+/** The process's root scope. Requiring it starts catching exits. */
+const closer: types.Closer = singleton;
+
+declare namespace closer {
+  export type Cause = types.Cause;
+  export type Closeable = types.Closeable;
+  export type Closer = types.Closer;
+  export type Hook = types.Hook;
+  export type HookOptions = types.HookOptions;
+  export type Options = types.Options;
+  export type Release = types.Release;
+  export type Report = types.Report;
+  export type Scope = types.Scope;
+}
+
+export = closer;

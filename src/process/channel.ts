@@ -1,0 +1,59 @@
+import type { Cluster } from 'node:cluster';
+import { builtin } from '../common/builtin.js';
+
+/**
+ * Node keeps a forked child alive while it counts any listener for 'message' or 'disconnect'. The
+ * public `channel.unref()` would switch that count off for the program's own listeners as well, so
+ * ours are taken out of it through these private methods.
+ */
+interface CountedChannel {
+  refCounted?(): void;
+  unrefCounted?(): void;
+}
+
+export interface ChannelTarget {
+  /** pm2 sent its `shutdown` message. */
+  shutdown(): void;
+  /** This is a cluster worker, and its primary has let go of it. */
+  disconnected(): void;
+}
+
+/** Listens to the parent's IPC channel, unnoticed by the program. Returns the way to stop. */
+export function listenToParent(target: ChannelTarget): () => void {
+  const channel = process.channel as CountedChannel | undefined;
+  const emitter: NodeJS.EventEmitter = process;
+  const early: unknown[][] = [];
+
+  // Node holds messages back until somebody listens. Since we do, we hold them in its place.
+  const onMessage = (...args: unknown[]): void => {
+    if (args[0] === 'shutdown') target.shutdown();
+    else if (process.listenerCount('message') === 1) early.push(args);
+  };
+  const replay = (): void => early.splice(0).forEach((args) => emitter.emit('message', ...args));
+  const onNewListener = (event: string | symbol): void => {
+    if (event === 'message' && early.length) process.nextTick(replay);
+  };
+  const onDisconnect = (): void => {
+    const { worker } = builtin('node:cluster') as unknown as Cluster;
+    if (!worker) return;
+    // Else node:cluster, whose listener is next, calls process.exit() when the primary has died.
+    worker.exitedAfterDisconnect = true;
+    target.disconnected();
+  };
+
+  const counted = Object.entries({ message: onMessage, disconnect: onDisconnect });
+  for (const [event, listener] of counted) {
+    // First, so that a `once` listener of the program's has not yet removed itself from the count.
+    emitter.prependListener(event, listener);
+    channel?.unrefCounted?.();
+  }
+  emitter.on('newListener', onNewListener);
+
+  return () => {
+    emitter.off('newListener', onNewListener);
+    for (const [event, listener] of counted) {
+      channel?.refCounted?.();
+      emitter.off(event, listener);
+    }
+  };
+}

@@ -1,0 +1,192 @@
+import { builtin } from '../common/builtin.js';
+import { aBoolean, aFunction, checkOptions } from '../common/check.js';
+import { afterPoll, attempt, keepAlive, nextTurn, noop } from '../common/loop.js';
+import { isStop } from '../scope/abort.js';
+import { scopeOf, toRelease } from '../scope/api.js';
+import type { Host } from '../scope/ledger.js';
+import { Lifecycle } from '../scope/lifecycle.js';
+import { describe, Log, PREFIX } from '../scope/log.js';
+import type { Closer, Scope } from '../types.js';
+import { listenToParent } from './channel.js';
+import { Exit } from './exit.js';
+import { anExitCode, aSignal, defaults, merge } from './options.js';
+import { watchProgress } from './progress.js';
+import { Signals } from './signals.js';
+import { debugging, printLine } from './stdio.js';
+import { uncaughtListeners } from './uncaught.js';
+
+/** Node's status for a top-level await that never settles. */
+const UNSETTLED = 13;
+
+function never(): Promise<never> {
+  return new Promise(noop);
+}
+
+/** The first `performance.now()` loads a module. */
+function now(): number {
+  const [seconds, nanoseconds] = process.hrtime();
+  return seconds * 1e3 + nanoseconds / 1e6;
+}
+
+/** What `fatal` logs, and the error that stands for it. */
+function formatFatal(args: unknown[]): { line: string; error: unknown } {
+  const { format, types } = builtin('node:util');
+  let line: string;
+  try {
+    line = format(...args);
+  } catch {
+    line = args.map(describe).join(' ');
+  }
+  return { line, error: args.find(types.isNativeError) ?? new Error(line) };
+}
+
+/** Makes the root scope, and ties it to the process: each way of ending becomes a cause of its close. */
+export function createCloser(): Closer {
+  const config = defaults();
+  const log = new Log(config, printLine, debugging());
+  const host: Host = { now, log };
+  const root = new Lifecycle(host, config);
+  const exit = new Exit(root, host, config);
+  let installed = true;
+  let emptiedBefore = false;
+  let checkedCalled = false;
+  let pendingMains = 0;
+  let stopHolding: (() => void) | undefined;
+
+  const signals = new Signals({
+    first(signal, real) {
+      exit.signal = { name: signal, real };
+      exit.insist();
+      root.begin({ type: 'signal', signal }, config.delay);
+    },
+    repeated(signal) {
+      if (!config.forceOnRepeat) return;
+      exit.hurry();
+      if (root.state === 'closed') return;
+      root.ledger.raise('ERR_CLOSER_FORCED', signal, `forced by a second signal (${signal})`);
+      root.abandon(root.ledger.cause!, 'forced');
+    },
+    failed(error, name) {
+      if (isStop(error, root.stopSignal)) return;
+      log.failure(error, name, `${PREFIX}${name} failed: ${describe(error)}`);
+    },
+  });
+
+  const uncaught = uncaughtListeners((error, event) => {
+    if (isStop(error, root.stopSignal)) return false;
+    crash(error, event, `${PREFIX}${event}: ${describe(error)}`);
+    return true;
+  });
+
+  function crash(error: unknown, name: string, line?: string | false): void {
+    exit.thrown ??= { error };
+    root.crash(error, name, root, line);
+    exit.insist();
+  }
+
+  function onBeforeExit(): void {
+    if (root.state !== 'running') return;
+    // One more turn delivers a signal that came during synchronous work, and lets whatever other
+    // listeners of this event have started come to its end.
+    if (!emptiedBefore) {
+      emptiedBefore = true;
+      return void afterPoll();
+    }
+    if (pendingMains > 0) {
+      log.error(
+        'the event loop emptied while main was still pending: it awaits what cannot happen',
+      );
+      process.exitCode ||= UNSETTLED;
+    }
+    // `await checked(main)` never settles, and that is no reason for a 13.
+    exit.natural = !checkedCalled;
+    root.begin({ type: 'end' });
+  }
+
+  async function mainFinished(): Promise<void> {
+    await nextTurn();
+    await root.work.idle();
+    if (pendingMains === 0) root.begin({ type: 'end' });
+  }
+
+  let stopChannel = noop;
+  if (process.send && process.connected) {
+    stopChannel = listenToParent({
+      shutdown: () => signals.receive('SIGINT', true),
+      disconnected: () => root.begin({ type: 'request', by: 'disconnect' }),
+    });
+  }
+  watchProgress(root, host, config, () => exit.signal !== undefined);
+  signals.listen(config.signals);
+  uncaught.set(config.errors);
+  process.on('beforeExit', onBeforeExit);
+  exit.install();
+
+  const methods: Omit<Closer, keyof Scope> = {
+    checked(main, options) {
+      aFunction(main, 'main');
+      const { logging = true } = checkOptions(options, { logging: aBoolean });
+      checkedCalled = true;
+      pendingMains++;
+      void attempt(main)
+        .catch((error) => {
+          if (exit.signal || isStop(error, root.stopSignal)) return;
+          crash(error, 'main', logging ? undefined : false);
+        })
+        .then(() => {
+          pendingMains--;
+          return mainFinished();
+        });
+      return never();
+    },
+
+    forceExit(code) {
+      if (code !== undefined) anExitCode(code, 'code');
+      exit.request(code);
+      exit.insist();
+      root.skipWork({ type: 'request', by: 'forceExit' });
+      return never();
+    },
+
+    fatal(...args) {
+      const { line, error } = formatFatal(args);
+      crash(error, 'fatal', line);
+      root.skipWork({ type: 'error', error });
+      return never();
+    },
+
+    hold() {
+      if (root.state !== 'closed' && !stopHolding) root.onClosed.add((stopHolding = keepAlive()));
+      return root.done;
+    },
+
+    onSignal(signal, handler) {
+      aSignal(signal, 'signal');
+      aFunction(handler, 'handler');
+      return toRelease(signals.handle(signal, handler));
+    },
+
+    configure(options) {
+      const next = merge(config, options);
+      // Start-up may race a signal, and a throw here would turn that clean stop into a failure.
+      if (root.state !== 'running')
+        return log.warn('configure() is ignored once a shutdown has begun');
+      Object.assign(config, next);
+      if (!installed) return;
+      signals.listen(config.signals);
+      uncaught.set(config.errors);
+    },
+
+    uninstall() {
+      installed = false;
+      signals.uninstall();
+      uncaught.set([]);
+      process.off('beforeExit', onBeforeExit);
+      exit.uninstall();
+      stopChannel();
+      stopChannel = noop;
+      stopHolding?.();
+    },
+  };
+  return Object.assign(scopeOf(root), methods);
+}

@@ -1,0 +1,72 @@
+import { afterPoll, attempt } from '../common/loop.js';
+import { Listeners } from './listeners.js';
+
+/** Under `npm run`, one Ctrl+C comes from the terminal and again from npm. */
+const ECHO_WINDOW = 250;
+
+export interface SignalTarget {
+  /** `real` is false if the signal was emitted by code, not sent by the system. */
+  first(signal: NodeJS.Signals, real: boolean): void;
+  repeated(signal: NodeJS.Signals): void;
+  failed(error: unknown, name: string): void;
+}
+
+/** Sorts signals into those that have a handler, the first of the others, its echoes, and repeats. */
+export class Signals {
+  readonly #target: SignalTarget;
+  readonly #handlers = new Set<{ signal: NodeJS.Signals; call(): void }>();
+  // Node passes the signal's name and number.
+  readonly #listeners = new Listeners((signal: NodeJS.Signals, _name, number) =>
+    this.receive(signal, typeof number === 'number'),
+  );
+  #fatal: readonly NodeJS.Signals[] = [];
+  #phase: 'none' | 'echoes' | 'repeats' = 'none';
+
+  constructor(target: SignalTarget) {
+    this.#target = target;
+  }
+
+  /** Sets the signals that begin a shutdown. */
+  listen(fatal = this.#fatal): void {
+    this.#fatal = fatal;
+    this.#listeners.set([...fatal, ...Array.from(this.#handlers, ({ signal }) => signal)]);
+  }
+
+  uninstall(): void {
+    this.#handlers.clear();
+    this.listen([]);
+  }
+
+  /** Gives `signal` to `handler`, until the result is called. */
+  handle(signal: NodeJS.Signals, handler: () => unknown): () => void {
+    let running = false;
+    let again = false;
+    const call = async (): Promise<void> => {
+      again = true;
+      if (running) return;
+      running = true;
+      while (again && this.#handlers.has(entry)) {
+        again = false;
+        await attempt(handler).catch((error) => this.#target.failed(error, `${signal} handler`));
+      }
+      running = false;
+    };
+    const entry = { signal, call };
+    this.#handlers.add(entry);
+    this.listen();
+    return () => {
+      if (this.#handlers.delete(entry)) this.listen();
+    };
+  }
+
+  receive(signal: NodeJS.Signals, real: boolean): void {
+    const handlers = [...this.#handlers].filter((entry) => entry.signal === signal);
+    if (handlers.length) return handlers.forEach((entry) => entry.call());
+    if (this.#phase === 'repeats') this.#target.repeated(signal);
+    if (this.#phase !== 'none') return;
+    this.#phase = 'echoes';
+    // A blocking hook delays an echo, so the window closes only after the loop has polled again.
+    setTimeout(() => afterPoll().then(() => (this.#phase = 'repeats')), ECHO_WINDOW).unref();
+    this.#target.first(signal, real);
+  }
+}

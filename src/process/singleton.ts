@@ -1,0 +1,6 @@
+import { share } from '../common/shared.js';
+import type { Closer } from '../types.js';
+import { createCloser } from './closer.js';
+
+/** The process's root scope. Importing it starts catching exits. */
+export const closer: Closer = share('exit-closer', createCloser);

@@ -1,0 +1,44 @@
+import type { Writable } from 'node:stream';
+import { builtin } from '../common/builtin.js';
+import { noop } from '../common/loop.js';
+
+/**
+ * Node makes stdin, stdout and stderr when they are first read, which takes milliseconds, and has
+ * no public way to ask whether it has. They cannot exist before their module is loaded, though.
+ * A runtime that keeps no such list gets the slow and safe answer.
+ */
+function mayBeLoaded(name: string): boolean {
+  const { moduleLoadList } = process as { moduleLoadList?: string[] };
+  return (
+    !moduleLoadList?.includes('NativeModule events') ||
+    moduleLoadList.includes(`NativeModule ${name}`)
+  );
+}
+
+/** Writes to stderr. If that is a closed pipe, the line is lost and no further error comes of it. */
+export function printLine(line: string): void {
+  const { stderr } = process;
+  stderr.write(`${line}\n`, (error) => {
+    if (error && stderr.listenerCount('error') === 0) stderr.once('error', noop);
+  });
+}
+
+/** Whether NODE_DEBUG names this package. */
+export function debugging(): boolean {
+  return Boolean(process.env.NODE_DEBUG) && builtin('node:util').debuglog('closer').enabled;
+}
+
+/** Those of stdout and stderr that hold output which `process.exit()` would cut off. */
+export function unflushed(): Writable[] {
+  if (!mayBeLoaded('stream')) return [];
+  return [process.stdout, process.stderr].filter((stream) => stream.writableLength > 0);
+}
+
+/** Node leaves raw mode when it exits, but gets no chance to when a re-raised signal ends it. */
+export function restoreTerminal(): void {
+  try {
+    if (mayBeLoaded('tty') && process.stdin.isRaw) process.stdin.setRawMode(false);
+  } catch {
+    // After SIGHUP the terminal is gone.
+  }
+}

@@ -1,0 +1,43 @@
+import { builtin } from '../common/builtin.js';
+import { MAX_DELAY } from '../common/loop.js';
+import { PREFIX } from '../scope/log.js';
+
+const GRACE = 1000;
+
+// Text, not a file or a function: a user's bundler would lose the one and rewrite the other.
+// PID 1 cannot kill itself, so there the inspector interrupts the main thread and makes it exit.
+const SOURCE = `
+const { parentPort, workerData } = require('node:worker_threads');
+let hook;
+parentPort.on('message', (name) => (hook = name));
+setTimeout(() => {
+  try {
+    const where = hook ? ' (last hook called: ' + hook + ')' : '';
+    if (workerData.line) require('node:fs').writeSync(2, workerData.line + where + '\\n');
+  } catch {}
+  process.kill(process.pid, 'SIGKILL');
+  const session = new (require('node:inspector').Session)();
+  session.connectToMainThread();
+  session.post('Runtime.evaluate', { expression: 'process.reallyExit(137)' });
+}, workerData.at - Date.now());
+`;
+
+/**
+ * Starts a thread that kills the process if it outlives the deadline, `ms` from now, by a second.
+ * Returns the way to tell it which hook runs.
+ */
+export function startWatchdog(ms: number, silent: boolean): ((hook: string) => void) | undefined {
+  const { Worker, isMainThread } = builtin('node:worker_threads');
+  // A worker thread's shutdown must not take the process with it.
+  if (!isMainThread || ms + GRACE > MAX_DELAY) return undefined;
+  const line = `${PREFIX}watchdog: the event loop is blocked past the deadline; killing the process`;
+  const thread = new Worker(SOURCE, {
+    eval: true,
+    workerData: { at: Date.now() + ms + GRACE, line: silent ? '' : line },
+    // Without the program's preloads and loaders.
+    execArgv: [],
+    env: {},
+  });
+  thread.unref();
+  return (hook) => thread.postMessage(hook);
+}
