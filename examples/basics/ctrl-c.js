@@ -1,0 +1,12 @@
+// Press Ctrl+C: the temporary folder is removed, and the shell sees a death by SIGINT.
+import { mkdtemp, rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import closer from 'exit-closer';
+
+closer.checked(async () => {
+  const folder = await mkdtemp(join(tmpdir(), 'example-'));
+  closer.bind(() => rm(folder, { recursive: true }));
+  console.log(`working in ${folder} until Ctrl+C`);
+  await closer.hold();
+});
