@@ -5,7 +5,16 @@ import { createRequire } from 'node:module';
 import { build } from 'esbuild';
 
 const TYPES = 'node_modules/.cache/types';
-const PUBLIC_TYPES = ['types', 'process/singleton', 'scope/index'];
+const PUBLIC_TYPES = ['types', 'process/singleton', 'scope/index', 'server/index', 'server/types'];
+
+/** The server's bundle loads the main one, and does not hold a second copy of it. */
+function mainEntryIsExternal(extension) {
+  const resolve = () => ({ path: `./index${extension}`, external: true });
+  return {
+    name: 'main-entry',
+    setup: (plugin) => plugin.onResolve({ filter: /^\.\.\/index\.js$/ }, resolve),
+  };
+}
 
 for (const folder of ['dist', TYPES]) fs.rmSync(folder, { recursive: true, force: true });
 
@@ -14,13 +23,14 @@ for (const [format, extension, index] of [
   ['cjs', '.cjs', 'src/index.cts'],
 ]) {
   await build({
-    entryPoints: { index, scope: 'src/scope/index.ts' },
+    entryPoints: { index, scope: 'src/scope/index.ts', server: 'src/server/index.ts' },
     outdir: 'dist',
     outExtension: { '.js': extension },
     format,
     bundle: true,
     platform: 'node',
     target: 'node20',
+    plugins: [mainEntryIsExternal(extension)],
     sourcemap: process.argv.includes('--sourcemap'),
   });
 }

@@ -108,7 +108,8 @@ export function fixture(file, options) {
 /** Skips the test, and says why, unless `probe` is a command that succeeds on this machine. */
 export function needs(context, ...probe) {
   if (spawnSync(probe[0], probe.slice(1)).status === 0) return;
-  context.test.title += ` (skipped: \`${probe.join(' ')}\` does not work here)`;
+  (context.currentTest ?? context.test).title +=
+    ` (skipped: \`${probe.join(' ')}\` does not work here)`;
   context.skip();
 }
 

@@ -1,0 +1,26 @@
+import { linkOf } from '../common/link.js';
+import type { Closer } from '../types.js';
+import { graceful } from './graceful.js';
+import { listen } from './handover/listen.js';
+import { Predecessor } from './handover/predecessor.js';
+import { announce } from './handover/ready.js';
+import { Restarter } from './handover/restart.js';
+import { Sockets } from './handover/sockets.js';
+import { probes } from './probes.js';
+import type { ServerApi } from './types.js';
+
+/** Made once for each process, since it takes what the process has inherited. */
+export function createServerApi(closer: Closer): ServerApi {
+  const predecessor = Predecessor.find(closer);
+  const sockets = new Sockets(predecessor, linkOf(closer).warn);
+  const restarter = new Restarter(closer, sockets);
+  let announced: Promise<void> | undefined;
+  return {
+    graceful: (server, options) => graceful(closer, server, options),
+    probes: (options) => probes(closer, options),
+    listen: (server, address, options) => listen(closer, sockets, server, address, options),
+    ready: () => (announced ??= announce(closer, sockets, predecessor)),
+    restart: (options) => restarter.restart(options),
+    isChild: predecessor !== undefined,
+  };
+}

@@ -1,0 +1,115 @@
+import type { IncomingHttpHeaders, ServerHttp2Session, ServerHttp2Stream } from 'node:http2';
+import type { Socket } from 'node:net';
+import { noop } from '../../common/loop.js';
+import { asksForEventStream, Connection, type Activity, type Draining } from './connection.js';
+
+/** An HTTP/2 session. In a drain it gets a GOAWAY, and its open streams finish. */
+export class Http2Connection extends Connection {
+  readonly #session: ServerHttp2Session;
+  readonly #streams = new Map<ServerHttp2Stream, IncomingHttpHeaders>();
+  #opened = 0;
+  #goingAway: Promise<void> | undefined;
+
+  constructor(socket: Socket, session: ServerHttp2Session) {
+    super(socket);
+    this.#session = session;
+    const closed = (stream: ServerHttp2Stream): void => {
+      this.#streams.delete(stream);
+      this.drain?.review(this);
+    };
+    // One listener for all streams: a closure for each would be a cost on every request.
+    function onClose(this: ServerHttp2Stream): void {
+      closed(this);
+    }
+    session.prependListener('stream', (stream, headers) => {
+      this.#opened++;
+      this.#streams.set(stream, headers);
+      stream.on('close', onClose);
+      if (this.drain) this.#watch(stream);
+    });
+  }
+
+  override get activity(): Activity {
+    if (this.#streams.size === 0) return 'quiet';
+    if (!this.#session.closed) return 'busy';
+    for (const [stream, headers] of this.#streams) {
+      const method = headers[':method'];
+      const streaming = method === 'CONNECT' || asksForEventStream(method, headers);
+      if (!streaming || !stream.headersSent || stream.writableEnded) return 'busy';
+    }
+    return 'endless';
+  }
+
+  override join(drain: Draining): void {
+    super.join(drain);
+    for (const stream of this.#streams.keys()) this.#watch(stream);
+  }
+
+  /** The reply waits for the GOAWAY, so that the client knows not to follow it with a request. */
+  override admit(stream: ServerHttp2Stream, dispatch: () => void): void {
+    // Until the program has the stream, nobody else hears of a reset.
+    stream.on('error', noop);
+    void Promise.all([this.drain!.released, this.#goingAway]).then(() =>
+      setImmediate(() => stream.destroyed || dispatch()),
+    );
+  }
+
+  override expire(): void {
+    if (!this.#session.closed && !this.#session.destroyed) this.#session.close();
+    // All is written, and the peer does not close its side.
+    else if (this.socket.writableFinished) this.socket.destroy();
+  }
+
+  override end(): void {
+    for (const [stream, headers] of this.#streams) {
+      stream.on('error', noop).end();
+      if (headers[':method'] === 'CONNECT') stream.close();
+    }
+    this.#session.close();
+  }
+
+  #watch(stream: ServerHttp2Stream): void {
+    const { respond } = stream;
+    stream.respond = (...args) => {
+      // It may have become an event stream.
+      process.nextTick(() => this.drain!.review(this));
+      respond.apply(stream, args);
+    };
+    this.#goingAway ??= this.#goAway();
+    this.drain!.review(this);
+  }
+
+  /**
+   * A stream that crosses the GOAWAY on the wire is refused, and Node cannot send the advance notice
+   * that HTTP/2 has for this. So wait, within the idle grace, until two round trips have seen no
+   * request begin or end: the client is then waiting for us.
+   */
+  async #goAway(): Promise<void> {
+    let timer: NodeJS.Timeout | undefined;
+    const late = new Promise<false>((resolve) => {
+      timer = setTimeout(resolve, this.drain!.idleGrace, false);
+    });
+    for (let calm = 0; calm < 2;) {
+      const before = this.#progress();
+      if (!(await Promise.race([this.#roundTrip(), late]))) break;
+      calm = this.#progress() === before ? calm + 1 : 0;
+    }
+    clearTimeout(timer);
+    this.#session.close();
+    this.drain!.review(this);
+  }
+
+  /** The number of requests begun plus the number of replies ended. */
+  #progress(): number {
+    const unanswered = [...this.#streams.keys()].filter((stream) => !stream.writableEnded);
+    return 2 * this.#opened - unanswered.length;
+  }
+
+  #roundTrip(): Promise<boolean> {
+    return new Promise((resolve) => {
+      if (this.#session.destroyed) resolve(false);
+      // What follows the answer in the same read counts too.
+      else this.#session.ping((error) => setImmediate(resolve, !error));
+    });
+  }
+}

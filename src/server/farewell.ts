@@ -1,0 +1,27 @@
+import { linkOf } from '../common/link.js';
+import type { Scope } from '../types.js';
+
+const PATIENCE = 1000;
+
+/**
+ * Waits for peers that were told to close, then calls `destroy` on those that have not. The wait
+ * ends well within the hook's time, so that a silent peer costs no failure.
+ */
+export function awaitClosing<T extends NodeJS.EventEmitter>(
+  peers: T[],
+  scope: Scope,
+  timeUp: AbortSignal,
+  destroy: (peer: T) => void,
+): Promise<void> | undefined {
+  if (peers.length === 0 || timeUp.aborted) return void peers.forEach(destroy);
+  return new Promise((resolve) => {
+    const open = new Set(peers);
+    const finish = (): void => {
+      clearTimeout(timer);
+      open.forEach(destroy);
+      resolve();
+    };
+    const timer = setTimeout(finish, Math.min(PATIENCE, linkOf(scope).timeLeft() / 2));
+    for (const peer of peers) peer.once('close', () => open.delete(peer) && !open.size && finish());
+  });
+}

@@ -1,0 +1,72 @@
+import type { ListenOptions, Server } from 'node:net';
+import { builtin } from '../../common/builtin.js';
+import { aNumber, aString, checkOptions, coded, isObject, wrongType } from '../../common/check.js';
+import { platform } from '../../common/platform.js';
+import type { Scope } from '../../types.js';
+import { assertServer, graceful, gracefulRules } from '../graceful.js';
+import { setSocketPath } from '../internals.js';
+import type { GracefulOptions } from '../types.js';
+import { clearStaleFile, listenOnFile, makesFile } from './socket-file.js';
+import type { Slot, Sockets } from './sockets.js';
+
+const aPort = aNumber(
+  'an integer from 0 to 65535',
+  (n) => Number.isInteger(n) && n >= 0 && n < 65536,
+);
+
+function checkAddress(address: number | ListenOptions): ListenOptions {
+  const options = typeof address === 'number' ? { port: address } : address;
+  if (!isObject(options) || (options.port ?? options.path) === undefined) {
+    throw wrongType('address', 'a port number, or an object with a port or a path', address);
+  }
+  const { port, path } = options as { port?: unknown; path?: unknown };
+  if (port === undefined) aString(path, 'path');
+  // Node takes a port as a string too, which is how it comes from the environment.
+  else aPort(typeof port === 'string' && /^\d+$/.test(port) ? Number(port) : port, 'port');
+  return { ...options };
+}
+
+function start(slot: Slot, address: ListenOptions): void {
+  const { server, fd, file } = slot;
+  if (fd !== undefined) {
+    server.listen({ fd }, address.backlog);
+    if (file || (address.path && !server.address())) setSocketPath(server, address.path!);
+    const close = (): unknown => server.close();
+    address.signal?.addEventListener('abort', close, { once: true });
+  } else if (makesFile(address) && !platform.clusterWorker) {
+    slot.file = listenOnFile(server, address);
+  } else {
+    server.listen(address);
+  }
+}
+
+export function listen<S>(
+  root: Scope,
+  sockets: Sockets,
+  server: S,
+  address: number | ListenOptions,
+  options?: GracefulOptions,
+): Promise<S> {
+  assertServer(server);
+  const wanted = checkAddress(address);
+  const given = checkOptions(options, gracefulRules);
+  if (server.listening) {
+    return Promise.reject(coded('ERR_SERVER_ALREADY_LISTEN', 'the server is listening already'));
+  }
+
+  const slot = sockets.claim(server, wanted);
+  const open = async (target: S & Server): Promise<S> => {
+    try {
+      if (slot.fd === undefined && makesFile(wanted)) await clearStaleFile(wanted.path);
+      start(slot, wanted);
+      graceful(root, target, given);
+      await builtin('node:events').once(target, 'listening', { signal: wanted.signal });
+    } catch (error) {
+      sockets.drop(slot);
+      throw error;
+    }
+    sockets.keep(slot);
+    return target;
+  };
+  return (given.scope ?? root).track(open(server), { name: 'listen' });
+}

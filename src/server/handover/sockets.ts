@@ -1,0 +1,89 @@
+import type { ListenOptions, Server } from 'node:net';
+import { builtin } from '../../common/builtin.js';
+import { sharedListeners } from '../drain/listener.js';
+import { descriptorOf } from '../internals.js';
+import type { Predecessor } from './predecessor.js';
+import { keyOf, type HandedSocket } from './protocol.js';
+import { removeFile } from './socket-file.js';
+import { boundAddress, takeActivatedSockets } from './systemd.js';
+
+/** A call of `listen`, and the socket that it got. */
+export interface Slot extends Omit<HandedSocket, 'fd'> {
+  readonly server: Server;
+  /** The descriptor, if the socket was inherited. */
+  readonly fd?: number;
+}
+
+/** The listening sockets of this process: those it has inherited, and those it can hand on. */
+export class Sockets {
+  /** A successor has taken over, so the sockets and their files are no longer ours. */
+  handedOver = false;
+  readonly #predecessor: Predecessor | undefined;
+  readonly #warn: (message: string) => void;
+  readonly #handed: HandedSocket[];
+  readonly #activated = takeActivatedSockets();
+  /** In the order of the calls, which is how a successor tells two requests for port 0 apart. */
+  readonly #slots = new Set<Slot>();
+  #watchingExit = false;
+
+  constructor(predecessor: Predecessor | undefined, warn: (message: string) => void) {
+    this.#predecessor = predecessor;
+    this.#warn = warn;
+    this.#handed = [...(predecessor?.sockets ?? [])];
+  }
+
+  /** Opens a slot for `server`, with an inherited socket if there is one for `address`. */
+  claim(server: Server, address: ListenOptions): Slot {
+    const key = keyOf(address);
+    const at = this.#handed.findIndex((socket) => socket.key === key);
+    const inherited = at < 0 ? this.#claimActivated(address) : this.#handed.splice(at, 1)[0];
+    const slot: Slot = { ...inherited, key, server };
+    if (slot.systemd) sharedListeners.add(server);
+    this.#slots.add(slot);
+    return slot;
+  }
+
+  /** `slot` has begun to listen. Its file goes when it closes, or at the exit. */
+  keep(slot: Slot): void {
+    slot.server.once('close', () => this.drop(slot));
+    if (!slot.file || this.#watchingExit) return;
+    this.#watchingExit = true;
+    process.on('exit', () => this.#slots.forEach((each) => this.drop(each)));
+  }
+
+  drop(slot: Slot): void {
+    const borrowed = slot.fd !== undefined && !this.#predecessor?.accepted;
+    if (this.#slots.delete(slot) && slot.file && !borrowed && !this.handedOver)
+      removeFile(slot.file);
+  }
+
+  /** Closes the inherited sockets that no `listen` has claimed. */
+  closeUnclaimed(): void {
+    const unclaimed = [
+      ...this.#handed.splice(0),
+      ...this.#activated.splice(0).map((fd) => ({ fd, file: undefined })),
+    ];
+    for (const { fd, file } of unclaimed) {
+      builtin('node:fs').closeSync(fd);
+      if (file) removeFile(file);
+    }
+  }
+
+  /** What a successor is to inherit, with the descriptors of this process. */
+  offer(): (HandedSocket & { server: Server })[] {
+    const listening = [...this.#slots].filter(({ server }) => server.listening);
+    return listening.map((slot) => ({ ...slot, fd: descriptorOf(slot.server) }));
+  }
+
+  /** The socket of systemd's that has the address, or else its next one: the unit has the last word. */
+  #claimActivated({ port, path }: ListenOptions): { fd: number; systemd: true } | undefined {
+    if (this.#activated.length === 0) return undefined;
+    const wanted = port === undefined ? path : Number(port);
+    const bound = this.#activated.map(boundAddress);
+    const at = Math.max(0, bound.indexOf(wanted));
+    if (wanted && bound[at] !== undefined && bound[at] !== wanted) {
+      this.#warn(`listen() asked for ${wanted}, and takes systemd's socket on ${bound[at]}`);
+    }
+    return { fd: this.#activated.splice(at, 1)[0]!, systemd: true };
+  }
+}

@@ -1,0 +1,40 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Http2ServerRequest, Http2ServerResponse } from 'node:http2';
+import type { ListenOptions } from 'node:net';
+import type { Scope } from '../types.js';
+
+export interface GracefulOptions {
+  /** For the log and the report. Default: the kind of server, such as `http server`. */
+  name?: string;
+  /** The scope that the server closes with. Default: the process's. */
+  scope?: Scope;
+  /** Milliseconds after which this server's requests are cut off, within the scope's own limits. */
+  drainTimeout?: number;
+  /** Milliseconds that an idle connection stays open, as a request may be on its way. Default 250. */
+  idleGrace?: number;
+}
+
+export interface ProbeOptions {
+  /** Default `/readyz`. */
+  readyPath?: string;
+  /** Default `/livez`. */
+  livePath?: string;
+  /** Readiness fails if this throws, rejects or gives false. */
+  check?: () => unknown;
+}
+
+/** Returns whether it took the request. If it did not, it has called `next`. */
+export type ProbeHandler = (
+  request: IncomingMessage | Http2ServerRequest,
+  response: ServerResponse | Http2ServerResponse,
+  next?: () => unknown,
+) => boolean;
+
+export interface ServerApi {
+  graceful<S>(server: S, options?: GracefulOptions): S;
+  probes(options?: ProbeOptions): ProbeHandler;
+  listen<S>(server: S, address: number | ListenOptions, options?: GracefulOptions): Promise<S>;
+  ready(): Promise<void>;
+  restart(options?: { timeout?: number }): Promise<number>;
+  isChild: boolean;
+}

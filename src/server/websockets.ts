@@ -1,0 +1,55 @@
+import type { Socket } from 'node:net';
+import { hasMethod } from '../common/check.js';
+import type { Scope } from '../types.js';
+import { awaitClosing } from './farewell.js';
+import { socketOfWebSocket } from './internals.js';
+
+const GOING_AWAY = 1001;
+
+interface WebSocket extends NodeJS.EventEmitter {
+  close(code: number): void;
+  terminate(): void;
+}
+
+/** The WebSocketServer of the ws package. */
+export interface WebSocketServer extends NodeJS.EventEmitter {
+  clients: Set<WebSocket>;
+  close(): void;
+}
+
+const managed = new Set<WebSocketServer>();
+
+/** `clients` is missing without ws's `clientTracking`, and is no Set in Engine.IO's server. */
+export function isWebSocketServer(value: unknown): value is WebSocketServer {
+  return hasMethod(value, 'handleUpgrade') && (value as WebSocketServer).clients instanceof Set;
+}
+
+/** Binds the hook that sends each client 1001. */
+export function manageWebSockets(server: WebSocketServer, scope: Scope, name: string): void {
+  const release = scope.bind(
+    ({ signal }) => {
+      const clients = [...server.clients];
+      server.close();
+      for (const client of clients) client.close(GOING_AWAY);
+      return awaitClosing(clients, scope, signal, (client) => client.terminate());
+    },
+    { name },
+  );
+  managed.add(server);
+  server.once('close', () => {
+    managed.delete(server);
+    release();
+  });
+}
+
+/**
+ * Sends 1001 to the WebSockets on those sockets that `matches`, and returns these sockets. An HTTP
+ * server's hook does this first, in case its turn comes before the WebSocket server's.
+ */
+export function closeWebSocketsOn(matches: (socket: Socket) => unknown): Set<Socket> {
+  const clients = [...managed]
+    .flatMap((server) => [...server.clients])
+    .filter((client) => matches(socketOfWebSocket(client)));
+  for (const client of clients) client.close(GOING_AWAY);
+  return new Set(clients.map(socketOfWebSocket));
+}

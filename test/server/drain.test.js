@@ -1,0 +1,330 @@
+import { once } from 'node:events';
+import { expect } from 'chai';
+import { Client, Load, rawClient, requestText } from '../support/clients.js';
+import { rejection } from '../support/scope.js';
+import { transports } from './fixtures/transports.js';
+import { serve, transportsWith } from './serve.js';
+
+/** Times that no test outlives, so that whatever ends the drain is not one of them. */
+const PATIENT = { idleGrace: 1e6, configure: { timeout: 1e7 } };
+const EVENTS = { headers: { accept: 'text/event-stream' } };
+
+for (const name of Object.keys(transports)) {
+  describe(`graceful, over ${name}`, () => {
+    const { raw, h2, secure } = transports[name];
+
+    it('holds checked, and adds no wait when no connection is open', async () => {
+      const server = await serve(name, PATIENT);
+      server.kill('SIGTERM');
+      await server.endsClean();
+    });
+
+    if (secure) {
+      it('takes a handshake never begun for idle', async () => {
+        const server = await serve(name);
+        const socket = await rawClient({ ...server.target, secure: false });
+        await server.beginStop();
+        expect(await socket.ended).to.equal('closed');
+        await server.endsClean();
+      });
+    }
+
+    if (raw) everyConnectionIsWork(name);
+    else requests(name, h2);
+  });
+}
+
+function everyConnectionIsWork(name) {
+  it('takes every connection for work, until the program ends it', async () => {
+    const server = await serve(name, { idleGrace: 0 });
+    const socket = await rawClient(server.target);
+    await server.printed('connection');
+    await server.beginStop();
+    expect((await rejection(rawClient(server.target))).code).to.equal('ECONNREFUSED');
+    expect(server.stdout).not.to.include('hook');
+    server.openGate();
+    expect([await socket.ended, socket.text]).to.eql(['closed', 'goodbye']);
+    await server.endsClean();
+  });
+
+  it('destroys the sockets at its drainTimeout, and says how many', async () => {
+    const server = await serve(name, { drainTimeout: 50, name: 'feed' });
+    await Promise.all([rawClient(server.target), rawClient(server.target)]);
+    const { status, stderr, lines } = await server.stop('SIGTERM', /connection\nconnection/);
+    expect([status, lines.at(-1)]).to.eql([1, 'earlier hook']);
+    expect(stderr).to.match(/timed out .*feed\n.*\[feed\] destroyed 2 open sockets/);
+  });
+}
+
+function requests(name, h2) {
+  for (const path of ['/work', '/']) {
+    it(`loses none of the requests of 50 busy keep-alive clients (${path})`, async () => {
+      const server = await serve(name, { idleGrace: 5000 });
+      const load = new Load(server.target, { path });
+      await load.more(500);
+      server.kill('SIGTERM');
+      expect(await load.finished).to.deep.include({ lost: [], refused: 50 });
+      await server.endsClean();
+    });
+  }
+
+  it('answers connections that only the kernel has accepted', async () => {
+    const server = await serve(name, { idleGrace: 5000 });
+    server.kill('SIGSTOP');
+    const clients = Array.from({ length: 30 }, () => new Client(server.target));
+    const replies = clients.map((client) => client.get());
+    // The queue keeps its order, so when this one is in it, the others are.
+    (await rawClient({ ...server.target, secure: false })).end();
+    server.kill('SIGTERM');
+    server.kill('SIGCONT');
+    expect((await Promise.all(replies)).map(({ body }) => body)).to.eql(Array(30).fill('ok'));
+    for (const client of clients) client.destroy();
+    await server.endsClean();
+  });
+
+  it('answers a request in flight, tells its client to stop, and ends with it', async () => {
+    const server = await serve(name, PATIENT);
+    const client = new Client(server.target);
+    const reply = client.get('/wait');
+    await server.printed('request /wait');
+    await server.beginStop();
+    expect((await rejection(new Client(server.target).get())).code).to.match(/ECONNREFUSED|ENOENT/);
+    expect(server.stdout).not.to.include('hook');
+    server.openGate();
+    const { body, headers } = await reply;
+    await server.endsClean();
+    expect([body, h2 ? client.gotGoaway : headers.connection === 'close']).to.eql(['waited', true]);
+  });
+
+  it('waits for a half-sent body', async () => {
+    const server = await serve(name, { idleGrace: 0 });
+    const client = new Client(server.target);
+    const exchange = client.open('/echo', { method: 'POST' });
+    exchange.request.write('first, ');
+    await server.printed('request /echo');
+    await server.beginStop();
+    exchange.request.end('second');
+    expect((await client.reply(exchange)).body).to.equal('first, second');
+    await server.endsClean();
+  });
+
+  it('answers a request that comes on an idle connection within the grace', async () => {
+    const server = await serve(name, PATIENT);
+    const client = new Client(server.target);
+    await client.get();
+    await server.beginStop();
+    expect((await client.get()).body).to.equal('ok');
+    await server.endsClean();
+  });
+
+  it('closes idle and unused connections after the grace', async () => {
+    const server = await serve(name);
+    const unused = await rawClient(server.target, { allowHalfOpen: true });
+    await new Client(server.target).get();
+    server.kill('SIGTERM');
+    await once(unused, 'end');
+    await server.endsClean();
+  });
+
+  it('delivers a large reply that is ended but not yet read', async () => {
+    const server = await serve(name, { idleGrace: 0 });
+    const client = new Client(server.target);
+    const exchange = client.open('/big');
+    exchange.request.end();
+    await exchange.response;
+    await server.beginStop();
+    expect((await client.reply(exchange)).body.length).to.equal(32 << 20);
+    await server.endsClean();
+  });
+
+  it('is not held up by a client that vanishes', async () => {
+    const server = await serve(name, PATIENT);
+    const client = new Client(server.target);
+    client.get('/never').catch(() => {});
+    await server.printed('request /never');
+    await server.beginStop();
+    client.socket.destroy();
+    await server.endsClean();
+  });
+
+  it('forces a client that trickles for ever, logs it, and still cleans up', async () => {
+    const server = await serve(name, { configure: { drainTimeout: 400 } });
+    const { request, response } = new Client(server.target).open('/echo', { method: 'POST' });
+    const trickle = setInterval(() => request.write('.'), 10);
+    const failure = rejection(response).finally(() => clearInterval(trickle));
+    const { status, stderr, lines } = await server.stop('SIGTERM', 'request /echo');
+    expect([status, lines.at(-1)]).to.eql([1, 'earlier hook']);
+    expect(stderr).to.match(/timed out .*http.? server\n.*destroyed 1 open socket\n$/);
+    await failure;
+  });
+
+  for (const path of ['/events', '/late-events']) {
+    it(`leaves an event stream to the hook, after a goodbye, and a later write is harmless (${path})`, async () => {
+      const server = await serve(name, PATIENT);
+      const reply = new Client(server.target).get(path, EVENTS);
+      await server.printed(`request ${path}`);
+      server.kill('SIGTERM');
+      if (path === '/late-events')
+        await server.printed('not listening').then(() => server.openGate());
+      expect((await reply).body).to.equal('data: hello\n\ndata: goodbye\n\n');
+      await server.endsClean();
+    });
+  }
+
+  it('takes a stream that answers a POST for an ordinary request', async () => {
+    const server = await serve(name);
+    const reply = new Client(server.target).get('/begun', { ...EVENTS, method: 'POST' });
+    await server.printed('request /begun');
+    await server.beginStop();
+    server.openGate();
+    expect((await reply).body).to.equal('begun, waited');
+    await server.endsClean();
+  });
+}
+
+for (const name of transportsWith(({ raw, h2 }) => !raw && !h2)) {
+  describe(`graceful and HTTP/1, over ${name}`, () => {
+    const connectionHeaders = ({ text }) =>
+      [...text.matchAll(/^connection: (.*)\r/gim)].map((match) => match[1]);
+
+    /** A server that is draining, and a connection to it that sent `text` before. */
+    async function draining(options, text, seen) {
+      const server = await serve(name, options);
+      const socket = await rawClient(server.target);
+      await socket.send(text);
+      await server.printed(seen ?? 'listening');
+      await server.beginStop();
+      return { server, socket };
+    }
+
+    it('waits for half-sent headers beyond the grace', async () => {
+      const server = await serve(name, { idleGrace: 20 });
+      const socket = await rawClient(server.target);
+      await socket.send(`${requestText('/')}GET / HTTP/1.1\r\nHo`);
+      await socket.received('ok');
+      const idle = await rawClient(server.target);
+      await server.beginStop();
+      await idle.ended;
+      await socket.send('st: test\r\n\r\n');
+      expect([await socket.ended, connectionHeaders(socket)]).to.eql([
+        'closed',
+        ['keep-alive', 'close'],
+      ]);
+      await server.endsClean();
+    });
+
+    it('answers pipelined requests in flight, and says close in the last', async () => {
+      const { server, socket } = await draining(
+        PATIENT,
+        requestText('/wait').repeat(3),
+        /(request \/wait\n){3}/,
+      );
+      server.openGate();
+      await server.endsClean();
+      await socket.ended;
+      expect(connectionHeaders(socket)).to.eql(['keep-alive', 'keep-alive', 'close']);
+    });
+
+    it('answers pipelined requests that come during the drain', async () => {
+      const { server, socket } = await draining(PATIENT, '');
+      await socket.send(requestText('/').repeat(3));
+      expect([await socket.ended, connectionHeaders(socket)]).to.eql([
+        'closed',
+        ['keep-alive', 'keep-alive', 'close'],
+      ]);
+      await server.endsClean();
+    });
+
+    it('does not process a request that comes after it has said close', async () => {
+      const { server, socket } = await draining(PATIENT, '');
+      await socket.send(requestText('/begun'));
+      await socket.received('begun');
+      await socket.send(requestText('/never'));
+      server.openGate();
+      await server.endsClean();
+      expect(await socket.ended).to.equal('closed');
+      expect([socket.text.includes('waited'), server.stdout.includes('/never')]).to.eql([
+        true,
+        false,
+      ]);
+    });
+
+    it('answers a client that ends its side with the request', async () => {
+      const { server, socket } = await draining(PATIENT, '');
+      socket.end(requestText('/'));
+      await socket.ended;
+      expect(socket.text).to.match(/^HTTP\/1.1 200.*ok$/s);
+      await server.endsClean();
+    });
+
+    it("says close in spite of the program's own Connection header", async () => {
+      const server = await serve(name, PATIENT);
+      const paths = ['/keep-object', '/keep-array', '/keep-set'];
+      const sockets = await Promise.all(paths.map(() => rawClient(server.target)));
+      await server.beginStop();
+      await Promise.all(
+        sockets.map((socket, at) => (socket.write(requestText(paths[at])), socket.ended)),
+      );
+      expect(sockets.flatMap(connectionHeaders)).to.eql(['close', 'close', 'close']);
+      await server.endsClean();
+    });
+
+    it('does not reset a client that is still sending when its reply is out', async () => {
+      const server = await serve(name, PATIENT);
+      const socket = await rawClient(server.target, { allowHalfOpen: true });
+      await server.beginStop();
+      await socket.send(requestText('/', `Content-Length: ${4 << 20}`));
+      await socket.received('ok');
+      socket.end('x'.repeat(4 << 20));
+      expect(await socket.ended).to.equal('closed');
+      await server.endsClean();
+    });
+
+    for (const checkContinue of [false, true]) {
+      it(`serves Expect: 100-continue, ${checkContinue ? 'with' : 'without'} a checkContinue listener`, async () => {
+        const head = requestText('/echo', 'Expect: 100-continue', 'Content-Length: 4');
+        const { server, socket } = await draining(
+          { idleGrace: 0, checkContinue },
+          head,
+          'request /echo',
+        );
+        await socket.received('100 Continue');
+        await socket.send('body');
+        await socket.ended;
+        expect(socket.text).to.match(/200 OK.*Connection: close.*body$/s);
+        await server.endsClean();
+      });
+    }
+
+    for (const [title, text] of [
+      ['an unmanaged upgrade', requestText('/', 'Connection: Upgrade', 'Upgrade: custom')],
+      ['CONNECT', 'CONNECT test:1 HTTP/1.1\r\nHost: test:1\r\n\r\n'],
+    ]) {
+      it(`leaves ${title} to the hook, from before the drain or during it`, async () => {
+        const server = await serve(name, PATIENT);
+        const sockets = await Promise.all(
+          [1, 2].map(() => rawClient(server.target, { allowHalfOpen: true })),
+        );
+        await sockets[0].send(text);
+        await sockets[0].received('Taken');
+        await server.beginStop();
+        await sockets[1].send(text);
+        for (const socket of sockets) await socket.received('goodbye');
+        await server.endsClean();
+      });
+    }
+
+    it('drains connections that were open before the call', async () => {
+      const server = await serve(name, { late: true });
+      await new Client(server.target).get();
+      const reply = new Client(server.target).get('/wait');
+      await server.printed('request /wait');
+      server.kill('SIGUSR2');
+      await server.printed('graceful');
+      await server.beginStop();
+      server.openGate();
+      expect(await reply).to.nested.include({ body: 'waited', 'headers.connection': 'close' });
+      await server.endsClean();
+    });
+  });
+}

@@ -1,0 +1,152 @@
+import fs from 'node:fs';
+import { expect } from 'chai';
+import { certificate } from '../support/certificate.js';
+import { Client, Load } from '../support/clients.js';
+import { asPid1, fixture, needs } from '../support/program.js';
+import { rejection } from '../support/scope.js';
+import { Deploy, isAlive, TCP } from './deploy.js';
+
+const get = async (target, path) => (await new Client(target, { keepAlive: false }).get(path)).body;
+
+describe('restart', () => {
+  beforeEach(function () {
+    needs(this, 'test', '-d', '/proc/self/fd');
+  });
+
+  it('twenty times under load loses nothing, on TCP, TLS and a unix socket in one process', async () => {
+    const deploy = new Deploy();
+    deploy.release({ listen: [TCP, { ...TCP, tls: certificate() }, { path: deploy.socket }] });
+    const targets = await deploy.start();
+    targets[1].secure = true;
+    const descriptors = await get(targets[0], '/fds');
+    const loads = targets.flatMap((target) =>
+      [true, false].map((keepAlive) => new Load(target, { clients: 4, keepAlive })),
+    );
+
+    for (let n = 2; n <= 21; n++) {
+      const old = await deploy.release().restart();
+      await Promise.all(
+        loads.map((load) => load.until(() => load.bodies.has(`v${n} ${deploy.pid}`))),
+      );
+      await deploy.program.printed(`closed ${old} restart`);
+    }
+    for (const load of loads) expect(await load.stop()).to.deep.include({ lost: [], refused: 0 });
+
+    await deploy.program.printed(`closed ${await deploy.restart()} restart`);
+    expect(await get(targets[0], '/fds')).to.equal(descriptors);
+    expect(await deploy.stop()).to.include({ status: 0, stderr: '' });
+    expect(
+      fs.readdirSync(deploy.folder).filter((name) => !/^(v\d+|current|node_modules)$/.test(name)),
+    ).to.eql([]);
+  }).timeout(120_000);
+
+  it('starts the same command, also from a folder that was reached through the symlink', async () => {
+    const deploy = new Deploy().release({ listen: [TCP] });
+    const cwd = `${deploy.folder}/current`;
+    const [target] = await deploy.start([process.execPath, '--no-warnings', 'app.mjs', 'one'], {
+      cwd,
+      env: { PWD: cwd },
+    });
+    const old = await deploy.release().restart();
+    await deploy.program.exited;
+    expect(await get(target)).to.equal(`v2 ${deploy.pid}`);
+    expect(deploy.program.lines.filter((line) => line.startsWith('starting'))).to.eql([
+      `starting ${old} false one --no-warnings`,
+      `starting ${deploy.pid} true one --no-warnings`,
+    ]);
+  });
+
+  it("passes neither sockets nor variables to the program's own children", async () => {
+    const deploy = new Deploy();
+    const [target] = await deploy.release({ listen: [TCP, { path: deploy.socket }] }).start();
+    await deploy.restart();
+    await deploy.program.exited;
+    expect(await get(target, '/child'))
+      .to.include('PATH=')
+      .and.not.to.match(/EXIT_CLOSER|socket:/);
+  });
+
+  it('closes the sockets that the successor does not claim, and removes their files', async () => {
+    const deploy = new Deploy();
+    const targets = await deploy.release({ listen: [TCP, TCP, { path: deploy.socket }] }).start();
+    await deploy.release({ listen: [TCP] }).restart();
+    await deploy.program.exited;
+    expect(await get(targets[0])).to.match(/^v2/);
+    expect((await rejection(get(targets[1]))).code).to.equal('ECONNREFUSED');
+    expect(fs.existsSync(deploy.socket)).to.equal(false);
+  });
+
+  for (const [fault, code, why] of [
+    ['syntax', 'FAILED', 'ended with status 1 before it was ready'],
+    ['crash', 'FAILED', 'ended with status 1 before it was ready'],
+    ['hang', 'TIMEOUT', 'was not ready within 1000 ms'],
+    ['block', 'TIMEOUT', 'was not ready within 1000 ms'],
+  ]) {
+    it(`serves on after a bad deploy (${fault}), says why, and can restart later`, async () => {
+      const deploy = new Deploy();
+      const timeout = code === 'TIMEOUT' ? 1000 : undefined;
+      const targets = await deploy
+        .release({ listen: [TCP, { path: deploy.socket }], delay: 1e6 })
+        .start();
+      const loads = targets.map((target) => new Load(target, { clients: 4, keepAlive: false }));
+      const [, successor] = await deploy
+        .release({ fault, timeout })
+        .hangUp(new RegExp(`^(?:starting (\\d+))?.*rejected ERR_CLOSER_RESTART_${code}`, 's'));
+      await deploy.program.printed(`restart failed, serving on: the successor ${why}`, 'stderr');
+      expect(isAlive(successor)).to.equal(false);
+      for (const target of targets) expect(await get(target)).to.equal(`v1 ${deploy.pid}`);
+
+      await deploy.release().restart();
+      for (const load of loads) await load.until(() => load.bodies.has(`v3 ${deploy.pid}`));
+      for (const load of loads) expect(await load.stop()).to.deep.include({ lost: [], refused: 0 });
+    });
+  }
+
+  for (const [title, signal, status] of [
+    ['a shutdown', 'SIGTERM', 'SIGTERM'],
+    ['process.exit()', 'SIGUSR2', 0],
+  ]) {
+    it(`takes the successor with it at ${title}`, async () => {
+      const deploy = new Deploy();
+      await deploy.release({ listen: [{ path: deploy.socket }] }).start();
+      const [, successor] = await deploy.release({ fault: 'hang' }).hangUp(/listening (\d+)/);
+      const ended = await deploy.stop(signal);
+      expect(ended).to.include({ status, stderr: '' });
+      expect([
+        ended.lines.includes(`closed ${successor} close`),
+        fs.existsSync(deploy.socket),
+      ]).to.eql([true, false]);
+    });
+  }
+
+  it('refuses a handover of a version that it cannot read', async () => {
+    const env = { EXIT_CLOSER_HANDOVER: JSON.stringify({ version: 99, pid: process.pid }) };
+    const { status, stderr } = await new Deploy().release({ listen: [] }).launch(undefined, { env })
+      .ended;
+    expect(status).to.equal(1);
+    expect(stderr).to.include('has version 99');
+  });
+});
+
+describe('restart, where it cannot work', () => {
+  const start = fixture('test/server/fixtures/restart-refused.js');
+  const pm2 = start.with({ env: { pm_id: '0' }, stdio: ['pipe', 'pipe', 'pipe', 'ipc'] });
+
+  for (const [where, launch, advice] of [
+    ['as PID 1', (context) => asPid1(context, start.command()), 'rolling update'],
+    ['in a cluster worker', () => start('cluster'), 'primary'],
+    ['in a worker thread', () => start('thread'), 'main thread'],
+    ['under pm2', () => pm2(), 'pm2 reload'],
+    ['with process.platform set to win32', () => start('windows'), 'service manager'],
+  ]) {
+    it(`rejects ${where}, and says what to use`, async function () {
+      expect((await launch(this).ended).stdout).to.match(
+        new RegExp(`^ERR_CLOSER_RESTART_UNSUPPORTED .*${advice}`),
+      );
+    });
+  }
+
+  it('rejects during a shutdown', async () => {
+    expect((await start('stopping').ended).stdout).to.match(/^ERR_CLOSER_STOPPING/);
+  });
+});
