@@ -7,7 +7,7 @@ import { flush } from '../scope/stream.js';
 import type { Config } from './options.js';
 import { codeOfSignal, raise } from './raise.js';
 import { statusOf, type Status } from './status.js';
-import { unflushed } from './stdio.js';
+import { settleFileWrites, unflushed } from './stdio.js';
 
 /** Output gets this long even when the deadline has passed, so that the log can say why it did. */
 const FLUSH_GRACE = 500;
@@ -72,6 +72,7 @@ export class Exit {
     await afterPoll();
     if (this.natural && this.#root.ledger.errors.length === 0) return this.#linger();
     if (unflushed().length) await this.#flush();
+    if (platform.pm2) await settleFileWrites(FLUSH_GRACE);
     this.#leave();
   }
 

@@ -42,3 +42,17 @@ export function restoreTerminal(): void {
     // After SIGHUP the terminal is gone.
   }
 }
+
+/**
+ * In cluster mode pm2 diverts stdout and stderr to file streams that are out of our reach, so wait,
+ * for at most about `ms`, until no file operation is under way.
+ */
+export async function settleFileWrites(ms: number): Promise<void> {
+  for (
+    let left = ms;
+    left > 0 && process.getActiveResourcesInfo().includes('FSReqCallback');
+    left--
+  ) {
+    await new Promise((resolve) => setTimeout(resolve, 1));
+  }
+}

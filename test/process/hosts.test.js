@@ -1,5 +1,7 @@
+import fs from 'node:fs';
 import { promisify } from 'node:util';
 import { expect } from 'chai';
+import { tempFolder } from '../support/cleanup.js';
 import { fixture } from '../support/program.js';
 
 const start = fixture('test/process/fixtures/hosts.js');
@@ -14,6 +16,12 @@ describe('in a forked child', () => {
       status: 'SIGINT',
       lines: ['ready', 'cleanup SIGINT'],
     });
+  });
+
+  it("keeps the last lines when stdout is diverted to a file stream, as in pm2's cluster mode", async () => {
+    const file = `${tempFolder()}/log`;
+    await fork.with({ env: { pm_id: '0' } })('divertedOutput', file).ended;
+    expect(fs.readFileSync(file, 'utf8').slice(-12)).to.equal('x\nlast line\n');
   });
 
   it('does not keep the child alive', async () => {
@@ -87,6 +95,14 @@ describe('the import', () => {
 
   it('of exit-closer adds listeners and nothing else, and uninstall() removes them', async () => {
     expect(await footprint('exit-closer')).to.eql({ ...nothing, listeners });
+  });
+
+  it('of exit-closer/server adds the same', async () => {
+    expect(await footprint('exit-closer/server')).to.eql({
+      ...nothing,
+      listeners,
+      left: listeners,
+    });
   });
 
   it('of exit-closer/scope, and its use, leave process alone', async () => {
