@@ -1,5 +1,7 @@
 import type { Cluster } from 'node:cluster';
 import { builtin } from '../common/builtin.js';
+import { noop } from '../common/loop.js';
+import { platform } from '../common/platform.js';
 
 /**
  * Node keeps a forked child alive while it counts any listener for 'message' or 'disconnect'. The
@@ -18,9 +20,19 @@ export interface ChannelTarget {
   disconnected(): void;
 }
 
+function openChannel(): CountedChannel | undefined {
+  try {
+    return process.send && process.connected ? (process.channel as CountedChannel) : undefined;
+  } catch {
+    return undefined; // In a worker thread these can be getters that throw.
+  }
+}
+
 /** Listens to the parent's IPC channel, unnoticed by the program. Returns the way to stop. */
 export function listenToParent(target: ChannelTarget): () => void {
-  const channel = process.channel as CountedChannel | undefined;
+  const channel = openChannel();
+  // Where the listeners would keep the child alive, as on Bun, only pm2 is worth that.
+  if (!channel || !(channel.unrefCounted || platform.pm2)) return noop;
   const emitter: NodeJS.EventEmitter = process;
   const early: unknown[][] = [];
 
@@ -45,14 +57,14 @@ export function listenToParent(target: ChannelTarget): () => void {
   for (const [event, listener] of counted) {
     // First, so that a `once` listener of the program's has not yet removed itself from the count.
     emitter.prependListener(event, listener);
-    channel?.unrefCounted?.();
+    channel.unrefCounted?.();
   }
   emitter.on('newListener', onNewListener);
 
   return () => {
     emitter.off('newListener', onNewListener);
     for (const [event, listener] of counted) {
-      channel?.refCounted?.();
+      channel.refCounted?.();
       emitter.off(event, listener);
     }
   };

@@ -109,13 +109,10 @@ export function createCloser(): Closer {
     if (pendingMains === 0) root.begin({ type: 'end' });
   }
 
-  let stopChannel = noop;
-  if (process.send && process.connected) {
-    stopChannel = listenToParent({
-      shutdown: () => signals.receive('SIGINT', true),
-      disconnected: () => root.begin({ type: 'request', by: 'disconnect' }),
-    });
-  }
+  const stopChannel = listenToParent({
+    shutdown: () => signals.receive('SIGINT', true),
+    disconnected: () => root.begin({ type: 'request', by: 'disconnect' }),
+  });
   watchProgress(root, host, config, () => exit.signal !== undefined);
   signals.listen(config.signals);
   uncaught.set(config.errors);
@@ -178,13 +175,12 @@ export function createCloser(): Closer {
     },
 
     uninstall() {
+      if (installed) stopChannel();
       installed = false;
       signals.uninstall();
       uncaught.set([]);
       process.off('beforeExit', onBeforeExit);
       exit.uninstall();
-      stopChannel();
-      stopChannel = noop;
       stopHolding?.();
     },
   };

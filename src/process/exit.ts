@@ -54,9 +54,10 @@ export class Exit {
   /** The process is to end as soon as the root has closed, whatever is still open. */
   insist(): void {
     this.natural = false;
+    const { state, ledger } = this.#root;
+    // If an 'exit' listener threw there is no further turn, and a caught error passes for success.
+    if (state === 'closed' && ledger.errors.length) process.exitCode = this.#decide();
     if (this.#lingering === undefined) return;
-    // If an 'exit' listener threw there is no further turn, and Node takes a caught error for success.
-    if (this.#root.ledger.errors.length) process.exitCode = this.#decide();
     clearTimeout(this.#lingering);
     this.#lingering = undefined;
     void this.#finish();

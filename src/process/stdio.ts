@@ -1,6 +1,6 @@
 import type { Writable } from 'node:stream';
-import { builtin } from '../common/builtin.js';
 import { noop } from '../common/loop.js';
+import { mayHoldOutput } from '../scope/stream.js';
 
 /**
  * Node makes stdin, stdout and stderr when they are first read, which takes milliseconds, and has
@@ -25,13 +25,14 @@ export function printLine(line: string): void {
 
 /** Whether NODE_DEBUG names this package. */
 export function debugging(): boolean {
-  return Boolean(process.env.NODE_DEBUG) && builtin('node:util').debuglog('closer').enabled;
+  const sections = process.env.NODE_DEBUG?.toLowerCase().split(',') ?? [];
+  return sections.includes('closer') || sections.includes('*');
 }
 
 /** Those of stdout and stderr that hold output which `process.exit()` would cut off. */
 export function unflushed(): Writable[] {
   if (!mayBeLoaded('stream')) return [];
-  return [process.stdout, process.stderr].filter((stream) => stream.writableLength > 0);
+  return [process.stdout, process.stderr].filter(mayHoldOutput);
 }
 
 /** Node leaves raw mode when it exits, but gets no chance to when a re-raised signal ends it. */

@@ -1,13 +1,31 @@
 import type { Duplex, Writable } from 'node:stream';
 import { builtin } from '../common/builtin.js';
 import { hasMethod } from '../common/check.js';
+import { attempt, noop } from '../common/loop.js';
 
 export function isWritable(value: unknown): value is Writable {
   return hasMethod(value, 'write') && hasMethod(value, 'end') && hasMethod(value, 'on');
 }
 
+/**
+ * Bun keeps the pending output of stdout and stderr in this private object, and leaves both
+ * `writableLength` and the order of callbacks blind to it.
+ */
+function bunSink(stream: Writable): { flush(): unknown } | undefined {
+  const keys = Object.getOwnPropertySymbols(stream);
+  const key = keys.find(({ description }) => description === 'kWriteStreamFastPath');
+  const sink = key && (stream as unknown as Record<symbol, { flush(): unknown }>)[key];
+  return hasMethod(sink, 'flush') ? sink : undefined;
+}
+
+export function mayHoldOutput(stream: Writable): boolean {
+  return stream.writableLength > 0 || bunSink(stream) !== undefined;
+}
+
 /** Resolves when what has been written to `stream` is out, or can never be. It stays open. */
 export function flush(stream: Writable): Promise<void> {
+  const sink = bunSink(stream);
+  if (sink) return attempt(() => sink.flush()).then(noop, noop);
   return new Promise((resolve) => {
     if (stream.writableLength === 0 || stream.destroyed) return resolve();
     if (stream.writableEnded) return void stream.once('finish', resolve).once('close', resolve);
@@ -45,7 +63,7 @@ async function delivered(stream: Writable): Promise<void> {
 
 /** Ends `stream` and waits for its data. It is never destroyed, which would lose that data. */
 export function closeStream(stream: Writable): Promise<void> | undefined {
-  if (isStdio(stream)) return stream.writableLength ? flush(stream) : undefined;
+  if (isStdio(stream)) return mayHoldOutput(stream) ? flush(stream) : undefined;
   if (stream.destroyed) return undefined;
   if (!stream.writableEnded) stream.end();
   return delivered(stream);

@@ -9,7 +9,7 @@ const fork = start.with({ stdio: ['pipe', 'pipe', 'pipe', 'ipc'] });
 
 describe('in a forked child', () => {
   it("takes pm2's shutdown message for SIGINT", async () => {
-    const program = fork('pm2');
+    const program = fork.with({ env: { pm_id: '0' } })('pm2');
     await program.printed('ready');
     program.child.send('shutdown');
     expect(await program.ended).to.deep.include({

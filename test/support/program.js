@@ -19,7 +19,8 @@ export class Program {
   constructor([command, ...args], { env, ...options } = {}) {
     this.child = spawn(command, args, {
       detached: true,
-      env: { ...process.env, NO_COLOR: '1', ...env },
+      // Loading extra certificates would slow every start.
+      env: { ...process.env, NODE_EXTRA_CA_CERTS: undefined, NO_COLOR: '1', ...env },
       ...options,
     });
     this.child.stdin?.on('error', () => {});

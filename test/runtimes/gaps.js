@@ -1,0 +1,21 @@
+const diverted = { tests: /stdout is diverted/, why: "pm2's cluster mode is Node's" };
+const watchdog = {
+  tests: /watchdog ends PID 1/,
+  why: 'the inspector cannot interrupt the main thread',
+};
+
+/** The tests that a runtime cannot pass. docs/runtimes.md tells users of each. */
+export const gaps = {
+  bun: [diverted, watchdog],
+  deno: [
+    diverted,
+    watchdog,
+    {
+      tests: /done gives the report|keeps Node's 13/,
+      why: "no 'beforeExit' under a pending top-level await",
+    },
+    { tests: /leaves a crash to Node/, why: "no 'exit' event after an uncaught error" },
+    { tests: /reader that stalls/, why: 'writes to stdout block' },
+    { tests: /set to win32/, why: 'SIGBREAK cannot be listened for on Linux' },
+  ],
+};

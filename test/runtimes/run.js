@@ -1,0 +1,42 @@
+// Runs the process-level tests on each runtime, or on those that the arguments name.
+import { execFileSync, spawnSync } from 'node:child_process';
+import { ROOT } from '../support/program.js';
+
+const MODULES = `${ROOT}test/runtimes/node_modules`;
+const MOCHA = `${ROOT}node_modules/mocha/bin/mocha.js`;
+
+// Each Node runs mocha itself, so the tests of scopes and the clients run on it too.
+const node = (name) => ({
+  binary: `${MODULES}/${name}/bin/node`,
+  specs: ['test/{scope,process,server}/*.test.js', 'test/package/examples.test.js'],
+});
+const other = (name, ...flags) => ({
+  binary: `${MODULES}/.bin/${name}`,
+  flags,
+  specs: ['test/process/*.test.js'],
+});
+const runtimes = {
+  ...Object.fromEntries(['node20', 'node22', 'node24', 'node26'].map((name) => [name, node(name)])),
+  bun: other('bun', '--no-install'),
+  deno: other('deno', 'run', '--allow-all', '--no-lock'),
+};
+
+const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(runtimes);
+const failed = names.filter((name) => {
+  if (!runtimes[name])
+    throw new Error(`no runtime ${name}; there are ${Object.keys(runtimes).join(', ')}`);
+  const { binary, flags, specs } = runtimes[name];
+  const env = {
+    ...process.env,
+    DENO_NO_UPDATE_CHECK: '1',
+    DO_NOT_TRACK: '1',
+    TEST_RUNTIME_NAME: name,
+  };
+  if (flags) env.TEST_RUNTIME = JSON.stringify([binary, ...flags]);
+  console.log(`\n${name}: ${String(execFileSync(binary, ['--version'], { env })).split('\n')[0]}`);
+  const options = { cwd: ROOT, env, stdio: 'inherit' };
+  return spawnSync(flags ? process.execPath : binary, [MOCHA, ...specs], options).status !== 0;
+});
+
+console.log(failed.length ? `\nfailed on ${failed.join(', ')}` : `\npassed on ${names.join(', ')}`);
+process.exitCode = failed.length ? 1 : 0;
