@@ -1,0 +1,36 @@
+import { createServer } from 'node:http';
+
+const [name, workMs] = process.argv.slice(2);
+let requests = 0;
+const server = createServer((request, response) => {
+  requests++;
+  if (workMs) setTimeout(() => response.end('ok'), Number(workMs));
+  else response.end('ok');
+});
+
+const setups = {
+  bare() {},
+  async 'exit-closer'() {
+    (await import('exit-closer/server')).graceful(server);
+  },
+  'server.close'() {
+    process.on('SIGTERM', () => {
+      server.close(() => process.exit());
+      setTimeout(() => process.exit(), 2000);
+    });
+  },
+  async 'http-terminator'() {
+    const terminator = (await import('http-terminator')).createHttpTerminator({ server });
+    process.on('SIGTERM', () => terminator.terminate().then(() => process.exit()));
+  },
+  async terminus() {
+    (await import('@godaddy/terminus')).createTerminus(server);
+  },
+};
+await setups[name]();
+
+process.on('SIGUSR2', () => {
+  const { user, system } = process.cpuUsage();
+  console.log(JSON.stringify({ requests, microseconds: user + system }));
+});
+server.listen({ port: 0, host: '127.0.0.1', backlog: 4096 }, () => console.log(server.address().port));
