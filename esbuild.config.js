@@ -3,6 +3,7 @@ import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import { createRequire } from 'node:module';
 import { build } from 'esbuild';
+import ts from 'typescript';
 
 const TYPES = 'node_modules/.cache/types';
 const PUBLIC_TYPES = ['types', 'process/singleton', 'scope/index', 'server/index', 'server/types'];
@@ -15,6 +16,27 @@ function mainEntryIsExternal(extension) {
     setup: (plugin) => plugin.onResolve({ filter: /^\.\.\/index\.js$/ }, resolve),
   };
 }
+
+/**
+ * V8 sets up a #private field more slowly than a plain one: about 0.6 ms at each import. So in what
+ * the import loads, #name becomes $name, except in the classes whose objects users hold.
+ */
+const plainFields = {
+  name: 'plain-fields',
+  setup(plugin) {
+    plugin.onLoad({ filter: /src[\\/](scope|process)[\\/]\w+\.ts$/ }, ({ path }) => {
+      if (path.endsWith('faces.ts')) return undefined;
+      const characters = fs.readFileSync(path, 'utf8').split('');
+      const file = ts.createSourceFile(path, characters.join(''), ts.ScriptTarget.Latest);
+      const visit = (node) => {
+        if (ts.isPrivateIdentifier(node)) characters[node.getStart(file)] = '$';
+        ts.forEachChild(node, visit);
+      };
+      visit(file);
+      return { contents: characters.join(''), loader: 'ts' };
+    });
+  },
+};
 
 for (const folder of ['dist', TYPES]) fs.rmSync(folder, { recursive: true, force: true });
 
@@ -30,8 +52,14 @@ for (const [format, extension, index] of [
     bundle: true,
     platform: 'node',
     target: 'node20',
-    plugins: [mainEntryIsExternal(extension)],
-    sourcemap: process.argv.includes('--sourcemap'),
+    plugins: [mainEntryIsExternal(extension), plainFields],
+    // The import's cost is mostly V8 parsing the file. The package has src/ and maps for readers.
+    minify: true,
+    mangleProps: /^\$/,
+    lineLimit: 120,
+    sourcemap: true,
+    sourcesContent: false,
+    tsconfigRaw: { compilerOptions: { strict: true, useDefineForClassFields: false } },
   });
 }
 

@@ -1,3 +1,5 @@
+import { MAX_DELAY } from './loop.js';
+
 /** Throws unless `value` is fit for the argument or option called `name`. */
 export type Rule = (value: unknown, name: string) => void;
 
@@ -36,27 +38,36 @@ export function isThenable(value: unknown): value is PromiseLike<unknown> {
   return hasMethod(value, 'then');
 }
 
-function ofType(type: 'string' | 'boolean' | 'function'): Rule {
-  return (value, name) => {
-    if (typeof value !== type) throw wrongType(name, `a ${type}`, value);
-  };
+export function aString(value: unknown, name: string): void {
+  if (typeof value !== 'string') throw wrongType(name, 'a string', value);
 }
 
-export function aNumber(wanted: string, fits: (value: number) => boolean): Rule {
-  return (value, name) => {
-    if (typeof value !== 'number') throw wrongType(name, wanted, value);
-    if (!fits(value)) throw outOfRange(name, wanted, value);
-  };
+export function aBoolean(value: unknown, name: string): void {
+  if (typeof value !== 'boolean') throw wrongType(name, 'a boolean', value);
 }
 
-export const aString = /* @__PURE__ */ ofType('string');
-export const aBoolean = /* @__PURE__ */ ofType('boolean');
-export const aFunction = /* @__PURE__ */ ofType('function');
-export const aDuration = /* @__PURE__ */ aNumber('0 or more milliseconds', (ms) => ms >= 0);
-export const aFiniteDuration = /* @__PURE__ */ aNumber(
-  'a finite number of milliseconds, 0 or more',
-  (ms) => ms >= 0 && ms < Infinity,
-);
+export function aFunction(value: unknown, name: string): void {
+  if (typeof value !== 'function') throw wrongType(name, 'a function', value);
+}
+
+export function checkNumber(
+  value: unknown,
+  name: string,
+  wanted: string,
+  fits: (value: number) => boolean,
+): void {
+  if (typeof value !== 'number') throw wrongType(name, wanted, value);
+  if (!fits(value)) throw outOfRange(name, wanted, value);
+}
+
+export function aDuration(value: unknown, name: string): void {
+  checkNumber(value, name, '0 or more milliseconds', (ms) => ms >= 0);
+}
+
+/** A duration that one timer can cover. */
+export function aDelay(value: unknown, name: string): void {
+  checkNumber(value, name, `0 to ${MAX_DELAY} milliseconds`, (ms) => ms >= 0 && ms <= MAX_DELAY);
+}
 
 /** Checks every option, and returns a copy without those that are `undefined`. */
 export function checkOptions<T extends object>(

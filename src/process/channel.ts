@@ -22,7 +22,7 @@ export interface ChannelTarget {
 
 function openChannel(): CountedChannel | undefined {
   try {
-    return process.send && process.connected ? (process.channel as CountedChannel) : undefined;
+    return process.connected ? (process.channel as CountedChannel) : undefined;
   } catch {
     return undefined; // In a worker thread these can be getters that throw.
   }
@@ -53,16 +53,22 @@ export function listenToParent(target: ChannelTarget): () => void {
     target.disconnected();
   };
 
+  // `worker.disconnect()` in the primary sends this private message. The 'disconnect' event follows
+  // only when every connection has closed, which a keep-alive client can put off for ever.
+  const onInternalMessage = (message: { cmd?: string; act?: string }): void => {
+    if (message.cmd === 'NODE_CLUSTER' && message.act === 'disconnect') target.disconnected();
+  };
+
   const counted = Object.entries({ message: onMessage, disconnect: onDisconnect });
   for (const [event, listener] of counted) {
     // First, so that a `once` listener of the program's has not yet removed itself from the count.
     emitter.prependListener(event, listener);
     channel.unrefCounted?.();
   }
-  emitter.on('newListener', onNewListener);
+  emitter.on('newListener', onNewListener).prependListener('internalMessage', onInternalMessage);
 
   return () => {
-    emitter.off('newListener', onNewListener);
+    emitter.off('newListener', onNewListener).off('internalMessage', onInternalMessage);
     for (const [event, listener] of counted) {
       channel.refCounted?.();
       emitter.off(event, listener);

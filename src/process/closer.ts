@@ -1,6 +1,6 @@
 import { builtin } from '../common/builtin.js';
 import { aBoolean, aFunction, checkOptions } from '../common/check.js';
-import { afterPoll, attempt, keepAlive, nextTurn, noop } from '../common/loop.js';
+import { keepAlive, noop } from '../common/loop.js';
 import { isStop } from '../scope/abort.js';
 import { scopeOf, toRelease } from '../scope/api.js';
 import type { Host } from '../scope/ledger.js';
@@ -9,14 +9,12 @@ import { describe, Log, PREFIX } from '../scope/log.js';
 import type { Closer, Scope } from '../types.js';
 import { listenToParent } from './channel.js';
 import { Exit } from './exit.js';
+import { NormalEnd } from './normal-end.js';
 import { anExitCode, aSignal, defaults, merge } from './options.js';
 import { watchProgress } from './progress.js';
 import { Signals } from './signals.js';
 import { debugging, printLine } from './stdio.js';
 import { uncaughtListeners } from './uncaught.js';
-
-/** Node's status for a top-level await that never settles. */
-const UNSETTLED = 13;
 
 function never(): Promise<never> {
   return new Promise(noop);
@@ -47,10 +45,8 @@ export function createCloser(): Closer {
   const host: Host = { now, log };
   const root = new Lifecycle(host, config);
   const exit = new Exit(root, host, config);
+  const end = new NormalEnd(root, exit, log);
   let installed = true;
-  let emptiedBefore = false;
-  let checkedCalled = false;
-  let pendingMains = 0;
   let stopHolding: (() => void) | undefined;
 
   const signals = new Signals({
@@ -74,66 +70,27 @@ export function createCloser(): Closer {
 
   const uncaught = uncaughtListeners((error, event) => {
     if (isStop(error, root.stopSignal)) return false;
-    crash(error, event, `${PREFIX}${event}: ${describe(error)}`);
+    exit.crash(error, event, `${PREFIX}${event}: ${describe(error)}`);
     return true;
   });
 
-  function crash(error: unknown, name: string, line?: string | false): void {
-    exit.thrown ??= { error };
-    root.crash(error, name, root, line);
-    exit.insist();
-  }
-
-  function onBeforeExit(): void {
-    if (root.state !== 'running') return;
-    // One more turn delivers a signal that came during synchronous work, and lets whatever other
-    // listeners of this event have started come to its end.
-    if (!emptiedBefore) {
-      emptiedBefore = true;
-      return void afterPoll();
-    }
-    if (pendingMains > 0) {
-      log.error(
-        'the event loop emptied while main was still pending: it awaits what cannot happen',
-      );
-      process.exitCode ||= UNSETTLED;
-    }
-    // `await checked(main)` never settles, and that is no reason for a 13.
-    exit.natural = !checkedCalled;
-    root.begin({ type: 'end' });
-  }
-
-  async function mainFinished(): Promise<void> {
-    await nextTurn();
-    await root.work.idle();
-    if (pendingMains === 0) root.begin({ type: 'end' });
-  }
-
-  const stopChannel = listenToParent({
-    shutdown: () => signals.receive('SIGINT', true),
-    disconnected: () => root.begin({ type: 'request', by: 'disconnect' }),
-  });
+  const stopChannel =
+    process.send &&
+    listenToParent({
+      shutdown: () => signals.receive('SIGINT', true),
+      disconnected: () => root.begin({ type: 'request', by: 'disconnect' }),
+    });
   watchProgress(root, host, config, () => exit.signal !== undefined);
   signals.listen(config.signals);
   uncaught.set(config.errors);
-  process.on('beforeExit', onBeforeExit);
+  process.on('beforeExit', end.onBeforeExit);
   exit.install();
 
   const methods: Omit<Closer, keyof Scope> = {
     checked(main, options) {
       aFunction(main, 'main');
       const { logging = true } = checkOptions(options, { logging: aBoolean });
-      checkedCalled = true;
-      pendingMains++;
-      void attempt(main)
-        .catch((error) => {
-          if (exit.signal || isStop(error, root.stopSignal)) return;
-          crash(error, 'main', logging ? undefined : false);
-        })
-        .then(() => {
-          pendingMains--;
-          return mainFinished();
-        });
+      void end.runMain(main, logging);
       return never();
     },
 
@@ -147,7 +104,7 @@ export function createCloser(): Closer {
 
     fatal(...args) {
       const { line, error } = formatFatal(args);
-      crash(error, 'fatal', line);
+      exit.crash(error, 'fatal', line);
       root.skipWork({ type: 'error', error });
       return never();
     },
@@ -166,8 +123,7 @@ export function createCloser(): Closer {
     configure(options) {
       const next = merge(config, options);
       // Start-up may race a signal, and a throw here would turn that clean stop into a failure.
-      if (root.state !== 'running')
-        return log.warn('configure() is ignored once a shutdown has begun');
+      if (root.state !== 'running') return log.warn('configure() is ignored during a shutdown');
       Object.assign(config, next);
       if (!installed) return;
       signals.listen(config.signals);
@@ -175,11 +131,11 @@ export function createCloser(): Closer {
     },
 
     uninstall() {
-      if (installed) stopChannel();
+      if (installed) stopChannel?.();
       installed = false;
       signals.uninstall();
       uncaught.set([]);
-      process.off('beforeExit', onBeforeExit);
+      process.off('beforeExit', end.onBeforeExit);
       exit.uninstall();
       stopHolding?.();
     },

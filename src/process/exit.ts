@@ -15,8 +15,6 @@ const FLUSH_GRACE = 500;
 /** The way from a closed root scope to the end of the process, and from `process.exit()` to the hooks. */
 export class Exit {
   signal: { name: NodeJS.Signals; real: boolean } | undefined;
-  /** The first error that would have ended the thread, which a worker's parent is owed. */
-  thrown: { error: unknown } | undefined;
   /** The event loop emptied by itself, so Node can finish by itself. */
   natural = false;
 
@@ -24,6 +22,8 @@ export class Exit {
   readonly #host: Host;
   readonly #config: Config;
   readonly #flushTime: Budget;
+  /** The first error that would have ended the thread, which a worker's parent is owed. */
+  #thrown: { error: unknown } | undefined;
   #requested: number | undefined;
   #lingering: NodeJS.Timeout | undefined;
   /** Set once the status is decided. */
@@ -49,6 +49,13 @@ export class Exit {
 
   request(code: number | undefined): void {
     this.#requested ||= code ?? this.#requested;
+  }
+
+  /** Ends the process because of `error`. `line` is as for `Ledger.fail`. */
+  crash(error: unknown, name: string, line?: string | false): void {
+    this.#thrown ??= { error };
+    this.#root.crash(error, name, this.#root, line);
+    this.insist();
   }
 
   /** The process is to end as soon as the root has closed, whatever is still open. */
@@ -114,7 +121,7 @@ export class Exit {
     const status = (this.#status = this.#decide());
     this.install();
     const { cause } = this.#root.ledger;
-    const thrown = cause?.type === 'error' ? cause : this.thrown;
+    const thrown = cause?.type === 'error' ? cause : this.#thrown;
     if (thrown && platform.workerThread) {
       const { error } = thrown;
       process.removeAllListeners('uncaughtException');
@@ -134,6 +141,10 @@ export class Exit {
     if (this.#status === undefined) {
       if (Number(code)) this.request(Number(code));
       this.#root.abandon({ type: 'exit', code }, 'process.exit()');
+      // Nothing can finish a write that Node has begun, but the loss need not be silent.
+      if (unflushed().some((stream) => 'fd' in stream && stream.writableLength)) {
+        this.#host.log.warn('process.exit() cuts off pending output; forceExit() waits for it');
+      }
     }
     const status = this.#status ?? this.#decide();
     if (typeof status === 'string') raise(status, this.signal!.real, this.#onExit);

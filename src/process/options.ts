@@ -1,9 +1,9 @@
 import { builtin } from '../common/builtin.js';
 import {
   aBoolean,
-  aFiniteDuration,
-  aNumber,
+  aDelay,
   aString,
+  checkNumber,
   checkOptions,
   outOfRange,
   wrongType,
@@ -40,21 +40,27 @@ export function defaults(): Config {
   };
 }
 
-export const anExitCode = aNumber('an integer from 0 to 255', isExitCode);
+export function anExitCode(value: unknown, name: string): void {
+  checkNumber(value, name, 'an integer from 0 to 255', isExitCode);
+}
 
-export const aSignal: Rule = (value, name) => {
+export function aSignal(value: unknown, name: string): void {
   aString(value, name);
   const known = typeof signalNumber(value as NodeJS.Signals) === 'number';
   if (!known || value === 'SIGKILL' || value === 'SIGSTOP') {
     throw outOfRange(name, 'a signal that can be caught, such as "SIGTERM"', value);
   }
-};
+}
 
-const anErrorEvent: Rule = (value, name) => {
+function anErrorEvent(value: unknown, name: string): void {
   if (!ERROR_EVENTS.some((event) => event === value)) {
     throw outOfRange(name, ERROR_EVENTS.join(' or '), value);
   }
-};
+}
+
+function aCodeOrFunction(value: unknown, name: string): void {
+  if (typeof value !== 'function') anExitCode(value, name);
+}
 
 function aListOf(rule: Rule): Rule {
   return (value, name) => {
@@ -63,35 +69,30 @@ function aListOf(rule: Rule): Rule {
   };
 }
 
-const aCodeOrFunction: Rule = (value, name) => {
-  if (typeof value !== 'function') anExitCode(value, name);
-};
-
-const exitCodeRules: Record<keyof ExitCodes, Rule> = {
-  ok: anExitCode,
-  error: aCodeOrFunction,
-  signal: (value, name) => value === 'raise' || aCodeOrFunction(value, name),
-};
-
-const rules: Record<keyof Options, Rule> = {
-  signals: aListOf(aSignal),
-  errors: aListOf(anErrorEvent),
-  ...timeRules,
-  delay: aFiniteDuration,
-  exitCodes: (value, name) => checkOptions(value as ExitCodes, exitCodeRules, name),
-  forceOnRepeat: aBoolean,
-  watchdog: aBoolean,
-  ...logRules,
-};
+function checkExitCodes(codes: unknown): Partial<ExitCodes> {
+  const signal: Rule = (value, name) => value === 'raise' || aCodeOrFunction(value, name);
+  const rules = { ok: anExitCode, error: aCodeOrFunction, signal };
+  return checkOptions(codes as ExitCodes | undefined, rules, 'exitCodes');
+}
 
 /** `config` with `options` merged in, as a new object. Throws if any of them is bad. */
 export function merge(config: Config, options: Options): Config {
   if (options === undefined) throw wrongType('options', 'an object', options);
-  const next = { ...config, ...checkOptions(options, rules) };
+  const given = checkOptions(options, {
+    signals: aListOf(aSignal),
+    errors: aListOf(anErrorEvent),
+    ...timeRules,
+    delay: aDelay,
+    exitCodes: checkExitCodes,
+    forceOnRepeat: aBoolean,
+    watchdog: aBoolean,
+    ...logRules,
+  });
+  const next = { ...config, ...given };
   return {
     ...next,
     signals: [...next.signals],
     errors: [...next.errors],
-    exitCodes: { ...config.exitCodes, ...checkOptions(options.exitCodes, exitCodeRules) },
+    exitCodes: { ...config.exitCodes, ...checkExitCodes(given.exitCodes) },
   };
 }

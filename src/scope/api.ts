@@ -6,11 +6,11 @@ import {
   isThenable,
   wrongType,
 } from '../common/check.js';
-import { LINK, type Link } from '../common/link.js';
 import { attempt, keepAlive } from '../common/loop.js';
 import type { HookOptions, Release, Scope } from '../types.js';
 import { isStop } from './abort.js';
 import { isCloseable } from './closeable.js';
+import { Face } from './faces.js';
 import type { Lifecycle } from './lifecycle.js';
 import { aPriority, childRules, hookRules, nameRules } from './rules.js';
 import { nameOfUnit } from './work.js';
@@ -49,36 +49,6 @@ function closeOn(life: Lifecycle | undefined, source: unknown, by: string): Rele
   if (life!.state === 'closed') release();
   else life!.onClosed.add(release);
   return release;
-}
-
-/** The parts of a scope that need `this`. Getters on a prototype keep a child scope cheap to make. */
-class Face {
-  readonly #life: Lifecycle;
-
-  constructor(life: Lifecycle) {
-    this.#life = life;
-  }
-
-  get state(): Scope['state'] {
-    return this.#life.state;
-  }
-
-  get signal(): AbortSignal {
-    return this.#life.stopSignal.signal;
-  }
-
-  get forceSignal(): AbortSignal {
-    return this.#life.forceSignal.signal;
-  }
-
-  get done(): Scope['done'] {
-    return this.#life.done;
-  }
-
-  get [LINK](): Link {
-    const { ledger, hooks } = this.#life;
-    return { warn: (message) => ledger.warn(message), timeLeft: () => hooks.budget.left };
-  }
 }
 
 /** The public face of `life`. Each method checks its arguments first, and works detached. */

@@ -4,6 +4,7 @@ import type { Cause, Closeable, Hook, HookOptions } from '../types.js';
 import { isStop, LazyAbort } from './abort.js';
 import { Budget } from './budget.js';
 import { close } from './closeable.js';
+import { Context } from './faces.js';
 import type { Host, Ledger, Step } from './ledger.js';
 import { Queue, type Entry } from './queue.js';
 
@@ -40,21 +41,6 @@ function nameOf({ options, id, target }: Binding): string {
   if (target instanceof Nested) return `scope #${id}`;
   const name: unknown = (typeof target === 'function' ? target : target!.constructor)?.name;
   return typeof name === 'string' && name && name !== 'Object' ? name : `hook #${id}`;
-}
-
-/** What a hook is called with. Few hooks read `signal`, so it is made on demand. */
-class Context {
-  readonly cause: Cause;
-  readonly #timeUp: LazyAbort;
-
-  constructor(cause: Cause, timeUp: LazyAbort) {
-    this.cause = cause;
-    this.#timeUp = timeUp;
-  }
-
-  get signal(): AbortSignal {
-    return this.#timeUp.signal;
-  }
 }
 
 /** A scope's hooks: keeps them, and calls each once, in order and within the budget. */

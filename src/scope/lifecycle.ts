@@ -86,8 +86,8 @@ export class Lifecycle extends Nested {
     if (this.state !== 'running') return;
     this.#stop(cause);
     if (delay === 0) return this.proceed();
-    const { now } = this.#host;
-    this.#stopTimer = new Budget(now).wait(now(), delay, () => this.proceed());
+    const timer = setTimeout(() => this.proceed(), delay);
+    this.#stopTimer = () => clearTimeout(timer);
   }
 
   /**

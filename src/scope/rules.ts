@@ -2,17 +2,18 @@ import {
   aBoolean,
   aDuration,
   aFunction,
-  aNumber,
   aString,
+  checkNumber,
   hasMethod,
   wrongType,
-  type Rule,
 } from '../common/check.js';
 import type { Logger } from '../types.js';
 
-export const aPriority = aNumber('a number other than NaN', (value) => !Number.isNaN(value));
+export function aPriority(value: unknown, name: string): void {
+  checkNumber(value, name, 'a number other than NaN', (number) => !Number.isNaN(number));
+}
 
-const aLogger: Rule = (value, name) => {
+function aLogger(value: unknown, name: string): void {
   if (value === false) return;
   if (!hasMethod(value, 'error')) {
     throw wrongType(name, 'false or an object with an error method', value);
@@ -21,7 +22,7 @@ const aLogger: Rule = (value, name) => {
     const method = (value as Logger)[level];
     if (method !== undefined) aFunction(method, `${name}.${level}`);
   }
-};
+}
 
 export const nameRules = { name: aString };
 export const timeRules = { timeout: aDuration, drainTimeout: aDuration };

@@ -1,8 +1,8 @@
 import type { Server } from 'node:net';
 import { builtin } from '../common/builtin.js';
 import {
+  aDelay,
   aDuration,
-  aNumber,
   aString,
   checkOptions,
   hasMethod,
@@ -11,7 +11,6 @@ import {
   type Rule,
 } from '../common/check.js';
 import { LINK } from '../common/link.js';
-import { MAX_DELAY } from '../common/loop.js';
 import type { Scope } from '../types.js';
 import { ownServerOf } from './internals.js';
 import { manageServer } from './service.js';
@@ -26,7 +25,7 @@ export const gracefulRules = {
   name: aString,
   scope: aScope,
   drainTimeout: aDuration,
-  idleGrace: aNumber(`0 to ${MAX_DELAY} milliseconds`, (ms) => ms >= 0 && ms <= MAX_DELAY),
+  idleGrace: aDelay,
 };
 
 const managed = new WeakSet<object>();

@@ -5,7 +5,10 @@ import { createInterface } from 'node:readline';
 /** Starts one of programs/. `next()` gives its next line, and `ended` the time of its exit. */
 export function start(file, ...args) {
   const path = `${import.meta.dirname}/programs/${file}`;
-  const child = spawn(process.execPath, [path, ...args], { env: {}, stdio: ['ignore', 'pipe', 'inherit'] });
+  const child = spawn(process.execPath, [path, ...args], {
+    env: {},
+    stdio: ['ignore', 'pipe', 'inherit'],
+  });
   const lines = createInterface(child.stdout)[Symbol.asyncIterator]();
   return {
     child,
@@ -39,7 +42,9 @@ export async function interleave(names, rounds, measure) {
 }
 
 export function medians(samples, pick = (sample) => sample) {
-  return Object.fromEntries(Object.entries(samples).map(([name, all]) => [name, median(all.map(pick))]));
+  return Object.fromEntries(
+    Object.entries(samples).map(([name, all]) => [name, median(all.map(pick))]),
+  );
 }
 
 export function show(title, unit, values) {
@@ -50,5 +55,7 @@ export function show(title, unit, values) {
 }
 
 export function target(what, value, limit) {
-  console.log(`  ${what}: ${value.toFixed(3)} (target: at most ${limit}) ${value <= limit ? 'met' : 'MISSED'}`);
+  console.log(
+    `  ${what}: ${value.toFixed(3)} (target: at most ${limit}) ${value <= limit ? 'met' : 'MISSED'}`,
+  );
 }

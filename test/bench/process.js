@@ -6,7 +6,9 @@ const fastest = (values, names) => Math.min(...names.map((name) => values[name])
 
 export async function load() {
   for (const file of ['import.js', 'require.cjs']) {
-    const ms = medians(await interleave([OURS, ...PEERS], 101, (name) => resultOf(file, name)));
+    const ms = medians(
+      await interleave([OURS, ...PEERS, 'floor'], 101, (name) => resultOf(file, name)),
+    );
     show(`Import and first hook, by ${file.split('.')[0]}`, 'ms', ms);
     target('ratio to the fastest peer', ms[OURS] / fastest(ms, PEERS), 1);
   }
@@ -30,7 +32,9 @@ export async function sigterm() {
 }
 
 export async function churn() {
-  const ns = medians(await interleave([OURS, `${OURS} busy`, ...PEERS], 9, (name) => resultOf('churn.js', name)));
+  const ns = medians(
+    await interleave([OURS, `${OURS} busy`, ...PEERS], 9, (name) => resultOf('churn.js', name)),
+  );
   show('Add and release, beside 1,000 live ones', 'ns', ns);
   target('ratio of bind to the fastest peer', ns[OURS] / fastest(ns, PEERS), 0.5);
   target('ratio of busy to bind', ns[`${OURS} busy`] / ns[OURS], 1);
@@ -41,8 +45,13 @@ export async function scale() {
     [100, '100 priorities'],
     [2 ** 30, 'each with its own priority'],
   ]) {
-    const samples = await interleave(['100000', '1000000'], 7, (count) => resultOf('scale.js', count, priorities));
-    for (const [field, unit] of [['ms', 'ms'], ['mb', 'MB']]) {
+    const samples = await interleave(['100000', '1000000'], 7, (count) =>
+      resultOf('scale.js', count, priorities),
+    );
+    for (const [field, unit] of [
+      ['ms', 'ms'],
+      ['mb', 'MB'],
+    ]) {
       const values = medians(samples, (sample) => sample[field]);
       show(`Hooks bound and run, ${title}`, unit, values);
       target('ratio', values[1000000] / values[100000], 12);

@@ -35,26 +35,41 @@ export async function cpu() {
   const rounds = [];
   for (let round = 0; round < 21; round++) {
     const servers = {};
-    for (const name of names) await hammer((servers[name] = await serve(name.split(' ')[0])).port, 30_000);
+    for (const name of names)
+      await hammer((servers[name] = await serve(name.split(' ')[0])).port, 30_000);
     rounds.push(medians(await interleave(names, 9, (name) => cpuOfRequests(servers[name], 5000))));
     for (const { child } of Object.values(servers)) child.kill('SIGKILL');
   }
   const over = (pick) => median(rounds.map(pick));
-  show('Server CPU for each request', 'µs', Object.fromEntries(names.map((name) => [name, over((round) => round[name])])));
-  target('ratio to bare', over((round) => round['exit-closer'] / round.bare), 1.03);
-  console.log(`  noise, as bare again to bare: ${over((round) => round['bare again'] / round.bare).toFixed(3)}`);
+  show(
+    'Server CPU for each request',
+    'µs',
+    Object.fromEntries(names.map((name) => [name, over((round) => round[name])])),
+  );
+  target(
+    'ratio to bare',
+    over((round) => round['exit-closer'] / round.bare),
+    1.03,
+  );
+  console.log(
+    `  noise, as bare again to bare: ${over((round) => round['bare again'] / round.bare).toFixed(3)}`,
+  );
 }
 
 export async function lost() {
-  const samples = await interleave(['exit-closer', 'server.close', 'http-terminator', 'terminus'], 9, async (name) => {
-    const server = await serve(name, '5');
-    const load = new Load({ port: server.port });
-    await load.more(2000);
-    server.child.kill('SIGTERM');
-    await Promise.all([load.finished, server.ended]);
-    await runCleanups();
-    return load.lost.length;
-  });
+  const samples = await interleave(
+    ['exit-closer', 'server.close', 'http-terminator', 'terminus'],
+    9,
+    async (name) => {
+      const server = await serve(name, '5');
+      const load = new Load({ port: server.port });
+      await load.more(2000);
+      server.child.kill('SIGTERM');
+      await Promise.all([load.finished, server.ended]);
+      await runCleanups();
+      return load.lost.length;
+    },
+  );
   show('Requests lost at SIGTERM, of 50 keep-alive clients', '', medians(samples));
   target('our worst round', Math.max(...samples['exit-closer']), 0);
 }

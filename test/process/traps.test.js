@@ -53,6 +53,12 @@ describe('traps', () => {
     });
   }
 
+  it("warns when the program's own process.exit() cuts off output", async () => {
+    const program = start('exitWithOutput');
+    program.child.stdout.pause();
+    await program.printed('process.exit() cuts off pending output', 'stderr');
+  });
+
   it('gives up on a reader that stalls, and calls the lost output a failure', async () => {
     const program = start('stalledReader');
     program.child.stdout.pause();

@@ -6,7 +6,7 @@ const watchdog = {
 
 /** The tests that a runtime cannot pass. docs/runtimes.md tells users of each. */
 export const gaps = {
-  bun: [diverted, watchdog],
+  bun: [diverted, watchdog, { tests: /cuts off output/, why: 'pending output cannot be seen' }],
   deno: [
     diverted,
     watchdog,
@@ -15,7 +15,7 @@ export const gaps = {
       why: "no 'beforeExit' under a pending top-level await",
     },
     { tests: /leaves a crash to Node/, why: "no 'exit' event after an uncaught error" },
-    { tests: /reader that stalls/, why: 'writes to stdout block' },
+    { tests: /reader that stalls|cuts off output/, why: 'writes to stdout block' },
     { tests: /set to win32/, why: 'SIGBREAK cannot be listened for on Linux' },
   ],
 };

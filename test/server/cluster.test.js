@@ -31,13 +31,15 @@ describe('the cluster example', () => {
     expect((await load.finished).lost).to.eql([]);
   });
 
-  it('gives a disconnected worker a full cleanup, and drains the other at SIGTERM', async () => {
-    const { program, cleanups, closed } = await running();
+  it('drains a disconnected worker under keep-alive load, and the other at SIGTERM', async () => {
+    const { program, port, cleanups, closed } = await running();
+    const load = new Load({ port }, { clients: 20 });
+    await load.until(() => load.bodies.size === 2);
     program.kill('SIGUSR2');
-    expect(await program.stop('SIGTERM', 'database closed')).to.include({
-      status: 'SIGTERM',
-      stderr: '',
-    });
+    await program.printed('database closed');
+    expect(await load.stop()).to.deep.include({ lost: [], refused: 0 });
+    program.kill('SIGTERM');
+    expect(await program.ended).to.include({ status: 'SIGTERM', stderr: '' });
     expect(closed()).to.have.members([...cleanups, 'primary closed']);
   });
 

@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import type { ServerHttp2Stream } from 'node:http2';
 import type { Server, Socket } from 'node:net';
-import { afterPoll } from '../../common/loop.js';
+import { afterPoll, noop } from '../../common/loop.js';
 import { receivingSockets } from '../internals.js';
 import type { Connection, Draining } from './connection.js';
 import type { Connections, Observer } from './connections.js';
@@ -33,6 +33,8 @@ export class Drain implements Draining, Observer {
     this.#connections = connections;
     this.#onEnd = onEnd;
     this.#interceptRequests();
+    // The program or node:cluster may call close() too, which would cut the idle grace short.
+    if ('closeIdleConnections' in server) server.closeIdleConnections = noop;
     connections.observer = this;
     for (const connection of connections) this.added(connection);
 

@@ -1,6 +1,13 @@
 import type { ListenOptions, Server } from 'node:net';
 import { builtin } from '../../common/builtin.js';
-import { aNumber, aString, checkOptions, coded, isObject, wrongType } from '../../common/check.js';
+import {
+  aString,
+  checkNumber,
+  checkOptions,
+  coded,
+  isObject,
+  wrongType,
+} from '../../common/check.js';
 import { platform } from '../../common/platform.js';
 import type { Scope } from '../../types.js';
 import { assertServer, graceful, gracefulRules } from '../graceful.js';
@@ -9,10 +16,14 @@ import type { GracefulOptions } from '../types.js';
 import { clearStaleFile, listenOnFile, makesFile } from './socket-file.js';
 import type { Slot, Sockets } from './sockets.js';
 
-const aPort = aNumber(
-  'an integer from 0 to 65535',
-  (n) => Number.isInteger(n) && n >= 0 && n < 65536,
-);
+function aPort(value: unknown, name: string): void {
+  checkNumber(
+    value,
+    name,
+    'an integer from 0 to 65535',
+    (n) => Number.isInteger(n) && n >= 0 && n < 65536,
+  );
+}
 
 function checkAddress(address: number | ListenOptions): ListenOptions {
   const options = typeof address === 'number' ? { port: address } : address;

@@ -33,4 +33,6 @@ process.on('SIGUSR2', () => {
   const { user, system } = process.cpuUsage();
   console.log(JSON.stringify({ requests, microseconds: user + system }));
 });
-server.listen({ port: 0, host: '127.0.0.1', backlog: 4096 }, () => console.log(server.address().port));
+server.listen({ port: 0, host: '127.0.0.1', backlog: 4096 }, () =>
+  console.log(server.address().port),
+);

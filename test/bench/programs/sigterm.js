@@ -8,4 +8,7 @@ addAsync(async () => {
   await new Promise((resolve) => setImmediate(resolve));
 });
 setInterval(() => {}, 1e6);
-setTimeout(() => (stdout === 'used' ? console.log('ready') : require('node:fs').writeSync(1, 'ready\n')), 20);
+setTimeout(
+  () => (stdout === 'used' ? console.log('ready') : require('node:fs').writeSync(1, 'ready\n')),
+  20,
+);

@@ -1,0 +1,53 @@
+// The objects that users hold. The build leaves the private fields of this file private.
+import { LINK, type Link } from '../common/link.js';
+import type { Cause, Scope } from '../types.js';
+import type { LazyAbort } from './abort.js';
+import type { Lifecycle } from './lifecycle.js';
+
+/** What a hook is called with. Few hooks read `signal`, so it is made on demand. */
+export class Context {
+  readonly cause: Cause;
+  readonly #timeUp: LazyAbort;
+
+  constructor(cause: Cause, timeUp: LazyAbort) {
+    this.cause = cause;
+    this.#timeUp = timeUp;
+  }
+
+  get signal(): AbortSignal {
+    return this.#timeUp.signal;
+  }
+}
+
+/** The parts of a scope that need `this`. Getters on a prototype keep a child scope cheap to make. */
+export class Face {
+  readonly #life: Lifecycle;
+
+  constructor(life: Lifecycle) {
+    this.#life = life;
+  }
+
+  get state(): Scope['state'] {
+    return this.#life.state;
+  }
+
+  get signal(): AbortSignal {
+    return this.#life.stopSignal.signal;
+  }
+
+  get forceSignal(): AbortSignal {
+    return this.#life.forceSignal.signal;
+  }
+
+  get done(): Scope['done'] {
+    return this.#life.done;
+  }
+
+  get [LINK](): Link {
+    const { ledger, hooks } = this.#life;
+    return { warn: (message) => ledger.warn(message), timeLeft: () => hooks.budget.left };
+  }
+}
+
+// For a scope that is bound as a hook, and whatever a minifier calls the class.
+Object.defineProperty(Face, 'name', { value: 'Scope' });

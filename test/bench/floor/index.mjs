@@ -1,0 +1,3 @@
+for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => {});
+
+export function bind() {}
