@@ -11,14 +11,18 @@ export class List<T extends Member<T>> {
   last: T | undefined = undefined;
 
   add(member: T): void {
-    member.previous = this.last;
-    if (this.last !== undefined) this.last.next = member;
+    const { last } = this;
+    // The link forward to the last member is left out until another comes. Most leave before then,
+    // and each pointer from an old object to a new one is work for the garbage collector.
+    if (last?.previous !== undefined) last.previous.next = last;
+    member.previous = last;
     this.last = member;
   }
 
   /** Returns false if `member` was not in the list. */
   delete(member: T): boolean {
-    const { previous, next } = member;
+    const { previous } = member;
+    const next = member.next ?? (this.last?.previous === member ? this.last : undefined);
     if (next !== undefined) next.previous = previous;
     else if (this.last === member) this.last = previous;
     else return false;

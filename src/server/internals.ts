@@ -54,7 +54,7 @@ export function existingSockets(server: Server): { plain: Socket[]; http1: Socke
   };
 }
 
-/** The reply that is being written to `socket`. Test: "open before the call". */
+/** The reply that is being written to `socket`. Test: "a request in flight". */
 export function currentResponse(socket: Socket): ServerResponse | undefined {
   return (socket as PrivateSocket)._httpMessage ?? undefined;
 }

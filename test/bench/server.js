@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import net from 'node:net';
 import { runCleanups } from '../support/cleanup.js';
-import { Load, requestText } from '../support/clients.js';
+import { Client, Load, requestText } from '../support/clients.js';
 import { interleave, median, medians, show, start, target } from './harness.js';
 
 async function serve(...args) {
@@ -9,23 +9,36 @@ async function serve(...args) {
   return { ...program, port: Number(await program.next()) };
 }
 
-/** Sends `count` requests on 50 connections. It parses nothing, so that the server is the bottleneck. */
-function hammer(port, count) {
+/** Opens 50 connections, and gives `send(count)`. It parses nothing, so the server is the bottleneck. */
+async function keepAliveClients(port) {
   const request = Buffer.from(requestText('/'));
-  const client = () => {
-    const socket = net.connect(port, '127.0.0.1');
-    const next = () => (count-- > 0 ? socket.write(request) : socket.end());
-    return once(socket.on('connect', next).on('data', next), 'close');
-  };
-  return Promise.all(Array.from({ length: 50 }, client));
+  const sockets = Array.from({ length: 50 }, () => net.connect(port, '127.0.0.1'));
+  await Promise.all(sockets.map((socket) => once(socket, 'connect')));
+  const sendOn = (socket, count) =>
+    new Promise((resolve) => {
+      const next = () => (count-- > 0 ? socket.write(request) : resolve(socket.off('data', next)));
+      socket.on('data', next);
+      next();
+    });
+  return (count) => Promise.all(sockets.map((socket) => sendOn(socket, count / sockets.length)));
 }
 
-async function cpuOfRequests(server, count) {
-  const usage = async () => (server.child.kill('SIGUSR2'), JSON.parse(await server.next()));
-  const before = await usage();
-  await hammer(server.port, count);
-  const after = await usage();
-  return (after.microseconds - before.microseconds) / (after.requests - before.requests);
+async function usageOf(server) {
+  server.child.kill('SIGUSR2');
+  return JSON.parse(await server.next());
+}
+
+/** The CPU time for each request of each server, over `turns` short turns, so that drift hits all alike. */
+async function cpuOfRequests(servers, turns) {
+  const before = {};
+  for (const [name, server] of Object.entries(servers)) before[name] = await usageOf(server);
+  await interleave(Object.keys(servers), turns, (name) => servers[name].send(500));
+  const result = {};
+  for (const [name, server] of Object.entries(servers)) {
+    const { microseconds, requests } = await usageOf(server);
+    result[name] = (microseconds - before[name].microseconds) / (requests - before[name].requests);
+  }
+  return result;
 }
 
 export async function cpu() {
@@ -33,11 +46,14 @@ export async function cpu() {
   // server to show the noise.
   const names = ['exit-closer', 'bare', 'bare again'];
   const rounds = [];
-  for (let round = 0; round < 21; round++) {
+  for (let round = 0; round < 15; round++) {
     const servers = {};
-    for (const name of names)
-      await hammer((servers[name] = await serve(name.split(' ')[0])).port, 30_000);
-    rounds.push(medians(await interleave(names, 9, (name) => cpuOfRequests(servers[name], 5000))));
+    for (const name of names) {
+      const server = await serve(name.split(' ')[0]);
+      servers[name] = { ...server, send: await keepAliveClients(server.port) };
+    }
+    await cpuOfRequests(servers, 60);
+    rounds.push(await cpuOfRequests(servers, 100));
     for (const { child } of Object.values(servers)) child.kill('SIGKILL');
   }
   const over = (pick) => median(rounds.map(pick));
@@ -79,7 +95,8 @@ export async function idle() {
     const server = await serve(name);
     const open = () => once(net.connect(server.port, '127.0.0.1').resume(), 'connect');
     for (let batch = 0; batch < 100; batch++) await Promise.all(Array.from({ length: 100 }, open));
-    await hammer(server.port, 50);
+    // The queue keeps its order, so a reply on a later connection shows that all are accepted.
+    await new Client({ port: server.port }, { keepAlive: false }).get();
     const sent = performance.now();
     server.child.kill('SIGTERM');
     const ms = (await server.ended) - sent;

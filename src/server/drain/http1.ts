@@ -6,27 +6,19 @@ import { noop } from '../../common/loop.js';
 import { currentResponse, speaksHttp1 } from '../internals.js';
 import { asksForEventStream, Connection, type Activity, type Draining } from './connection.js';
 
-interface Message {
-  socket: Socket;
-  response: ServerResponse;
-}
-
 const bySocket = new Map<Socket, Http1Connection>();
 let subscribed = false;
 
 /**
  * A 'request' listener would miss what goes to 'checkContinue', would switch on HTTP/2's
- * compatibility layer, and is removed by Socket.IO. These channels see every request.
+ * compatibility layer, and is removed by Socket.IO. This channel sees every request.
  */
 function subscribe(): void {
   if (subscribed) return;
   subscribed = true;
-  const channels = builtin('node:diagnostics_channel');
-  channels.subscribe('http.server.request.start', (message) => {
-    bySocket.get((message as Message).socket)?.started((message as Message).response);
-  });
-  channels.subscribe('http.server.response.finish', (message) => {
-    bySocket.get((message as Message).socket)?.finished((message as Message).response);
+  builtin('node:diagnostics_channel').subscribe('http.server.request.start', (message) => {
+    const { socket, response } = message as { socket: Socket; response: ServerResponse };
+    bySocket.get(socket)?.started(response);
   });
 }
 
@@ -54,7 +46,6 @@ export class Http1Connection extends Connection {
 
   constructor(socket: Socket) {
     super(socket);
-    this.#newest = currentResponse(socket);
     subscribe();
     bySocket.set(socket, this);
   }
@@ -73,20 +64,17 @@ export class Http1Connection extends Connection {
   }
 
   started(response: ServerResponse): void {
+    // Until the drain, only a pipelined reply needs a note. The socket itself knows the others.
+    if (!this.drain && !currentResponse(this.socket)) return;
     if (this.#final) return void (this.#refused ??= new WeakSet()).add(response);
-    this.#newest = response;
+    this.#follow(response);
     if (this.drain) this.#watch(response);
-  }
-
-  finished(response: ServerResponse): void {
-    if (this.#newest === response) this.#newest = undefined;
-    if (!this.drain) return;
-    this.#answeredInDrain = true;
-    this.drain.review(this);
   }
 
   override join(drain: Draining): void {
     super.join(drain);
+    const current = currentResponse(this.socket);
+    if (current && !this.#newest) this.#follow(current);
     if (this.#newest) this.#watch(this.#newest);
   }
 
@@ -118,6 +106,16 @@ export class Http1Connection extends Connection {
     if (!response || !speaksHttp1(this.socket)) return super.end();
     response.on('error', noop).once('finish', () => super.end());
     response.end();
+  }
+
+  #follow(response: ServerResponse): void {
+    this.#newest = response;
+    response.once('finish', () => {
+      if (this.#newest === response) this.#newest = undefined;
+      if (!this.drain) return;
+      this.#answeredInDrain = true;
+      this.drain.review(this);
+    });
   }
 
   /** Node has no event for the moment the headers are written, which is when we must decide. */

@@ -1,0 +1,55 @@
+import fs from 'node:fs';
+import path from 'node:path';
+import { expect } from 'chai';
+import { tempFolder } from '../support/cleanup.js';
+import { blocksOf, deployFile, pages } from '../support/docs.js';
+import { needs, Program, ROOT } from '../support/program.js';
+
+describe('the docs', () => {
+  it('have code samples that type-check', async () => {
+    const cwd = tempFolder();
+    fs.mkdirSync(`${cwd}/node_modules`);
+    fs.symlinkSync(ROOT, `${cwd}/node_modules/exit-closer`);
+    fs.symlinkSync(`${ROOT}node_modules/@types`, `${cwd}/node_modules/@types`);
+    fs.copyFileSync(`${ROOT}test/package/fixtures/docs-globals.d.ts`, `${cwd}/globals.d.ts`);
+    const files = pages().flatMap((page) =>
+      blocksOf(page).flatMap(({ language, code }, at) => {
+        if (!/^(ts|js|typescript|javascript)$/.test(language)) return [];
+        const file = `${path.basename(page, '.md')}-${at}.${language.startsWith('t') ? 'mts' : 'cjs'}`;
+        fs.writeFileSync(`${cwd}/${file}`, code);
+        return file;
+      }),
+    );
+    expect(files).to.include('README-1.mts');
+    const flags =
+      '--strict --noEmit --allowJs --checkJs --lib es2022 --target es2022 --module node16';
+    const words = [`${ROOT}node_modules/.bin/tsc`, ...flags.split(' '), 'globals.d.ts', ...files];
+    expect(await new Program(words, { cwd }).ended).to.include({ stdout: '', status: 0 });
+  }).timeout(120_000);
+
+  it('link only to files that exist', () => {
+    const links = pages().flatMap((page) =>
+      [...fs.readFileSync(ROOT + page, 'utf8').matchAll(/\]\((?!https?:|#)([^)#]+)/g)].map(
+        ([, link]) => path.join(path.dirname(page), link),
+      ),
+    );
+    expect(links).to.include.members(pages().slice(1));
+    expect(links.filter((link) => !fs.existsSync(ROOT + link))).to.eql([]);
+  });
+
+  it('have systemd units that pass systemd-analyze verify', async function () {
+    needs(this, 'systemd-analyze', '--version');
+    const folder = tempFolder();
+    const units = ['app.service', 'app.socket'].map((name) => {
+      fs.writeFileSync(
+        `${folder}/${name}`,
+        deployFile(name).replace('/usr/bin/node', process.execPath),
+      );
+      return `${folder}/${name}`;
+    });
+    const { status, stderr } = await new Program(['systemd-analyze', 'verify', ...units]).ended;
+    // A key or value that systemd cannot read is only a warning.
+    expect(stderr).not.to.match(/app\.(service|socket)/);
+    expect(status).to.equal(0);
+  });
+});
