@@ -19,13 +19,13 @@ function mainEntryIsExternal(extension) {
 
 /**
  * V8 sets up a #private field more slowly than a plain one: about 0.6 ms at each import. So in what
- * the import loads, #name becomes $name, except in the classes whose objects users hold.
+ * the import loads, #name becomes $name, except in the class whose objects users hold.
  */
 const plainFields = {
   name: 'plain-fields',
   setup(plugin) {
     plugin.onLoad({ filter: /src[\\/](scope|process)[\\/]\w+\.ts$/ }, ({ path }) => {
-      if (path.endsWith('faces.ts')) return undefined;
+      if (path.endsWith('face.ts')) return undefined;
       const characters = fs.readFileSync(path, 'utf8').split('');
       const file = ts.createSourceFile(path, characters.join(''), ts.ScriptTarget.Latest);
       const visit = (node) => {

@@ -10,7 +10,7 @@ import { attempt, keepAlive } from '../common/loop.js';
 import type { HookOptions, Release, Scope } from '../types.js';
 import { isStop } from './abort.js';
 import { isCloseable } from './closeable.js';
-import { Face } from './faces.js';
+import { Face } from './face.js';
 import type { Lifecycle } from './lifecycle.js';
 import { aPriority, childRules, hookRules, nameRules } from './rules.js';
 import { nameOfUnit } from './work.js';

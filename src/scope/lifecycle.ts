@@ -106,7 +106,7 @@ export class Lifecycle extends Nested {
   skipWork(cause: Cause): void {
     this.#stop(cause);
     this.proceed();
-    if (this.state === 'stopping') this.#force(undefined);
+    if (this.state !== 'closed') this.#force(undefined);
   }
 
   /** Ends any delay, or wait for the parent: sets the deadline, aborts `signal`, drains and closes. */
@@ -114,11 +114,7 @@ export class Lifecycle extends Nested {
     if (this.#proceeding) return;
     this.#startCounting();
     this.#abort();
-    void this.#drain().then(() => {
-      if (this.state !== 'stopping') return;
-      this.state = 'closing';
-      void this.hooks.run(this.ledger.cause!, () => this.#end());
-    });
+    void this.#drainThenRunHooks();
   }
 
   closeWithin(ms: number): Promise<Report> {
@@ -130,7 +126,7 @@ export class Lifecycle extends Nested {
   /** Closes now: work is dropped, and each hook that has not started is called but not awaited. */
   abandon(cause: Cause, why: string): void {
     const unawaited: string[] = [];
-    const work = this.state === 'closing' || cause.type === 'exit' ? [] : this.work.names();
+    const work = cause.type === 'exit' ? [] : this.work.names();
     if (work.length) this.ledger.warn(`${why}: abandoned work in flight: ${listNames(work)}`);
     this.#finish(cause, unawaited, () => {
       if (unawaited.length) this.ledger.warn(`${why}: not awaited: ${listNames(unawaited)}`);
@@ -146,7 +142,8 @@ export class Lifecycle extends Nested {
   }
 
   waitingFor(): string[] {
-    return this.state === 'stopping' ? this.work.names() : this.hooks.waitingFor();
+    const hooks = this.hooks.waitingFor();
+    return hooks.length ? hooks : this.work.names();
   }
 
   #stop(cause: Cause): void {
@@ -180,6 +177,19 @@ export class Lifecycle extends Nested {
     const budget = new Budget(this.#host.now, () => this.hooks.pending);
     budget.limit(timeout);
     this.#stopTimer = budget.wait(this.#drainStart, drainTimeout, () => this.#overrun());
+  }
+
+  async #drainThenRunHooks(): Promise<void> {
+    await this.#drain();
+    if (this.state === 'closed') return;
+    this.state = 'closing';
+    await this.hooks.run(this.ledger.cause!, () => {
+      const more = this.work.inFlight && !this.forceSignal.aborted && this.hooks.budget.left > 0;
+      if (!more) return this.#end();
+      // Work that began while the hooks ran gets a drain of its own.
+      this.#drainStart = this.#host.now();
+      void this.#drainThenRunHooks();
+    });
   }
 
   async #drain(): Promise<void> {
@@ -234,7 +244,7 @@ export class Lifecycle extends Nested {
     this.#stop(cause);
     if (!this.#proceeding) this.#startCounting();
     this.#abort();
-    if (this.state === 'stopping') this.#force('timeout');
+    if (this.state === 'stopping' || this.work.inFlight) this.#force('timeout');
     this.state = 'closing';
     this.hooks.abandon(cause, unawaited);
     beforeReport();

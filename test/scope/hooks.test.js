@@ -58,6 +58,14 @@ describe('hooks', () => {
     expect(order).to.eql(['high', 'waiting', 'low']);
   });
 
+  it('get a context that can be spread', async () => {
+    const scope = createScope();
+    let copy;
+    scope.bind((context) => (copy = { ...context }));
+    await scope.close();
+    expect([copy.cause.type, copy.signal.aborted]).to.eql(['request', false]);
+  });
+
   it('run at once on a closed scope, where a failure is still logged', async () => {
     const { scope, logs } = testScope();
     const { cause } = await scope.close();

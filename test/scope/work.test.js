@@ -32,6 +32,21 @@ describe('work', () => {
     expect(stepsOf(await scope.done)).to.eql(['first ok', 'second ok', 'db ok']);
   });
 
+  it('that a hook starts and does not await is drained before the close, within the deadline', async () => {
+    const clock = fakeClock();
+    const { scope } = testScope({ timeout: 100 });
+    scope.bind(() => void scope.track(sleep(10), { name: 'flush' }), { name: 'first' });
+    scope.bind(() => void scope.busy('stuck'), { name: 'second' });
+    scope.close();
+    await clock.runAllAsync();
+    expect(stepsOf(await scope.done)).to.eql([
+      'second ok',
+      'first ok',
+      'flush ok',
+      'stuck timeout',
+    ]);
+  });
+
   it('starts no task after the stop', () => {
     const scope = createScope();
     const task = sinon.spy();

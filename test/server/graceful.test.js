@@ -113,6 +113,7 @@ describe("graceful and a server's life", () => {
       /^TypeError ERR_UNKNOWN_OPTION .* timeout;/,
       /^TypeError .* address must/,
       /^RangeError .* port must/,
+      /^RangeError .* path must be 1 to 10\d bytes/,
       /^RangeError .* readyPath must/,
     ];
     patterns.forEach((pattern, at) => expect(lines[at]).to.match(pattern));

@@ -6,6 +6,7 @@ import {
   checkOptions,
   coded,
   isObject,
+  outOfRange,
   wrongType,
 } from '../../common/check.js';
 import { platform } from '../../common/platform.js';
@@ -25,13 +26,22 @@ function aPort(value: unknown, name: string): void {
   );
 }
 
+/** Node cuts a longer path short, and would bind another name than the one asked for. */
+function aSocketPath(value: unknown, name: string): void {
+  aString(value, name);
+  const limit = platform.windows ? Infinity : process.platform === 'linux' ? 107 : 103;
+  if (!value || Buffer.byteLength(value as string) > limit) {
+    throw outOfRange(name, `1 to ${limit} bytes long`, value);
+  }
+}
+
 function checkAddress(address: number | ListenOptions): ListenOptions {
   const options = typeof address === 'number' ? { port: address } : address;
   if (!isObject(options) || (options.port ?? options.path) === undefined) {
     throw wrongType('address', 'a port number, or an object with a port or a path', address);
   }
   const { port, path } = options as { port?: unknown; path?: unknown };
-  if (port === undefined) aString(path, 'path');
+  if (port === undefined) aSocketPath(path, 'path');
   // Node takes a port as a string too, which is how it comes from the environment.
   else aPort(typeof port === 'string' && /^\d+$/.test(port) ? Number(port) : port, 'port');
   return { ...options };
