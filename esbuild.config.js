@@ -19,7 +19,7 @@ function mainEntryIsExternal(extension) {
 
 /**
  * V8 sets up a #private field more slowly than a plain one: about 0.6 ms at each import. So in what
- * the import loads, #name becomes $name, except in the class whose objects users hold.
+ * the import loads, #name becomes $name, except in the classes whose objects users hold.
  */
 const plainFields = {
   name: 'plain-fields',

@@ -1,7 +1,29 @@
-// Users hold these objects, so the build leaves the private field of this file private.
+// Users hold these objects, so the build leaves the private fields of this file private.
 import { LINK, type Link } from '../common/link.js';
-import type { Scope } from '../types.js';
+import type { Cause, Scope } from '../types.js';
+import type { LazyAbort } from './abort.js';
 import type { Lifecycle } from './lifecycle.js';
+
+/** What a hook is called with. Few hooks read `signal`, so it is made on demand. */
+export class Context {
+  // An own property survives a spread. One getter for all halves the cost of calling a hook.
+  static readonly #signal = {
+    enumerable: true,
+    get(this: Context): AbortSignal {
+      return this.#timeUp.signal;
+    },
+  };
+
+  declare readonly signal: AbortSignal;
+  readonly cause: Cause;
+  readonly #timeUp: LazyAbort;
+
+  constructor(cause: Cause, timeUp: LazyAbort) {
+    this.cause = cause;
+    this.#timeUp = timeUp;
+    Object.defineProperty(this, 'signal', Context.#signal);
+  }
+}
 
 /** The parts of a scope that need `this`. Getters on a prototype keep a child scope cheap to make. */
 export class Face {

@@ -4,6 +4,7 @@ import type { Cause, Closeable, Hook, HookOptions } from '../types.js';
 import { isStop, LazyAbort } from './abort.js';
 import { Budget } from './budget.js';
 import { close } from './closeable.js';
+import { Context } from './face.js';
 import type { Host, Ledger, Step } from './ledger.js';
 import { Queue, type Entry } from './queue.js';
 
@@ -137,13 +138,7 @@ export class Hooks {
 
     this.#host.onHook?.(call.name);
     try {
-      const context = {
-        cause,
-        // Few hooks read it, so it is made on demand.
-        get signal(): AbortSignal {
-          return timeUp.signal;
-        },
-      };
+      const context = new Context(cause, timeUp);
       const result =
         typeof target === 'function' ? target(context) : close(target as Closeable, context);
       if (!isThenable(result)) return this.#record(call, 'ok');
