@@ -2,7 +2,7 @@ import { builtin } from '../common/builtin.js';
 
 const reasons = new WeakSet<object>();
 
-/** An AbortController that is made only if its signal is asked for: the first one costs a millisecond. */
+/** An AbortController that is made only if its signal is asked for: the first one loads a module. */
 export class LazyAbort {
   #controller: AbortController | undefined;
   #why: string | undefined;

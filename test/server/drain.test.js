@@ -34,6 +34,17 @@ for (const name of Object.keys(transports)) {
   });
 }
 
+describe('graceful, on a server that is slow to accept', () => {
+  it('empties the queue although its clients reconnect after every reply', async () => {
+    const server = await serve('http', { slowAccept: 40, idleGrace: 5000 });
+    const load = new Load(server.target, { clients: 12, keepAlive: false });
+    await load.more(3);
+    server.kill('SIGTERM');
+    expect(await load.finished).to.deep.include({ lost: [], refused: 12 });
+    await server.endsClean();
+  });
+});
+
 function everyConnectionIsWork(name) {
   it('takes every connection for work, until the program ends it', async () => {
     const server = await serve(name, { idleGrace: 0 });

@@ -14,6 +14,8 @@ export interface Draining {
   readonly idleGrace: number;
   /** Resolves when new requests may reach the program. */
   readonly released: Promise<void>;
+  /** The listener is still open under load, so a client that is sent away would race its close. */
+  readonly keepsClients: boolean;
   /** The connection's activity may have changed. */
   review(connection: Connection): void;
   /** Whether part of a request has arrived on `socket`. */

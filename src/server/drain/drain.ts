@@ -5,10 +5,7 @@ import { afterPoll, noop } from '../../common/loop.js';
 import { receivingSockets } from '../internals.js';
 import type { Connection, Draining } from './connection.js';
 import type { Connections, Observer } from './connections.js';
-import { closeListener, closeListenerWhenEmpty } from './listener.js';
-
-/** How long new requests wait for the listener to close. */
-const HOLD_LIMIT = 250;
+import { closeListener, closeListenerWhenEmpty, type Traffic } from './listener.js';
 
 const REQUEST_EVENTS = new Set<unknown>(['request', 'checkContinue', 'checkExpectation']);
 
@@ -24,7 +21,8 @@ export class Drain implements Draining, Observer {
   readonly #quiet = new Map<Connection, number>();
   #timer: NodeJS.Timeout | undefined;
   #receiving: Set<Socket> | undefined;
-  #events = 0;
+  readonly #traffic: Traffic = { accepted: 0, events: 0 };
+  #holdsRequests = false;
   #phase: 'accepting' | 'draining' | 'over' = 'accepting';
 
   constructor(server: Server, connections: Connections, idleGrace: number, onEnd: () => void) {
@@ -40,24 +38,24 @@ export class Drain implements Draining, Observer {
 
     // A client that is answered connects anew, and the queue would never empty. So new requests
     // are held until the listener has closed.
-    this.released = new Promise((resolve) => {
-      const timer = setTimeout(resolve, HOLD_LIMIT);
-      void closeListenerWhenEmpty(server, () => this.#events).then(() => {
-        clearTimeout(timer);
-        resolve();
-        if (this.#phase === 'accepting') this.#phase = 'draining';
-        this.#endIfDone();
-      });
+    this.released = closeListenerWhenEmpty(server, this.#traffic).then(() => {
+      if (this.#phase === 'accepting') this.#phase = 'draining';
+      this.#endIfDone();
     });
   }
 
+  get keepsClients(): boolean {
+    return this.#phase === 'accepting' && this.#holdsRequests;
+  }
+
   added(connection: Connection): void {
+    this.#traffic.accepted++;
     connection.join(this);
     this.review(connection);
   }
 
   removed(connection: Connection): void {
-    this.#events++;
+    this.#traffic.events++;
     this.#quiet.delete(connection);
     this.#pending.delete(connection);
     this.#endIfDone();
@@ -66,7 +64,7 @@ export class Drain implements Draining, Observer {
   review(connection: Connection): void {
     const { socket } = connection;
     if (this.#connections.get(socket) !== connection) return;
-    this.#events++;
+    this.#traffic.events++;
     // A destroyed socket is waited for, so that the program's 'close' listeners precede the hooks.
     const activity = socket.destroyed ? 'busy' : connection.activity;
     if (this.#phase === 'over') return activity === 'quiet' ? connection.end() : undefined;
@@ -106,6 +104,7 @@ export class Drain implements Draining, Observer {
           event === 'stream' ? first.session! : first.socket,
         );
         if (!connection) return dispatch();
+        this.#holdsRequests = true;
         connection.admit(event === 'stream' ? first : second, dispatch);
         return true;
       }

@@ -137,7 +137,7 @@ export class Http1Connection extends Connection {
 
   #finalIfLast(response: ServerResponse): void {
     const { socket } = this;
-    if (this.#final || response !== this.#newest) return;
+    if (this.#final || response !== this.#newest || this.drain!.keepsClients) return;
     if (response.req.complete && this.drain!.isReceiving(socket)) return;
     this.#final = response;
     // Node calls this after the final reply. A close with input unread is a reset, which can take

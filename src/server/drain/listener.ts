@@ -7,6 +7,8 @@ import { stopTimeoutChecks } from '../internals.js';
 const ACCEPT_LIMIT = 1000;
 /** Under load, how long nothing must happen before the queue is taken to stay empty. */
 const LULL = 10;
+/** How long such a lull is waited for. */
+const LULL_LIMIT = 250;
 
 /** Servers whose listening socket another process holds too, so that its queue outlives ours. */
 export const sharedListeners = new WeakSet<Server>();
@@ -18,17 +20,23 @@ export function closeListener(server: Server): void {
   stopTimeoutChecks(server);
 }
 
-/**
- * Closes the listener once the kernel has no connection queued for it, since the close resets those.
- * `events` counts what has happened on the server so far.
- */
-export async function closeListenerWhenEmpty(server: Server, events: () => number): Promise<void> {
-  const limit = performance.now() + ACCEPT_LIMIT;
+/** Running totals of a drain: of the connections accepted, and of all that has happened. */
+export interface Traffic {
+  accepted: number;
+  events: number;
+}
+
+/** Closes the listener once the kernel has no connection queued for it, since the close resets those. */
+export async function closeListenerWhenEmpty(server: Server, traffic: Traffic): Promise<void> {
+  const start = performance.now();
   for (let round = 0; server.listening && !sharedListeners.has(server); round++) {
-    const before = events();
-    if (round > 0) await new Promise((resolve) => setTimeout(resolve, LULL));
+    // A lull shows that no client is about to connect. If none comes, an empty queue must do.
+    const elapsed = performance.now() - start;
+    const sign = elapsed < LULL_LIMIT ? 'events' : 'accepted';
+    const before = traffic[sign];
+    if (round > 0 && sign === 'events') await new Promise((resolve) => setTimeout(resolve, LULL));
     await afterPoll();
-    if (events() === before || performance.now() > limit) break;
+    if (traffic[sign] === before || elapsed > ACCEPT_LIMIT) break;
   }
   closeListener(server);
 }
