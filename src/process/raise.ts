@@ -21,14 +21,14 @@ export function raise(signal: NodeJS.Signals, real: boolean, current: unknown): 
   process.exitCode = code;
   process.emit('exit', code);
 
-  if (!platform.windows && (real || !platform.workerThread)) {
+  // PID 1 ignores a signal that has no handler, and Deno then aborts.
+  if (!platform.windows && process.pid !== 1 && (real || !platform.workerThread)) {
     restoreTerminal();
     // With its last listener gone, the signal has its default effect again.
     process.removeAllListeners(signal);
     process.kill(process.pid, signal);
     // Deno keeps its handler, and another thread carries out the default effect.
-    if (process.pid !== 1) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1000);
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1000);
   }
-  // Still here: PID 1 ignores a signal that has no handler.
   return process.exit(code);
 }
