@@ -5,6 +5,8 @@ import { createRequire } from 'node:module';
 import { build } from 'esbuild';
 import ts from 'typescript';
 
+/** c8 cannot map a minified bundle back to its lines. */
+const FOR_COVERAGE = process.argv.includes('--coverage');
 const TYPES = 'node_modules/.cache/types';
 const PUBLIC_TYPES = ['types', 'process/singleton', 'scope/index', 'server/index', 'server/types'];
 
@@ -54,11 +56,11 @@ for (const [format, extension, index] of [
     target: 'node20',
     plugins: [mainEntryIsExternal(extension), plainFields],
     // The import's cost is mostly V8 parsing the file. The package has src/ and maps for readers.
-    minify: true,
+    minify: !FOR_COVERAGE,
     mangleProps: /^\$/,
-    lineLimit: 120,
+    lineLimit: FOR_COVERAGE ? 0 : 120,
     sourcemap: true,
-    sourcesContent: false,
+    sourcesContent: FOR_COVERAGE,
     tsconfigRaw: { compilerOptions: { strict: true, useDefineForClassFields: false } },
   });
 }

@@ -57,7 +57,7 @@ async function delivered(stream: Writable): Promise<void> {
   const passesOn = hasMethod(stream, '_transform') && (stream as Duplex).readableFlowing !== null;
   const destinations = passesOn ? destinationsOf(stream) : [];
   await builtin('node:stream').promises.finished(stream, { readable: passesOn });
-  const ended = destinations.filter((next) => next.writableEnded && !next.destroyed);
+  const ended = destinations.filter((next) => next.writableEnded);
   await Promise.all(ended.map(delivered));
 }
 

@@ -5,7 +5,7 @@ import { once } from 'node:events';
 import fs from 'node:fs';
 import http from 'node:http';
 import net from 'node:net';
-import { pipeline, Writable } from 'node:stream';
+import { PassThrough, pipeline, Writable } from 'node:stream';
 import zlib from 'node:zlib';
 import { expect } from 'chai';
 import sinon from 'sinon';
@@ -44,6 +44,16 @@ describe('bind with a stream', () => {
       expect(zlib.gunzipSync(fs.readFileSync(file.path)).equals(data)).to.equal(true);
     });
   }
+
+  it('waits for a destination that has all the data and is still closing', async () => {
+    const destination = new Writable({
+      write: (chunk, encoding, done) => done(),
+      destroy: (error, done) => setTimeout(done, 20, error),
+    });
+    const source = new PassThrough({ destroy: (error, done) => setImmediate(done, error) });
+    source.pipe(destination);
+    expect([(await closeAll(source)).ok, destination.closed]).to.eql([true, true]);
+  });
 
   it('does not wait for the peer of a socket to end its side', async () => {
     const server = net.createServer({ allowHalfOpen: true }).listen(0, '127.0.0.1');
