@@ -5,7 +5,7 @@ import { createRequire } from 'node:module';
 import { build } from 'esbuild';
 import ts from 'typescript';
 
-/** c8 cannot map a minified bundle back to its lines. */
+/** Coverage is taken from a bundle that keeps the lines and branches of the source. */
 const FOR_COVERAGE = process.argv.includes('--coverage');
 const TYPES = 'node_modules/.cache/types';
 const PUBLIC_TYPES = ['types', 'process/singleton', 'scope/index', 'server/index', 'server/types'];
