@@ -16,6 +16,10 @@ export function afterPoll(): Promise<void> {
   return new Promise((resolve) => immediate(() => immediate(resolve)));
 }
 
+export function sleep(ms: number): Promise<void> {
+  return new Promise((resolve) => setTimeout(resolve, ms));
+}
+
 /** Keeps the process alive until the result is called. */
 export function keepAlive(): () => void {
   const timer = setInterval(noop, MAX_DELAY);

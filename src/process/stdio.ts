@@ -1,5 +1,5 @@
 import type { Writable } from 'node:stream';
-import { noop } from '../common/loop.js';
+import { noop, sleep } from '../common/loop.js';
 import { mayHoldOutput } from '../scope/stream.js';
 
 /**
@@ -49,11 +49,6 @@ export function restoreTerminal(): void {
  * for at most about `ms`, until no file operation is under way.
  */
 export async function settleFileWrites(ms: number): Promise<void> {
-  for (
-    let left = ms;
-    left > 0 && process.getActiveResourcesInfo().includes('FSReqCallback');
-    left--
-  ) {
-    await new Promise((resolve) => setTimeout(resolve, 1));
-  }
+  const writing = (): boolean => process.getActiveResourcesInfo().includes('FSReqCallback');
+  for (let left = ms; left > 0 && writing(); left--) await sleep(1);
 }

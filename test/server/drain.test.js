@@ -224,6 +224,27 @@ for (const name of transportsWith(({ raw, h2 }) => !raw && !h2)) {
       await server.endsClean();
     });
 
+    for (const [path, headers] of [['/poll'], ['/begun-poll', { connection: 'close' }]]) {
+      it(`closes the listener before a reply sends its client away (${path})`, async () => {
+        const server = await serve(name, PATIENT);
+        const client = new Client(server.target);
+        const reply = client.get(path, { headers });
+        await server.printed(`request ${path}`);
+        server.kill('SIGTERM');
+        expect((await reply).headers.connection).to.equal('close');
+        expect((await rejection(client.get())).code).to.match(/ECONNREFUSED|ENOENT/);
+        await server.endsClean();
+      });
+    }
+
+    it('sends a reply that waits for the listener, if the program destroys its socket', async () => {
+      const server = await serve(name, PATIENT);
+      const reply = new Client(server.target).get('/poll-destroy');
+      await server.stop('SIGTERM', 'request /poll-destroy');
+      expect((await reply).body).to.equal('stop');
+      await server.endsClean();
+    });
+
     it('answers pipelined requests in flight, and says close in the last', async () => {
       const { server, socket } = await draining(
         PATIENT,

@@ -12,10 +12,13 @@ export type Activity = 'busy' | 'quiet' | 'endless';
 /** What a connection needs of the drain that it is part of. */
 export interface Draining {
   readonly idleGrace: number;
-  /** Resolves when new requests may reach the program. */
+  /**
+   * The listener is still open. A client that is answered now may connect anew and race its close,
+   * so requests and replies wait.
+   */
+  readonly accepting: boolean;
+  /** Resolves when that wait is over. */
   readonly released: Promise<void>;
-  /** The listener is still open under load, so a client that is sent away would race its close. */
-  readonly keepsClients: boolean;
   /** The connection's activity may have changed. */
   review(connection: Connection): void;
   /** Whether part of a request has arrived on `socket`. */

@@ -22,7 +22,6 @@ export class Drain implements Draining, Observer {
   #timer: NodeJS.Timeout | undefined;
   #receiving: Set<Socket> | undefined;
   readonly #traffic: Traffic = { accepted: 0, events: 0 };
-  #holdsRequests = false;
   #phase: 'accepting' | 'draining' | 'over' = 'accepting';
 
   constructor(server: Server, connections: Connections, idleGrace: number, onEnd: () => void) {
@@ -33,19 +32,20 @@ export class Drain implements Draining, Observer {
     this.#interceptRequests();
     // The program or node:cluster may call close() too, which would cut the idle grace short.
     if ('closeIdleConnections' in server) server.closeIdleConnections = noop;
+
+    let release!: () => void;
+    this.released = new Promise((resolve) => (release = resolve));
     connections.observer = this;
     for (const connection of connections) this.added(connection);
-
-    // A client that is answered connects anew, and the queue would never empty. So new requests
-    // are held until the listener has closed.
-    this.released = closeListenerWhenEmpty(server, this.#traffic).then(() => {
+    void closeListenerWhenEmpty(server, this.#traffic).then(() => {
       if (this.#phase === 'accepting') this.#phase = 'draining';
+      release();
       this.#endIfDone();
     });
   }
 
-  get keepsClients(): boolean {
-    return this.#phase === 'accepting' && this.#holdsRequests;
+  get accepting(): boolean {
+    return this.#phase === 'accepting';
   }
 
   added(connection: Connection): void {
@@ -104,7 +104,6 @@ export class Drain implements Draining, Observer {
           event === 'stream' ? first.session! : first.socket,
         );
         if (!connection) return dispatch();
-        this.#holdsRequests = true;
         connection.admit(event === 'stream' ? first : second, dispatch);
         return true;
       }

@@ -5,6 +5,7 @@ import { isObject } from '../../common/check.js';
 import { noop } from '../../common/loop.js';
 import { currentResponse, speaksHttp1 } from '../internals.js';
 import { asksForEventStream, Connection, type Activity, type Draining } from './connection.js';
+import { holdOutput } from './output.js';
 
 const bySocket = new Map<Socket, Http1Connection>();
 let subscribed = false;
@@ -120,6 +121,7 @@ export class Http1Connection extends Connection {
 
   /** Node has no event for the moment the headers are written, which is when we must decide. */
   #watch(response: ServerResponse): void {
+    if (this.drain!.accepting) holdOutput(this.socket, this.drain!.released);
     const writeHead = response.writeHead as (...args: unknown[]) => ServerResponse;
     response.writeHead = (...args: unknown[]) => {
       this.#finalIfLast(response);
@@ -137,7 +139,7 @@ export class Http1Connection extends Connection {
 
   #finalIfLast(response: ServerResponse): void {
     const { socket } = this;
-    if (this.#final || response !== this.#newest || this.drain!.keepsClients) return;
+    if (this.#final || response !== this.#newest) return;
     if (response.req.complete && this.drain!.isReceiving(socket)) return;
     this.#final = response;
     // Node calls this after the final reply. A close with input unread is a reset, which can take

@@ -1,6 +1,6 @@
 import type { IncomingHttpHeaders, ServerHttp2Session, ServerHttp2Stream } from 'node:http2';
 import type { Socket } from 'node:net';
-import { nextTurn, noop } from '../../common/loop.js';
+import { noop } from '../../common/loop.js';
 import { asksForEventStream, Connection, type Activity, type Draining } from './connection.js';
 
 /** An HTTP/2 session. In a drain it gets a GOAWAY, and its open streams finish. */
@@ -85,8 +85,6 @@ export class Http2Connection extends Connection {
    * request begin or end: the client is then waiting for us.
    */
   async #goAway(): Promise<void> {
-    // Later than `join`, and not before the listener has closed: the client will connect anew.
-    await nextTurn();
     await this.drain!.released;
     let timer: NodeJS.Timeout | undefined;
     const late = new Promise<false>((resolve) => {

@@ -1,6 +1,7 @@
 import type { Server } from 'node:net';
 import { builtin } from '../../common/builtin.js';
-import { afterPoll } from '../../common/loop.js';
+import { afterPoll, sleep } from '../../common/loop.js';
+import { platform } from '../../common/platform.js';
 import { stopTimeoutChecks } from '../internals.js';
 
 /** How long a queue that never empties is accepted from. */
@@ -9,6 +10,11 @@ const ACCEPT_LIMIT = 1000;
 const LULL = 10;
 /** How long such a lull is waited for. */
 const LULL_LIMIT = 250;
+/**
+ * A cluster's listener is the primary's, which closes it once the last worker has, and tells nobody.
+ * This is the time given for that.
+ */
+const CLUSTER_CLOSE = 100;
 
 /** Servers whose listening socket another process holds too, so that its queue outlives ours. */
 export const sharedListeners = new WeakSet<Server>();
@@ -34,9 +40,10 @@ export async function closeListenerWhenEmpty(server: Server, traffic: Traffic): 
     const elapsed = performance.now() - start;
     const sign = elapsed < LULL_LIMIT ? 'events' : 'accepted';
     const before = traffic[sign];
-    if (round > 0 && sign === 'events') await new Promise((resolve) => setTimeout(resolve, LULL));
+    if (round > 0 && sign === 'events') await sleep(LULL);
     await afterPoll();
     if (traffic[sign] === before || elapsed > ACCEPT_LIMIT) break;
   }
   closeListener(server);
+  if (traffic.accepted > 0 && platform.clusterWorker) await sleep(CLUSTER_CLOSE);
 }
