@@ -1,5 +1,6 @@
 import type { ChildProcess } from 'node:child_process';
 import { hasMethod, isThenable } from '../common/check.js';
+import { isRunning } from '../common/child.js';
 import type { Closeable, Hook } from '../types.js';
 import { closeStream, isWritable } from './stream.js';
 
@@ -16,7 +17,7 @@ export function isCloseable(value: unknown): value is Closeable {
 }
 
 function stopChild(child: ChildProcess, { cause, signal }: Context): Promise<unknown> | undefined {
-  if (child.pid === undefined || child.exitCode !== null || child.signalCode !== null) return;
+  if (!isRunning(child)) return;
   child.kill('SIGTERM');
   // process.exit() cannot wait, but that is no reason to deny the child its own cleanup.
   if (cause.type === 'exit') return;

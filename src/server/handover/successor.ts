@@ -2,6 +2,7 @@ import type { ChildProcess } from 'node:child_process';
 import type { Socket } from 'node:net';
 import { builtin } from '../../common/builtin.js';
 import { coded } from '../../common/check.js';
+import { isRunning } from '../../common/child.js';
 import { MAX_DELAY, noop } from '../../common/loop.js';
 import type { Command } from './command.js';
 import {
@@ -85,7 +86,7 @@ export class Successor {
   /** Ends it. It may have taken connections, so it is asked first. */
   async dismiss(): Promise<void> {
     const { child } = this;
-    if (child.pid !== undefined && child.exitCode === null && child.signalCode === null) {
+    if (isRunning(child)) {
       const timer = setTimeout(() => child.kill('SIGKILL'), KILL_AFTER);
       child.kill('SIGTERM');
       await new Promise((resolve) => child.once('exit', resolve));
