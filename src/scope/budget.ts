@@ -8,15 +8,16 @@ const MAX_RESERVE = 5000;
 /** The time that a shutdown has, and how it is shared among the waits in it. */
 export class Budget {
   readonly #now: Clock;
-  readonly #othersWait: () => boolean;
+  readonly #pending: () => boolean;
   readonly #waits = new Set<() => void>();
   #deadline = Infinity;
   #ranOut = false;
+  #followed = false;
 
-  /** `othersWait` tells whether hooks are queued behind the current wait. */
-  constructor(now: Clock, othersWait: () => boolean = () => false) {
+  /** `pending` tells whether hooks are queued behind the current wait. */
+  constructor(now: Clock, pending: () => boolean = () => false) {
     this.#now = now;
-    this.#othersWait = othersWait;
+    this.#pending = pending;
   }
 
   get left(): number {
@@ -29,10 +30,13 @@ export class Budget {
     for (const arm of this.#waits) arm();
   }
 
-  /** How long a wait that starts now may take. `own` is its timeout, if it has one. */
-  share(own: number | undefined): number {
-    const now = this.#now();
-    return Math.max(0, this.#end(now, own, this.#othersWait()) - now);
+  /**
+   * Makes this the budget of one step of `outer`. Unless the step has a timeout of its `own`, its
+   * waits leave time for the hooks behind it. A share for the whole step would shrink with each level.
+   */
+  nest(outer: Budget, own: number | undefined): void {
+    this.#followed = own === undefined && outer.#othersWait;
+    this.limit(outer.left);
   }
 
   /**
@@ -51,7 +55,7 @@ export class Budget {
       const ms = Math.max(0, Math.ceil(end - this.#now()));
       timer = setTimeout(
         () => {
-          const due = this.#end(start, own, this.#othersWait());
+          const due = this.#end(start, own, this.#othersWait);
           if (ms > MAX_DELAY || due > end) return arm(due);
           // A timer can fire a little before the clock agrees.
           if (end >= this.#deadline) this.#ranOut = true;
@@ -64,6 +68,10 @@ export class Budget {
     this.#waits.add(arm);
     arm();
     return cancel;
+  }
+
+  get #othersWait(): boolean {
+    return this.#followed || this.#pending();
   }
 
   #end(start: number, own: number | undefined, othersWait: boolean): number {

@@ -4,18 +4,20 @@ import type { Cause, Closeable, Hook, HookOptions } from '../types.js';
 import { isStop, LazyAbort } from './abort.js';
 import { Budget } from './budget.js';
 import { close } from './closeable.js';
+import { leavesOf, type Descent } from './descent.js';
 import { Context } from './face.js';
 import type { Host, Ledger, Step } from './ledger.js';
 import { Queue, type Entry } from './queue.js';
+import type { Work } from './work.js';
 
 /** A child scope, as one step among its parent's hooks. */
 export abstract class Nested {
   abstract readonly ledger: Ledger;
-  /** Closes within `ms`. */
-  abstract closeWithin(ms: number): Promise<unknown>;
+  abstract readonly hooks: Hooks;
+  abstract readonly work: Work;
+  abstract closeWithin(budget: Budget): Promise<unknown>;
   /** Closes at once, as `Hooks.abandon` describes. */
-  abstract cutShort(cause: Cause, unawaited: string[]): void;
-  abstract waitingFor(): string[];
+  abstract cutShort(cause: Cause, unawaited: string[]): Descent;
 }
 
 type Target = Hook | Closeable | Nested;
@@ -78,8 +80,14 @@ export class Hooks {
     this.#queue.delete(binding);
   }
 
+  /** The hooks under way. For a child scope, its own, or else its work. */
   waitingFor(): string[] {
-    return [...this.#calls].flatMap((call) => call.child?.waitingFor() ?? call.name);
+    return leavesOf<Call | string>(this.#calls, (item) => {
+      if (typeof item === 'string') return item;
+      if (!item.child) return item.name;
+      const { hooks, work } = item.child;
+      return hooks.#calls.size ? hooks.#calls : work.names();
+    });
   }
 
   /** Calls and awaits hooks, until none is left or the time is up. Then calls `end`, with no gap. */
@@ -103,9 +111,12 @@ export class Hooks {
    * Stops waiting for the hooks under way, and calls the rest in order without awaiting them. The
    * names of those that are left unfinished are added to `unawaited`.
    */
-  abandon(cause: Cause, unawaited: string[]): void {
-    for (const call of this.#calls) this.#giveUp(call, cause, unawaited);
-    for (let binding; (binding = this.#queue.take());) this.#call(binding, cause, unawaited);
+  *abandon(cause: Cause, unawaited: string[]): Descent {
+    for (const call of this.#calls) yield this.#giveUp(call, cause, unawaited);
+    for (let binding; (binding = this.#queue.take());) {
+      const call = this.#call(binding, cause, true);
+      if (this.#calls.has(call)) yield this.#giveUp(call, cause, unawaited);
+    }
   }
 
   #callGroup(cause: Cause): void {
@@ -119,39 +130,42 @@ export class Hooks {
     } while (next?.options?.concurrent && next.priority === binding.priority);
   }
 
-  /** With `unawaited`, there is no time left to wait for the hook. */
-  #call(binding: Binding, cause: Cause, unawaited?: string[]): void {
+  /** The call is among `#calls` afterwards, unless it is done already. */
+  #call(binding: Binding, cause: Cause, timeIsUp = false): Call {
     const target = binding.target!;
-    const timeout = binding.options?.timeout;
     const child = target instanceof Nested ? target : undefined;
     const timeUp = new LazyAbort();
     const call = { name: nameOf(binding), start: this.#host.now(), child, timeUp, stopTimer: noop };
     binding.target = undefined;
-    if (unawaited) timeUp.abort('the time is up');
+    if (timeIsUp) timeUp.abort('the time is up');
+    if (!child && !this.#invoke(target as Hook | Closeable, call, cause)) return call;
 
-    if (child) {
-      this.#calls.add(call);
-      if (unawaited) return this.#giveUp(call, cause, unawaited);
-      void child.closeWithin(this.budget.share(timeout)).then(() => this.#settle(call, 'ok'));
-      return;
-    }
+    this.#calls.add(call);
+    if (timeIsUp) return call;
+    const timeout = binding.options?.timeout;
+    if (child) void child.closeWithin(this.budget).then(() => this.#settle(call, 'ok'));
+    else call.stopTimer = this.budget.wait(call.start, timeout, () => this.#expire(call));
+    return call;
+  }
 
+  /** Runs the user's code, and returns whether there is anything to wait for. */
+  #invoke(target: Hook | Closeable, call: Call, cause: Cause): boolean {
     this.#host.onHook?.(call.name);
     try {
-      const context = new Context(cause, timeUp);
-      const result =
-        typeof target === 'function' ? target(context) : close(target as Closeable, context);
-      if (!isThenable(result)) return this.#record(call, 'ok');
-      Promise.resolve(result).then(
-        () => this.#settle(call, 'ok'),
-        (error) => this.#calls.has(call) && this.#settle(call, this.#judge(call, error)),
-      );
+      const context = new Context(cause, call.timeUp);
+      const result = typeof target === 'function' ? target(context) : close(target, context);
+      if (isThenable(result)) {
+        Promise.resolve(result).then(
+          () => this.#settle(call, 'ok'),
+          (error) => this.#calls.has(call) && this.#settle(call, this.#judge(call, error)),
+        );
+        return true;
+      }
+      this.#record(call, 'ok');
     } catch (error) {
-      return this.#record(call, this.#judge(call, error));
+      this.#record(call, this.#judge(call, error));
     }
-    this.#calls.add(call);
-    if (unawaited) return this.#giveUp(call, cause, unawaited);
-    call.stopTimer = this.budget.wait(call.start, timeout, () => this.#expire(call));
+    return false;
   }
 
   #judge(call: Call, error: unknown): Step['status'] {
@@ -167,10 +181,10 @@ export class Hooks {
     call.timeUp.abort('the time is up');
   }
 
-  #giveUp(call: Call, cause: Cause, unawaited: string[]): void {
+  *#giveUp(call: Call, cause: Cause, unawaited: string[]): Descent {
     if (call.child) {
       const before = unawaited.length;
-      call.child.cutShort(cause, unawaited);
+      yield call.child.cutShort(cause, unawaited);
       return this.#settle(call, unawaited.length > before ? 'timeout' : 'ok');
     }
     unawaited.push(call.name);

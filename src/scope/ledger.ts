@@ -22,11 +22,13 @@ export class Ledger {
   readonly #log: Log;
   readonly #label: string;
   readonly #parent: Ledger | undefined;
+  readonly #top: Ledger;
 
   constructor(log: Log, name: string | undefined, parent: Ledger | undefined) {
     this.#log = log;
     this.#label = name ? `[${name}] ` : '';
     this.#parent = parent;
+    this.#top = parent ? parent.#top : this;
   }
 
   /** The whole close as one step of the parent's. */
@@ -69,12 +71,10 @@ export class Ledger {
     return { cause: this.cause!, ok, errors: [...this.errors], steps: [...this.#steps] };
   }
 
-  get #top(): Ledger {
-    return this.#parent ? this.#parent.#top : this;
-  }
-
   /** This ledger, and those of the scopes above it that are shutting down. */
   #concerned(): Ledger[] {
-    return this.#parent?.cause ? [this, ...this.#parent.#concerned()] : [this];
+    const ledgers: Ledger[] = [this];
+    for (let above = this.#parent; above?.cause; above = above.#parent) ledgers.push(above);
+    return ledgers;
   }
 }

@@ -2,6 +2,7 @@ import { noop } from '../common/loop.js';
 import type { Cause, Report, Scope } from '../types.js';
 import { LazyAbort } from './abort.js';
 import { Budget } from './budget.js';
+import { descend, type Descent } from './descent.js';
 import { Hooks, Nested, type Binding } from './hooks.js';
 import { Ledger, type Host, type Step } from './ledger.js';
 import { describeCause, listNames } from './log.js';
@@ -30,6 +31,7 @@ export class Lifecycle extends Nested {
   readonly work: Work;
   readonly hooks: Hooks;
   readonly done: Promise<Report>;
+  readonly top: Lifecycle;
   /** Called once, when the scope has closed. */
   readonly onClosed = new Set<() => void>();
   /** Told when the state leaves `running`, and when the deadline is set. Neither may run user code. */
@@ -37,7 +39,8 @@ export class Lifecycle extends Nested {
 
   readonly #host: Host;
   readonly #settings: Settings;
-  readonly #parent: Lifecycle | undefined;
+  /** The nearest settings that have a timeout, here or above. */
+  readonly #timed: Settings;
   readonly #children = new Set<Lifecycle>();
   #resolve!: (report: Report) => void;
   #proceeding = false;
@@ -50,7 +53,8 @@ export class Lifecycle extends Nested {
     super();
     this.#host = host;
     this.#settings = settings;
-    this.#parent = parent;
+    this.#timed = parent && settings.timeout === undefined ? parent.#timed : settings;
+    this.top = parent?.top ?? this;
     this.ledger = new Ledger(host.log, settings.name, parent?.ledger);
     this.work = new Work(parent?.work);
     this.hooks = new Hooks(host, this.ledger, this.stopSignal);
@@ -58,11 +62,7 @@ export class Lifecycle extends Nested {
   }
 
   get timeout(): number {
-    return this.#settings.timeout ?? this.#parent?.timeout ?? DEFAULT_TIMEOUT;
-  }
-
-  get top(): Lifecycle {
-    return this.#parent?.top ?? this;
+    return this.#timed.timeout ?? DEFAULT_TIMEOUT;
   }
 
   createChild(settings: Settings): Lifecycle {
@@ -74,17 +74,17 @@ export class Lifecycle extends Nested {
       this.hooks.remove(binding);
     });
     const { cause } = this.ledger;
-    if (cause) child.#stop(cause);
-    if (this.stopSignal.aborted) child.#abort();
-    if (this.forceSignal.aborted) child.#force('timeout');
-    if (this.state === 'closed') child.cutShort(cause!, []);
+    if (cause) descend(child.#stop(cause));
+    if (this.stopSignal.aborted) descend(child.#abort());
+    if (this.forceSignal.aborted) descend(child.#force('timeout'));
+    if (this.state === 'closed') descend(child.cutShort(cause!, []));
     return child;
   }
 
   /** Begins to close, after `delay`. A scope that has begun already keeps its first cause. */
   begin(cause: Cause, delay = 0): void {
     if (this.state !== 'running') return;
-    this.#stop(cause);
+    descend(this.#stop(cause));
     if (delay === 0) return this.proceed();
     const timer = setTimeout(() => this.proceed(), delay);
     this.#stopTimer = () => clearTimeout(timer);
@@ -96,45 +96,42 @@ export class Lifecycle extends Nested {
    */
   crash(error: unknown, name: string, closing: Lifecycle, line?: string | false): void {
     // A child that follows its parent is left to wait for its turn.
-    const leads = closing.state === 'running' || closing.#parent === undefined;
-    closing.#stop({ type: 'error', error });
+    const leads = closing.state === 'running' || closing === this.top;
+    descend(closing.#stop({ type: 'error', error }));
     this.ledger.fail(error, name, line);
     if (leads) closing.proceed();
   }
 
   /** Closes without waiting for work, which is no failure. The hooks are awaited. */
   skipWork(cause: Cause): void {
-    this.#stop(cause);
+    descend(this.#stop(cause));
     this.proceed();
-    if (this.state !== 'closed') this.#force(undefined);
+    if (this.state !== 'closed') descend(this.#force(undefined));
   }
 
   /** Ends any delay, or wait for the parent: sets the deadline, aborts `signal`, drains and closes. */
   proceed(): void {
     if (this.#proceeding) return;
     this.#startCounting();
-    this.#abort();
+    descend(this.#abort());
     void this.#drainThenRunHooks();
   }
 
-  closeWithin(ms: number): Promise<Report> {
-    this.hooks.budget.limit(ms);
+  closeWithin(budget: Budget): Promise<Report> {
+    this.hooks.budget.nest(budget, this.#settings.timeout);
     this.proceed();
     return this.done;
   }
 
   /** Closes now: work is dropped, and each hook that has not started is called but not awaited. */
   abandon(cause: Cause, why: string): void {
-    const unawaited: string[] = [];
     const work = cause.type === 'exit' ? [] : this.work.names();
     if (work.length) this.ledger.warn(`${why}: abandoned work in flight: ${listNames(work)}`);
-    this.#finish(cause, unawaited, () => {
-      if (unawaited.length) this.ledger.warn(`${why}: not awaited: ${listNames(unawaited)}`);
-    });
+    this.#finishNow(cause, (names) => this.ledger.warn(`${why}: not awaited: ${names}`));
   }
 
-  cutShort(cause: Cause, unawaited: string[]): void {
-    this.#finish(cause, unawaited, noop);
+  cutShort(cause: Cause, unawaited: string[]): Descent {
+    return this.#finish(cause, unawaited, noop);
   }
 
   endWork(unit: Unit, status: Step['status']): void {
@@ -146,11 +143,11 @@ export class Lifecycle extends Nested {
     return hooks.length ? hooks : this.work.names();
   }
 
-  #stop(cause: Cause): void {
+  *#stop(cause: Cause): Descent {
     if (this.state !== 'running') return;
     this.state = 'stopping';
     this.ledger.cause = cause;
-    for (const child of this.#children) child.#stop(cause);
+    for (const child of this.#children) yield child.#stop(cause);
     this.observer?.stopping();
   }
 
@@ -162,12 +159,12 @@ export class Lifecycle extends Nested {
     this.ledger.info(() => `closing: ${describeCause(this.ledger.cause!)}`);
   }
 
-  #abort(): void {
+  *#abort(): Descent {
     if (this.stopSignal.aborted) return;
     this.#drainStart = this.#host.now();
     if (!this.#proceeding) this.#limitOwnWork();
     this.stopSignal.abort('the scope is stopping');
-    for (const child of this.#children) child.#abort();
+    for (const child of this.#children) yield child.#abort();
   }
 
   /** While the parent drains a child's work, the child's own limits still hold for it. */
@@ -211,13 +208,14 @@ export class Lifecycle extends Nested {
     const names = listNames(this.work.names());
     const ms = Math.round(this.#host.now() - this.#drainStart);
     this.ledger.raise('ERR_CLOSER_TIMEOUT', names, `work timed out after ${ms} ms: ${names}`);
-    this.#force('timeout');
+    descend(this.#force('timeout'));
   }
 
   /** Cuts the drain short. The dropped work becomes steps with `status`, if one is given. */
-  #force(status: Step['status'] | undefined): void {
+  *#force(status: Step['status'] | undefined): Descent {
+    if (this.forceSignal.aborted && !this.work.inFlight) return;
     for (const name of this.work.drop()) if (status) this.#recordWork(name, status);
-    for (const child of this.#children) child.#force(status);
+    for (const child of this.#children) yield child.#force(status);
     this.forceSignal.abort('the drain was cut short');
     this.#endDrain();
   }
@@ -228,10 +226,7 @@ export class Lifecycle extends Nested {
 
   /** The hooks are done, or their time is up. */
   #end(): void {
-    const unawaited: string[] = [];
-    this.#finish(this.ledger.cause!, unawaited, () => {
-      if (unawaited.length === 0) return;
-      const names = listNames(unawaited);
+    this.#finishNow(this.ledger.cause!, (names) => {
       const message = `time is up: not awaited: ${names}`;
       // A hook that blocks can use up the time with no timeout on record.
       if (this.ledger.errors.length) this.ledger.warn(message);
@@ -239,14 +234,20 @@ export class Lifecycle extends Nested {
     });
   }
 
-  #finish(cause: Cause, unawaited: string[], beforeReport: () => void): void {
+  /** `tell` gets the names of the hooks that were not awaited, if there are any, before the report. */
+  #finishNow(cause: Cause, tell: (names: string) => void): void {
+    const unawaited: string[] = [];
+    descend(this.#finish(cause, unawaited, () => unawaited.length && tell(listNames(unawaited))));
+  }
+
+  *#finish(cause: Cause, unawaited: string[], beforeReport: () => void): Descent {
     if (this.state === 'closed') return;
-    this.#stop(cause);
+    yield this.#stop(cause);
     if (!this.#proceeding) this.#startCounting();
-    this.#abort();
-    if (this.state === 'stopping' || this.work.inFlight) this.#force('timeout');
+    yield this.#abort();
+    if (this.state === 'stopping' || this.work.inFlight) yield this.#force('timeout');
     this.state = 'closing';
-    this.hooks.abandon(cause, unawaited);
+    yield this.hooks.abandon(cause, unawaited);
     beforeReport();
     this.state = 'closed';
     this.work.drop();

@@ -1,4 +1,5 @@
 import { nextTurn } from '../common/loop.js';
+import { leavesOf } from './descent.js';
 import { List, type Member } from './list.js';
 
 /** One piece of work in flight, or a child scope that has some. */
@@ -36,7 +37,7 @@ export class Work {
 
   start(name: string | undefined): Unit {
     const unit = newUnit(name, ++this.#count, undefined);
-    this.#add(unit);
+    Work.#add(this, unit);
     return unit;
   }
 
@@ -44,17 +45,15 @@ export class Work {
   end(unit: Unit): boolean {
     if (!this.#units.delete(unit)) return false;
     unit.onEnd?.();
-    if (!this.inFlight) {
-      this.#parent?.end(this.#inParent);
-      this.#idle?.resolve();
-      this.#idle = undefined;
-    }
+    if (!this.inFlight) Work.#emptied(this);
     return true;
   }
 
   /** What is in flight, here and in child scopes. */
   names(): string[] {
-    return this.#units.toArray().flatMap((unit) => unit.child?.names() ?? nameOfUnit(unit));
+    return leavesOf([this.#inParent], (unit) =>
+      unit.child ? unit.child.#units.toArray() : nameOfUnit(unit),
+    );
   }
 
   /** Gives up on this scope's own units, and returns their names. */
@@ -79,8 +78,21 @@ export class Work {
     }
   }
 
-  #add(unit: Unit): void {
-    if (this.#parent !== undefined && !this.inFlight) this.#parent.#add(this.#inParent);
-    this.#units.add(unit);
+  /** Adds `unit` to `work`, and each scope that was idle until now to its parent. */
+  static #add(work: Work, unit: Unit): void {
+    for (; work.#parent !== undefined && !work.inFlight; work = work.#parent) {
+      work.#units.add(unit);
+      unit = work.#inParent;
+    }
+    work.#units.add(unit);
+  }
+
+  /** Tells of the end of `work`, and of each scope's above it that had no other. */
+  static #emptied(work: Work | undefined): void {
+    for (; work !== undefined && !work.inFlight; work = work.#parent) {
+      if (work.#parent !== undefined) work.#parent.#units.delete(work.#inParent);
+      work.#idle?.resolve();
+      work.#idle = undefined;
+    }
   }
 }

@@ -223,19 +223,24 @@ describe('child scopes', () => {
     ]);
   });
 
-  it("share out their part of the parent's time", async () => {
-    const clock = fakeClock();
-    const { scope } = testScope({ timeout: 1600 });
-    const starts = [];
-    const hook = () => (starts.push(clock.now), hang());
-    scope.bind(hook);
-    const child = scope.scope();
-    child.bind(hook);
-    child.bind(hook);
-    scope.close();
-    await clock.runAllAsync();
-    expect(starts).to.eql([0, 900, 1200]);
-  });
+  for (const [title, timeout, expected] of [
+    ["leave time for the parent's hooks, as its own hooks would", undefined, [0, 1200, 1500]],
+    ['share out a timeout of their own, to the last of it', 400, [0, 300, 400]],
+  ]) {
+    it(title, async () => {
+      const clock = fakeClock();
+      const { scope } = testScope({ timeout: 1600 });
+      const starts = [];
+      const hook = () => (starts.push(clock.now), hang());
+      scope.bind(hook);
+      const child = scope.scope({ timeout }).scope();
+      child.bind(hook);
+      child.bind(hook);
+      scope.close();
+      await clock.runAllAsync();
+      expect(starts).to.eql(expected);
+    });
+  }
 
   it("are held to the parent's deadline when they were closing already", async () => {
     const clock = fakeClock();
