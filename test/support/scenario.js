@@ -42,6 +42,12 @@ export function block(ms) {
   Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms);
 }
 
+/** From now on only a timer can use up a shutdown's time, however slow the machine is. */
+export function stopClock() {
+  const time = process.hrtime();
+  process.hrtime = () => time;
+}
+
 /** A hook that finishes only if it is awaited. */
 export async function cleanup({ cause }) {
   await tick();
