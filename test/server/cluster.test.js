@@ -1,6 +1,6 @@
 import { expect } from 'chai';
-import { freePort, Load } from '../support/clients.js';
-import { command, onTerminal, Program, quote } from '../support/program.js';
+import { Client, freePort, Load } from '../support/clients.js';
+import { command, fixture, onTerminal, Program, quote } from '../support/program.js';
 
 const CLUSTER = command('examples/deploy/cluster.js');
 
@@ -18,11 +18,12 @@ describe('the cluster example', () => {
     };
   }
 
-  it('gives each process a full cleanup at one Ctrl+C, and loses no request', async function () {
+  it('gives each process a full cleanup at one Ctrl+C, and answers every open connection', async function () {
     const { program, port, cleanups, closed } = await running((options) =>
       onTerminal(this, `exec ${quote(CLUSTER)}`, options),
     );
-    const load = new Load({ port }, { clients: 20 });
+    // node:cluster itself may reset a new connection that comes as its last worker leaves.
+    const load = new Load({ port }, { clients: 20, reconnect: false });
     await load.more(200);
     program.child.stdin.write('\x03');
     expect((await program.ended).status).to.equal(130);
@@ -48,5 +49,19 @@ describe('the cluster example', () => {
     program.kill('SIGKILL');
     expect((await program.ended).stderr).to.equal('');
     expect(closed()).to.have.members(cleanups);
+  });
+});
+
+describe('graceful, in a cluster worker', () => {
+  it("holds its replies for 100 ms more, while the primary's listener closes", async () => {
+    const program = fixture('test/server/fixtures/primary.js')('http', '{}');
+    const [, address] = await program.printed(/listening (.*)\n/);
+    const reply = new Client(JSON.parse(address)).get('/poll');
+    await program.printed('request /poll');
+    const sent = performance.now();
+    program.kill('SIGTERM');
+    expect(await reply).to.nested.include({ body: 'stop', 'headers.connection': 'close' });
+    // The route blocks for 100 ms first. A timer may be a millisecond early.
+    expect(performance.now() - sent).to.be.above(198);
   });
 });

@@ -124,7 +124,7 @@ export class Load {
   #stopped = false;
   #waiting = [];
 
-  constructor(target, { clients = 50, keepAlive = true, path = '/' } = {}) {
+  constructor(target, { clients = 50, keepAlive = true, path = '/', reconnect = true } = {}) {
     const deadline = Date.now() + MAX_TIME;
     const run = async () => {
       const client = new Client(target, { keepAlive });
@@ -135,11 +135,12 @@ export class Load {
         Date.now() < deadline
       ) {
         try {
-          const { status, body } = await client.get(path);
+          const { status, headers, body } = await client.get(path);
           if (status !== 200) throw new Error(`status ${status}`);
           this.answered++;
           this.bodies.set(body, (this.bodies.get(body) ?? 0) + 1);
           this.#waiting = this.#waiting.filter((check) => !check());
+          if (!reconnect && headers.connection === 'close') break;
         } catch (error) {
           if (/ECONNREFUSED|ENOENT/.test(error.code)) return void this.refused++;
           this.lost.push(error.code ?? error.message);
