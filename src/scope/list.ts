@@ -22,10 +22,14 @@ export class List<T extends Member<T>> {
   /** Returns false if `member` was not in the list. */
   delete(member: T): boolean {
     const { previous } = member;
-    const next = member.next ?? (this.last?.previous === member ? this.last : undefined);
-    if (next !== undefined) next.previous = previous;
-    else if (this.last === member) this.last = previous;
-    else return false;
+    let next: T | undefined;
+    if (this.last === member) {
+      this.last = previous;
+    } else {
+      next = this.last?.previous === member ? this.last : member.next;
+      if (next === undefined) return false;
+      next.previous = previous;
+    }
     if (previous !== undefined) previous.next = next;
     member.previous = member.next = undefined;
     return true;

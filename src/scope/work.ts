@@ -6,24 +6,20 @@ import { List, type Member } from './list.js';
 export interface Unit extends Member<Unit> {
   readonly name: string | undefined;
   readonly id: number;
-  readonly child: Work | undefined;
+  readonly child?: Work;
   /** Called when the unit ends or is dropped. */
-  onEnd: (() => void) | undefined;
+  onEnd?: () => void;
 }
 
 export function nameOfUnit(unit: Unit): string {
   return unit.name || `work #${unit.id}`;
 }
 
-function newUnit(name: string | undefined, id: number, child: Work | undefined): Unit {
-  return { previous: undefined, next: undefined, name, id, child, onEnd: undefined };
-}
-
 /** A scope's work in flight. While there is any, it is one unit of the parent's work. */
 export class Work {
   readonly #units = new List<Unit>();
   readonly #parent: Work | undefined;
-  readonly #inParent = newUnit(undefined, 0, this);
+  readonly #inParent: Unit = { previous: undefined, next: undefined, name: '', id: 0, child: this };
   #count = 0;
   #idle: { promise: Promise<void>; resolve: () => void } | undefined;
 
@@ -36,7 +32,7 @@ export class Work {
   }
 
   start(name: string | undefined): Unit {
-    const unit = newUnit(name, ++this.#count, undefined);
+    const unit = { previous: undefined, next: undefined, name, id: ++this.#count };
     Work.#add(this, unit);
     return unit;
   }

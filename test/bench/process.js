@@ -33,7 +33,9 @@ export async function sigterm() {
 
 export async function churn() {
   const ns = medians(
-    await interleave([OURS, `${OURS} busy`, ...PEERS], 9, (name) => resultOf('churn.js', name)),
+    await interleave([OURS, `${OURS} busy`, ...PEERS, 'floor'], 21, (name) =>
+      resultOf('churn.js', name),
+    ),
   );
   show('Add and release, beside 1,000 live ones', 'ns', ns);
   target('ratio of bind to the fastest peer', ns[OURS] / fastest(ns, PEERS), 0.5);
