@@ -29,9 +29,12 @@ export function debugging(): boolean {
   return sections.includes('closer') || sections.includes('*');
 }
 
+/** What stdout and stderr are made with: on a pipe or terminal, on a file, and in a worker thread. */
+const OUTPUT_MODULES = ['net', 'internal/fs/sync_write_stream', 'internal/worker/io'];
+
 /** Those of stdout and stderr that hold output which `process.exit()` would cut off. */
 export function unflushed(): Writable[] {
-  if (!mayBeLoaded('stream')) return [];
+  if (!OUTPUT_MODULES.some(mayBeLoaded)) return [];
   return [process.stdout, process.stderr].filter(mayHoldOutput);
 }
 

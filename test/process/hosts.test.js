@@ -63,6 +63,10 @@ describe('in a worker thread', () => {
       expect([status, lines]).to.eql([0, [...expected, 'cleanup end']]);
     });
   }
+
+  it("delivers the thread's last output", async () => {
+    expect((await start('thread', 'output').ended).stderr).to.equal('first\nsecond\nthird\n');
+  });
 });
 
 describe('with process.platform set to win32', () => {

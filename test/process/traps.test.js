@@ -31,10 +31,12 @@ describe('traps', () => {
     expect((await start('signalInLastHook').ended).status).to.equal('SIGTERM');
   });
 
-  it("keeps Node's 13 for an unsettled top-level await", async () => {
-    const { status, lines } = await start('unsettled').ended;
-    expect([status, lines]).to.eql([13, ['cleanup end']]);
-  });
+  for (const ok of [0, 5]) {
+    it(`keeps Node's 13 for an unsettled top-level await, with exitCodes.ok ${ok}`, async () => {
+      const { status, lines } = await start('unsettled', ok).ended;
+      expect([status, lines]).to.eql([13, ['cleanup end']]);
+    });
+  }
 
   it('ends at the deadline when a hook leaves a timer open after a normal end', async () => {
     const { status, stderr } = await start('leftOpen').ended;
@@ -52,6 +54,18 @@ describe('traps', () => {
       expect(status).to.equal(how === 'signal' ? 'SIGTERM' : 0);
     });
   }
+
+  it('delivers corked output to a file', async () => {
+    const file = `${tempFolder()}/out`;
+    const descriptor = fs.openSync(file, 'w');
+    await start.with({ stdio: ['ignore', descriptor, 'ignore'] })('corkedLine').ended;
+    fs.closeSync(descriptor);
+    expect(fs.readFileSync(file, 'utf8')).to.equal('kept\n');
+  });
+
+  it('does not make stdout or stderr only in order to exit', async () => {
+    expect(await start('silent').ended).to.deep.include({ status: 0, lines: [], stderr: '' });
+  });
 
   it("warns when the program's own process.exit() cuts off output", async () => {
     const program = start('exitWithOutput');

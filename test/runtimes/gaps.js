@@ -1,4 +1,5 @@
 const diverted = { tests: /stdout is diverted/, why: "pm2's cluster mode is Node's" };
+const stdio = { tests: /does not make stdout/, why: 'there is no way to ask whether it exists' };
 const watchdog = {
   tests: /watchdog ends PID 1/,
   why: 'the inspector cannot interrupt the main thread',
@@ -6,9 +7,15 @@ const watchdog = {
 
 /** The tests that a runtime cannot pass. docs/runtimes.md tells users of each. */
 export const gaps = {
-  bun: [diverted, watchdog, { tests: /cuts off output/, why: 'pending output cannot be seen' }],
+  bun: [
+    diverted,
+    stdio,
+    watchdog,
+    { tests: /cuts off output/, why: 'pending output cannot be seen' },
+  ],
   deno: [
     diverted,
+    stdio,
     watchdog,
     {
       tests: /done gives the report|keeps Node's 13/,
