@@ -5,6 +5,11 @@ export type Clock = () => number;
 
 const MAX_RESERVE = 5000;
 
+/** What a wait leaves of `ms` to the hooks behind it. */
+function reserveOf(ms: number): number {
+  return Math.min(Math.max(0, ms) / 4, MAX_RESERVE);
+}
+
 /** The time that a shutdown has, and how it is shared among the waits in it. */
 export class Budget {
   readonly #now: Clock;
@@ -12,6 +17,8 @@ export class Budget {
   readonly #waits = new Set<() => void>();
   #deadline = Infinity;
   #ranOut = false;
+  #nested = false;
+  /** Hooks of an outer scope are queued behind all of these waits. */
   #followed = false;
 
   /** `pending` tells whether hooks are queued behind the current wait. */
@@ -31,12 +38,14 @@ export class Budget {
   }
 
   /**
-   * Makes this the budget of one step of `outer`. Unless the step has a timeout of its `own`, its
-   * waits leave time for the hooks behind it. A share for the whole step would shrink with each level.
+   * Makes this the budget of one step of `outer`, whose timeout is `own`. Only the outermost step is
+   * cut to a share, which would shrink with each level. Further in, the step's waits leave the reserve.
    */
   nest(outer: Budget, own: number | undefined): void {
-    this.#followed = own === undefined && outer.#othersWait;
-    this.limit(outer.left);
+    const reserve = own === undefined && outer.#othersWait;
+    this.#nested = true;
+    this.#followed = reserve && outer.#nested;
+    this.limit(outer.left - (reserve && !outer.#nested ? reserveOf(outer.left) : 0));
   }
 
   /**
@@ -77,6 +86,6 @@ export class Budget {
   #end(start: number, own: number | undefined, othersWait: boolean): number {
     if (own !== undefined) return Math.min(start + own, this.#deadline);
     if (!othersWait) return this.#deadline;
-    return this.#deadline - Math.min(Math.max(0, this.#deadline - start) / 4, MAX_RESERVE);
+    return this.#deadline - reserveOf(this.#deadline - start);
   }
 }

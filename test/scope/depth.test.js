@@ -32,9 +32,9 @@ describe(`${DEPTH} scopes, each inside the last`, () => {
     expect(levels).to.eql(INNERMOST_FIRST);
   });
 
-  it('give the innermost hook as much time as a hook of the root', async () => {
+  it('give the innermost hook as much time as a hook of the first child', async () => {
     const { scope, leaf, clock } = chain(() => {});
-    leaf.bind(() => new Promise((resolve) => setTimeout(resolve, 6700)));
+    leaf.bind(() => new Promise((resolve) => setTimeout(resolve, 5000)));
     scope.close();
     await clock.runAllAsync();
     expect((await scope.done).ok).to.equal(true);

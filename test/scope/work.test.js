@@ -224,18 +224,20 @@ describe('child scopes', () => {
   });
 
   for (const [title, timeout, expected] of [
-    ["leave time for the parent's hooks, as its own hooks would", undefined, [0, 1200, 1500]],
-    ['share out a timeout of their own, to the last of it', 400, [0, 300, 400]],
+    ["share out their part of the parent's time", undefined, [0, 900, 1125, 1200]],
+    ['share out a timeout of their own', 400, [0, 300, 375, 400]],
   ]) {
-    it(title, async () => {
+    it(`${title}, with the scopes inside them`, async () => {
       const clock = fakeClock();
       const { scope } = testScope({ timeout: 1600 });
       const starts = [];
       const hook = () => (starts.push(clock.now), hang());
       scope.bind(hook);
-      const child = scope.scope({ timeout }).scope();
+      const child = scope.scope({ timeout });
       child.bind(hook);
-      child.bind(hook);
+      const inner = child.scope().scope();
+      inner.bind(hook);
+      inner.bind(hook);
       scope.close();
       await clock.runAllAsync();
       expect(starts).to.eql(expected);
