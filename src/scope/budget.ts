@@ -37,15 +37,16 @@ export class Budget {
     for (const arm of this.#waits) arm();
   }
 
-  /**
-   * Makes this the budget of one step of `outer`, whose timeout is `own`. Only the outermost step is
-   * cut to a share, which would shrink with each level. Further in, the step's waits leave the reserve.
-   */
+  /** Makes this the budget of one step of `outer`. `own` is the step's timeout, if it has one. */
   nest(outer: Budget, own: number | undefined): void {
-    const reserve = own === undefined && outer.#othersWait;
+    let ms = outer.left;
+    if (own === undefined && outer.#othersWait) {
+      // A reserve taken at every level would leave a deep scope no time, so there its waits take it.
+      if (outer.#nested) this.#followed = true;
+      else ms -= reserveOf(ms);
+    }
     this.#nested = true;
-    this.#followed = reserve && outer.#nested;
-    this.limit(outer.left - (reserve && !outer.#nested ? reserveOf(outer.left) : 0));
+    this.limit(ms);
   }
 
   /**

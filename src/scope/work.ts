@@ -83,7 +83,7 @@ export class Work {
     work.#units.add(unit);
   }
 
-  /** Tells of the end of `work`, and of each scope's above it that had no other. */
+  /** Takes idle `work` out of its parent, and so on upwards, and wakes those who wait for each. */
   static #emptied(work: Work | undefined): void {
     for (; work !== undefined && !work.inFlight; work = work.#parent) {
       if (work.#parent !== undefined) work.#parent.#units.delete(work.#inParent);
