@@ -8,6 +8,11 @@ export interface Link {
   warn(message: string): void;
   /** Milliseconds until the scope's deadline. */
   timeLeft(): number;
+  /**
+   * Sets the one callback for when `signal` is about to abort, or calls it now if that is past. It
+   * precedes the listeners of this scope and of those above it, and must not run user code.
+   */
+  onDrain(callback: () => void): void;
 }
 
 export const LINK = Symbol.for('exit-closer.link.v1');

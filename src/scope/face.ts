@@ -50,8 +50,12 @@ export class Face {
   }
 
   get [LINK](): Link {
-    const { ledger, hooks } = this.#life;
-    return { warn: (message) => ledger.warn(message), timeLeft: () => hooks.budget.left };
+    const life = this.#life;
+    return {
+      warn: (message) => life.ledger.warn(message),
+      timeLeft: () => life.hooks.budget.left,
+      onDrain: (callback) => life.onDrain(callback),
+    };
   }
 }
 

@@ -44,7 +44,9 @@ export class Lifecycle extends Nested {
   readonly #children = new Set<Lifecycle>();
   #resolve!: (report: Report) => void;
   #proceeding = false;
+  #draining = false;
   #drainStart = 0;
+  #onDrain: () => void = noop;
   #stopTimer: () => void = noop;
   #endDrain: () => void = noop;
 
@@ -134,6 +136,12 @@ export class Lifecycle extends Nested {
     return this.#finish(cause, unawaited, noop);
   }
 
+  /** As `Link.onDrain` describes. */
+  onDrain(callback: () => void): void {
+    if (this.#draining) callback();
+    else this.#onDrain = callback;
+  }
+
   endWork(unit: Unit, status: Step['status']): void {
     if (this.work.end(unit) && this.stopSignal.aborted) this.#recordWork(nameOfUnit(unit), status);
   }
@@ -161,10 +169,19 @@ export class Lifecycle extends Nested {
 
   *#abort(): Descent {
     if (this.stopSignal.aborted) return;
-    this.#drainStart = this.#host.now();
-    if (!this.#proceeding) this.#limitOwnWork();
+    yield this.#beginDrain();
     this.stopSignal.abort('the scope is stopping');
     for (const child of this.#children) yield child.#abort();
+  }
+
+  /** Reaches every scope below before the first listener of a signal is called. */
+  *#beginDrain(): Descent {
+    if (this.#draining) return;
+    this.#draining = true;
+    this.#drainStart = this.#host.now();
+    if (!this.#proceeding) this.#limitOwnWork();
+    this.#onDrain();
+    for (const child of this.#children) yield child.#beginDrain();
   }
 
   /** While the parent drains a child's work, the child's own limits still hold for it. */

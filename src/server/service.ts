@@ -11,11 +11,6 @@ import { closeWebSocketsOn } from './websockets.js';
 
 const IDLE_GRACE = 250;
 
-function whenAborted(signal: AbortSignal, listener: () => void): void {
-  if (signal.aborted) listener();
-  else signal.addEventListener('abort', listener);
-}
-
 /**
  * Makes `server` work and a hook of `parent`, by way of a child scope, which gives it a drainTimeout
  * of its own. Returns the way to undo that, which declines once the drain has begun.
@@ -31,14 +26,17 @@ function enlist(
   let drain: Drain | undefined;
   let withdrawn = false;
 
-  whenAborted(scope.signal, () => {
+  // Not on `signal`: an earlier listener may answer a long poll, and that reply is part of the drain.
+  linkOf(scope).onDrain(() => {
     if (!withdrawn) drain = new Drain(server, connections, idleGrace, endWork);
   });
 
-  whenAborted(scope.forceSignal, () => {
+  const force = (): void => {
     const count = drain?.force();
     if (count) linkOf(scope).warn(`destroyed ${count} open socket${count === 1 ? '' : 's'}`);
-  });
+  };
+  if (scope.forceSignal.aborted) force();
+  else scope.forceSignal.addEventListener('abort', force);
 
   const unbind = scope.bind(
     ({ signal }) => {
