@@ -3,7 +3,6 @@ import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import { createRequire } from 'node:module';
 import { build } from 'esbuild';
-import ts from 'typescript';
 
 /** Coverage is taken from a bundle that keeps the lines and branches of the source. */
 const FOR_COVERAGE = process.argv.includes('--coverage');
@@ -19,27 +18,6 @@ function mainEntryIsExternal(extension) {
   };
 }
 
-/**
- * V8 sets up a #private field more slowly than a plain one: about 0.6 ms at each import. So in what
- * the import loads, #name becomes $name, except in the classes whose objects users hold.
- */
-const plainFields = {
-  name: 'plain-fields',
-  setup(plugin) {
-    plugin.onLoad({ filter: /src[\\/](scope|process)[\\/]\w+\.ts$/ }, ({ path }) => {
-      if (path.endsWith('face.ts')) return undefined;
-      const characters = fs.readFileSync(path, 'utf8').split('');
-      const file = ts.createSourceFile(path, characters.join(''), ts.ScriptTarget.Latest);
-      const visit = (node) => {
-        if (ts.isPrivateIdentifier(node)) characters[node.getStart(file)] = '$';
-        ts.forEachChild(node, visit);
-      };
-      visit(file);
-      return { contents: characters.join(''), loader: 'ts' };
-    });
-  },
-};
-
 for (const folder of ['dist', TYPES]) fs.rmSync(folder, { recursive: true, force: true });
 
 for (const [format, extension, index] of [
@@ -54,10 +32,9 @@ for (const [format, extension, index] of [
     bundle: true,
     platform: 'node',
     target: 'node20',
-    plugins: [mainEntryIsExternal(extension), plainFields],
+    plugins: [mainEntryIsExternal(extension)],
     // The import's cost is mostly V8 parsing the file. The package has src/ and maps for readers.
     minify: !FOR_COVERAGE,
-    mangleProps: /^\$/,
     lineLimit: FOR_COVERAGE ? 0 : 120,
     sourcemap: true,
     sourcesContent: FOR_COVERAGE,

@@ -1,20 +1,20 @@
 import { builtin } from '../common/builtin.js';
 import { aBoolean, aFunction, checkOptions } from '../common/check.js';
 import { keepAlive, noop } from '../common/loop.js';
-import { isStop } from '../scope/abort.js';
-import { scopeOf, toRelease } from '../scope/api.js';
-import type { Host } from '../scope/ledger.js';
-import { Lifecycle } from '../scope/lifecycle.js';
+import { toRelease } from '../scope/api.js';
 import { describe, Log, PREFIX } from '../scope/log.js';
+import type { Owner } from '../scope/owner.js';
+import { createRoot } from '../scope/root.js';
 import type { Closer, Scope } from '../types.js';
 import { listenToParent } from './channel.js';
 import { Exit } from './exit.js';
 import { NormalEnd } from './normal-end.js';
 import { anExitCode, aSignal, defaults, merge } from './options.js';
-import { watchProgress } from './progress.js';
+import { explainIfSlow } from './progress.js';
 import { Signals } from './signals.js';
 import { debugging, printLine } from './stdio.js';
 import { uncaughtListeners } from './uncaught.js';
+import { Watchdog } from './watchdog.js';
 
 function never(): Promise<never> {
   return new Promise(noop);
@@ -42,35 +42,36 @@ function formatFatal(args: unknown[]): { line: string; error: unknown } {
 export function createCloser(): Closer {
   const config = defaults();
   const log = new Log(config, printLine, debugging());
-  const host: Host = { now, log };
-  const root = new Lifecycle(host, config);
-  const exit = new Exit(root, host, config);
+  const watchdog = new Watchdog();
+  const owner: Owner = {
+    now,
+    log,
+    onStop: () => explainIfSlow(root, config, () => exit.signalled),
+    onDeadline() {
+      if (config.watchdog) watchdog.start(root.timeLeft(), log, config.logger === false);
+    },
+    onHook: (name) => watchdog.hookCalled(name),
+  };
+  const root = createRoot(owner, config);
+  const exit: Exit = new Exit(root, owner, config);
   const end = new NormalEnd(root, exit, log);
   let installed = true;
   let stopHolding: (() => void) | undefined;
 
   const signals = new Signals({
-    first(signal, real) {
-      exit.signal = { name: signal, real };
-      exit.insist();
-      root.begin({ type: 'signal', signal }, config.delay);
-    },
+    first: (signal, real) => exit.bySignal(signal, real),
     repeated(signal) {
-      if (!config.forceOnRepeat) return;
-      exit.hurry();
-      if (root.state === 'closed') return;
-      root.ledger.raise('ERR_CLOSER_FORCED', signal, `forced by a second signal (${signal})`);
-      root.abandon(root.ledger.cause!, 'forced');
+      if (config.forceOnRepeat) exit.bySecondSignal(signal);
     },
     failed(error, name) {
-      if (isStop(error, root.stopSignal)) return;
+      if (root.isStop(error)) return;
       log.failure(error, name, `${PREFIX}${name} failed: ${describe(error)}`);
     },
   });
 
   const uncaught = uncaughtListeners((error, event) => {
-    if (isStop(error, root.stopSignal)) return false;
-    exit.crash(error, event, `${PREFIX}${event}: ${describe(error)}`);
+    if (root.isStop(error)) return false;
+    exit.byError(error, event, `${PREFIX}${event}: ${describe(error)}`);
     return true;
   });
 
@@ -78,9 +79,8 @@ export function createCloser(): Closer {
     process.send &&
     listenToParent({
       shutdown: () => signals.receive('SIGINT', true),
-      disconnected: () => root.begin({ type: 'request', by: 'disconnect' }),
+      disconnected: () => root.close({ type: 'request', by: 'disconnect' }),
     });
-  watchProgress(root, host, config, () => exit.signal !== undefined);
   signals.listen(config.signals);
   uncaught.set(config.errors);
   process.on('beforeExit', end.onBeforeExit);
@@ -96,22 +96,20 @@ export function createCloser(): Closer {
 
     forceExit(code) {
       if (code !== undefined) anExitCode(code, 'code');
-      exit.request(code);
-      exit.insist();
-      root.skipWork({ type: 'request', by: 'forceExit' });
+      exit.byRequest(code);
       return never();
     },
 
     fatal(...args) {
       const { line, error } = formatFatal(args);
-      exit.crash(error, 'fatal', line);
-      root.skipWork({ type: 'error', error });
+      exit.byError(error, 'fatal', line);
+      root.force({ type: 'error', error });
       return never();
     },
 
     hold() {
-      if (root.state !== 'closed' && !stopHolding) root.onClosed.add((stopHolding = keepAlive()));
-      return root.done;
+      if (!stopHolding) root.onClosed((stopHolding = keepAlive()));
+      return root.scope.done;
     },
 
     onSignal(signal, handler) {
@@ -123,7 +121,8 @@ export function createCloser(): Closer {
     configure(options) {
       const next = merge(config, options);
       // Start-up may race a signal, and a throw here would turn that clean stop into a failure.
-      if (root.state !== 'running') return log.warn('configure() is ignored during a shutdown');
+      if (root.scope.state !== 'running')
+        return log.warn('configure() is ignored during a shutdown');
       Object.assign(config, next);
       if (!installed) return;
       signals.listen(config.signals);
@@ -140,5 +139,5 @@ export function createCloser(): Closer {
       stopHolding?.();
     },
   };
-  return Object.assign(scopeOf(root), methods);
+  return Object.assign(root.scope, methods);
 }

@@ -1,7 +1,6 @@
 import { afterPoll, attempt, nextTurn } from '../common/loop.js';
-import { isStop } from '../scope/abort.js';
-import type { Lifecycle } from '../scope/lifecycle.js';
 import type { Log } from '../scope/log.js';
+import type { Root } from '../scope/root.js';
 import type { Exit } from './exit.js';
 
 /** Node's status for a top-level await that never settles. */
@@ -9,14 +8,14 @@ const UNSETTLED = 13;
 
 /** Finds the moment when a program is simply done: its main has finished, or its loop has emptied. */
 export class NormalEnd {
-  readonly #root: Lifecycle;
+  readonly #root: Root;
   readonly #exit: Exit;
   readonly #log: Log;
   #emptiedBefore = false;
   #hasMain = false;
   #pendingMains = 0;
 
-  constructor(root: Lifecycle, exit: Exit, log: Log) {
+  constructor(root: Root, exit: Exit, log: Log) {
     this.#root = root;
     this.#exit = exit;
     this.#log = log;
@@ -26,17 +25,17 @@ export class NormalEnd {
     this.#hasMain = true;
     this.#pendingMains++;
     await attempt(main).catch((error) => {
-      if (this.#exit.signal || isStop(error, this.#root.stopSignal)) return;
-      this.#exit.crash(error, 'main', logging ? undefined : false);
+      if (this.#exit.signalled || this.#root.isStop(error)) return;
+      this.#exit.byError(error, 'main', logging ? undefined : false);
     });
     this.#pendingMains--;
     await nextTurn();
-    await this.#root.work.idle();
-    if (this.#pendingMains === 0) this.#root.begin({ type: 'end' });
+    await this.#root.scope.idle();
+    if (this.#pendingMains === 0) this.#root.close({ type: 'end' });
   }
 
   readonly onBeforeExit = (): void => {
-    if (this.#root.state !== 'running') return;
+    if (this.#root.scope.state !== 'running') return;
     // One more turn delivers a signal that came during synchronous work, and lets whatever other
     // listeners of this event have started come to its end.
     if (!this.#emptiedBefore) {
@@ -48,7 +47,7 @@ export class NormalEnd {
       process.exitCode ||= UNSETTLED;
     }
     // `await checked(main)` never settles, and that is no reason for a 13.
-    this.#exit.natural = !this.#hasMain;
-    this.#root.begin({ type: 'end' });
+    if (!this.#hasMain) this.#exit.leaveToNode();
+    this.#root.close({ type: 'end' });
   };
 }

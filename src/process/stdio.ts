@@ -1,6 +1,6 @@
 import type { Writable } from 'node:stream';
+import { mayHoldOutput } from '../closeables/stream.js';
 import { noop, sleep } from '../common/loop.js';
-import { mayHoldOutput } from '../scope/stream.js';
 
 /**
  * Node makes stdin, stdout and stderr when they are first read, which takes milliseconds, and has

@@ -1,8 +1,10 @@
+import type { Worker } from 'node:worker_threads';
 import { builtin } from '../common/builtin.js';
 import { MAX_DELAY } from '../common/loop.js';
-import { PREFIX } from '../scope/log.js';
+import { describe, PREFIX, type Log } from '../scope/log.js';
 
 const GRACE = 1000;
+const LINE = `${PREFIX}watchdog: the event loop is blocked past the deadline; killing the process`;
 
 // Text, not a file or a function: a user's bundler would lose the one and rewrite the other.
 // PID 1 cannot kill itself, so there the inspector interrupts the main thread and makes it exit.
@@ -22,22 +24,30 @@ setTimeout(() => {
 }, workerData.at - Date.now());
 `;
 
-/**
- * Starts a thread that kills the process if it outlives the deadline, `ms` from now, by a second.
- * Returns the way to tell it which hook runs.
- */
-export function startWatchdog(ms: number, silent: boolean): ((hook: string) => void) | undefined {
-  const { Worker, isMainThread } = builtin('node:worker_threads');
-  // A worker thread's shutdown must not take the process with it.
-  if (!isMainThread || ms + GRACE > MAX_DELAY) return undefined;
-  const line = `${PREFIX}watchdog: the event loop is blocked past the deadline; killing the process`;
-  const thread = new Worker(SOURCE, {
-    eval: true,
-    workerData: { at: Date.now() + ms + GRACE, line: silent ? '' : line },
-    // Without the program's preloads and loaders.
-    execArgv: [],
-    env: {},
-  });
-  thread.unref();
-  return (hook) => thread.postMessage(hook);
+/** A thread that kills the process if it outlives its deadline by a second. */
+export class Watchdog {
+  #thread: Worker | undefined;
+
+  /** The deadline is `ms` from now. */
+  start(ms: number, log: Log, silent: boolean): void {
+    const { Worker, isMainThread } = builtin('node:worker_threads');
+    // A worker thread's shutdown must not take the process with it.
+    if (!isMainThread || ms + GRACE > MAX_DELAY) return;
+    try {
+      this.#thread = new Worker(SOURCE, {
+        eval: true,
+        workerData: { at: Date.now() + ms + GRACE, line: silent ? '' : LINE },
+        // Without the program's preloads and loaders.
+        execArgv: [],
+        env: {},
+      });
+      this.#thread.unref();
+    } catch (error) {
+      log.warn(`the watchdog could not start: ${describe(error)}`);
+    }
+  }
+
+  hookCalled(name: string): void {
+    this.#thread?.postMessage(name);
+  }
 }

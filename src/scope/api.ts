@@ -1,3 +1,4 @@
+import { isCloseable } from '../closeables/table.js';
 import {
   aFunction,
   aString,
@@ -6,13 +7,11 @@ import {
   isThenable,
   wrongType,
 } from '../common/check.js';
+import { LINK, type Link } from '../common/link.js';
 import { attempt, keepAlive } from '../common/loop.js';
 import type { HookOptions, Release, Scope } from '../types.js';
-import { isStop } from './abort.js';
-import { isCloseable } from './closeable.js';
-import { Face } from './face.js';
 import type { Lifecycle } from './lifecycle.js';
-import { aPriority, childRules, hookRules, nameRules } from './rules.js';
+import { childRules, hookRules, nameRules } from './rules.js';
 import { nameOfUnit } from './work.js';
 
 const CLOSEABLE =
@@ -28,66 +27,94 @@ function isAbortSignal(value: unknown): value is AbortSignal {
 }
 
 function closeOn(life: Lifecycle | undefined, source: unknown, by: string): Release {
-  const close = (): void => life?.begin({ type: 'request', by });
-  // A promise cannot lose a callback, so the callback loses the scope.
-  const release = toRelease(() => {
-    life?.onClosed.delete(release);
-    life = undefined;
-    if (isAbortSignal(source)) source.removeEventListener('abort', close);
-  });
+  const close = (): void => life?.close({ type: 'request', by });
   if (isAbortSignal(source)) {
     if (source.aborted) close();
     else source.addEventListener('abort', close);
   } else if (isThenable(source)) {
     Promise.resolve(source).then(close, (error) => {
-      if (life && !isStop(error, life.stopSignal)) life.crash(error, by, life);
+      if (life && !life.isStop(error)) life.fail(error, by, undefined, 'self');
       else close();
     });
   } else {
     throw wrongType('source', 'an AbortSignal or a promise', source);
   }
-  if (life!.state === 'closed') release();
-  else life!.onClosed.add(release);
-  return release;
+  // A promise cannot lose a callback, so the callback loses the scope.
+  const letGo = (): void => {
+    life = undefined;
+    if (isAbortSignal(source)) source.removeEventListener('abort', close);
+  };
+  const forget = life!.onClosed(letGo);
+  return toRelease(() => (forget(), letGo()));
 }
 
-/** The public face of `life`. Each method checks its arguments first, and works detached. */
-export function scopeOf(life: Lifecycle): Scope {
-  const { hooks, work } = life;
+function checkHookOptions(options: number | HookOptions | undefined): HookOptions | undefined {
+  if (options === undefined) return undefined;
+  return checkOptions(typeof options === 'number' ? { priority: options } : options, hookRules);
+}
 
-  const methods: Omit<Scope, keyof Face> = {
+/** The members of a scope that need `this`. */
+class PublicScope {
+  readonly #life: Lifecycle;
+
+  constructor(life: Lifecycle) {
+    this.#life = life;
+  }
+
+  get state(): Scope['state'] {
+    return this.#life.state;
+  }
+
+  get signal(): AbortSignal {
+    return this.#life.signal.signal;
+  }
+
+  get forceSignal(): AbortSignal {
+    return this.#life.forceSignal.signal;
+  }
+
+  get done(): Scope['done'] {
+    return this.#life.done;
+  }
+
+  get [LINK](): Link {
+    const life = this.#life;
+    return {
+      warn: (message) => life.reporter.warn(message),
+      timeLeft: () => life.deadline.left,
+      onDrain: (callback) => life.drain.onBegin(callback),
+    };
+  }
+}
+
+// For a scope that is bound as a hook, and whatever a minifier calls the class.
+Object.defineProperty(PublicScope, 'name', { value: 'Scope' });
+
+/** What users hold of `life`. Each method checks its arguments first, and works detached. */
+export function scopeOf(life: Lifecycle): Scope {
+  const { work, drain } = life;
+
+  const methods: Omit<Scope, keyof PublicScope> = {
     bind(cleanup, options) {
       if (typeof cleanup !== 'function' && !isCloseable(cleanup)) {
         throw wrongType('cleanup', CLOSEABLE, cleanup);
       }
-      let priority = 0;
-      let given: HookOptions | undefined;
-      if (typeof options === 'number') {
-        aPriority(options, 'priority');
-        priority = options;
-      } else if (options !== undefined) {
-        given = checkOptions(options, hookRules);
-        priority = given.priority ?? 0;
-      }
-      const binding = hooks.add(cleanup, priority, given);
-      if (life.state === 'closed') hooks.runLate(binding, life.ledger.cause!, life.timeout);
-      return toRelease(() => hooks.remove(binding));
+      return toRelease(life.bind(cleanup, checkHookOptions(options)));
     },
 
     run(task, options) {
       aFunction(task, 'task');
       const { name = task.name } = checkOptions(options, nameRules);
-      if (life.stopSignal.aborted) return false;
-      const unit = work.start(name);
-      unit.onEnd = keepAlive();
-      attempt(() => task(life.stopSignal.signal)).then(
-        () => life.endWork(unit, 'ok'),
+      if (life.signal.aborted) return false;
+      const unit = work.start(name, keepAlive());
+      attempt(() => task(life.signal.signal)).then(
+        () => drain.end(unit, 'ok'),
         (error) => {
           // An abandoned task may well fail, as the hooks take its connections away.
           if (life.forceSignal.aborted) return;
-          const failed = !isStop(error, life.stopSignal);
-          if (failed) life.crash(error, nameOfUnit(unit), life.top);
-          life.endWork(unit, failed ? 'failed' : 'ok');
+          const failed = !life.isStop(error);
+          if (failed) life.fail(error, nameOfUnit(unit));
+          drain.end(unit, failed ? 'failed' : 'ok');
         },
       );
       return true;
@@ -96,13 +123,13 @@ export function scopeOf(life: Lifecycle): Scope {
     track(promise, options) {
       if (!isThenable(promise)) throw wrongType('work', 'a promise', promise);
       const unit = work.start(checkOptions(options, nameRules).name);
-      return Promise.resolve(promise).finally(() => life.endWork(unit, 'ok'));
+      return Promise.resolve(promise).finally(() => drain.end(unit, 'ok'));
     },
 
     busy(name) {
       if (name !== undefined) aString(name, 'name');
       const unit = work.start(name);
-      return toRelease(() => life.endWork(unit, 'ok'));
+      return toRelease(() => drain.end(unit, 'ok'));
     },
 
     idle: () => work.idle(),
@@ -115,9 +142,7 @@ export function scopeOf(life: Lifecycle): Scope {
     },
 
     close() {
-      life.begin({ type: 'request', by: 'close' });
-      // Work that the parent waits for may be what closes this child, so it cannot wait its turn.
-      if (life.top !== life) life.proceed();
+      life.close({ type: 'request', by: 'close' });
       return life.done;
     },
 
@@ -127,5 +152,5 @@ export function scopeOf(life: Lifecycle): Scope {
       if (errors.length > 1) throw new AggregateError(errors, 'the scope failed to close');
     },
   };
-  return Object.assign(new Face(life), methods);
+  return Object.assign(new PublicScope(life), methods);
 }

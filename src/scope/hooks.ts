@@ -1,31 +1,24 @@
+import { close } from '../closeables/table.js';
 import { isThenable } from '../common/check.js';
 import { noop } from '../common/loop.js';
 import type { Cause, Closeable, Hook, HookOptions } from '../types.js';
-import { isStop, LazyAbort } from './abort.js';
-import { Budget } from './budget.js';
-import { close } from './closeable.js';
-import { leavesOf, type Descent } from './descent.js';
-import { Context } from './face.js';
-import type { Host, Ledger, Step } from './ledger.js';
-import { Queue, type Entry } from './queue.js';
-import type { Work } from './work.js';
+import type { Deadline } from './deadline.js';
+import { Order, type Entry } from './order.js';
+import type { Owner } from './owner.js';
+import type { Reporter, Step } from './report.js';
+import { LazySignal } from './signal.js';
 
-/** A child scope, as one step among its parent's hooks. */
-export abstract class Nested {
-  abstract readonly ledger: Ledger;
-  abstract readonly hooks: Hooks;
-  abstract readonly work: Work;
-  abstract closeWithin(budget: Budget): Promise<unknown>;
-  /** Closes at once, as `Hooks.abandon` describes. */
-  abstract cutShort(cause: Cause, unawaited: string[]): Descent;
+/** A child scope, which is one step among its parent's hooks. */
+export interface Child {
+  /** Its turn has come. The step ends when `Hooks.childClosed` is called. */
+  takeTurn(outer: Deadline): void;
 }
 
-type Target = Hook | Closeable | Nested;
-
-export interface Binding extends Entry<Binding> {
+/** A hook or a child scope, from the time it is added until it is done. */
+export interface Binding<C> extends Entry<Binding<C>> {
   /** Cleared when the hook is released or called, so that a kept release function holds nothing. */
-  target: Target | undefined;
-  readonly id: number;
+  cleanup: Hook | Closeable | undefined;
+  readonly child: C | undefined;
   readonly options: HookOptions | undefined;
 }
 
@@ -33,131 +26,143 @@ export interface Binding extends Entry<Binding> {
 interface Call {
   readonly name: string;
   readonly start: number;
-  readonly child: Nested | undefined;
-  readonly timeUp: LazyAbort;
+  readonly timeUp: LazySignal;
   stopTimer: () => void;
 }
 
-function nameOf({ options, id, target }: Binding): string {
+function nameOf({ options, id, cleanup, child }: Binding<unknown>): string {
   if (options?.name) return options.name;
-  if (target instanceof Nested) return `scope #${id}`;
-  const name: unknown = (typeof target === 'function' ? target : target!.constructor)?.name;
+  if (child) return `scope #${id}`;
+  const name: unknown = (typeof cleanup === 'function' ? cleanup : cleanup!.constructor)?.name;
   return typeof name === 'string' && name && name !== 'Object' ? name : `hook #${id}`;
 }
 
-/** A scope's hooks: keeps them, and calls each once, in order and within the budget. */
-export class Hooks {
-  readonly budget: Budget;
-  readonly #queue = new Queue<Binding>();
-  readonly #calls = new Set<Call>();
-  readonly #host: Host;
-  readonly #ledger: Ledger;
-  readonly #stop: LazyAbort;
+/** A scope's hooks: keeps them, and calls each once, in order and within the deadline. */
+export class Hooks<C extends Child> {
+  readonly #order = new Order<Binding<C>>();
+  readonly #calls = new Map<Binding<C>, Call>();
+  readonly #owner: Owner;
+  readonly #reporter: Reporter;
+  readonly #isStop: (error: unknown) => boolean;
   #count = 0;
   #wake: () => void = noop;
 
-  constructor(host: Host, ledger: Ledger, stop: LazyAbort) {
-    this.budget = new Budget(host.now, () => this.pending);
-    this.#host = host;
-    this.#ledger = ledger;
-    this.#stop = stop;
+  constructor(owner: Owner, reporter: Reporter, isStop: (error: unknown) => boolean) {
+    this.#owner = owner;
+    this.#reporter = reporter;
+    this.#isStop = isStop;
   }
 
   /** Whether any hook has yet to be called. */
   get pending(): boolean {
-    return this.#queue.peek() !== undefined;
+    return this.#order.first !== undefined;
   }
 
-  add(target: Target, priority: number, options: HookOptions | undefined): Binding {
-    const id = ++this.#count;
-    const binding = { previous: undefined, next: undefined, priority, target, id, options };
-    this.#queue.add(binding);
+  /** The child scope whose turn it is. It never shares its turn. */
+  get currentChild(): C | undefined {
+    const [binding] = this.#calls.keys();
+    return binding?.child;
+  }
+
+  /** The names of the hooks under way. */
+  names(): string[] {
+    return Array.from(this.#calls.values(), (call) => call.name);
+  }
+
+  add(cleanup: Hook | Closeable | undefined, options?: HookOptions, child?: C): Binding<C> {
+    const binding = {
+      previous: undefined,
+      next: undefined,
+      priority: options?.priority ?? 0,
+      id: ++this.#count,
+      removed: false,
+      cleanup,
+      child,
+      options,
+    };
+    this.#order.add(binding);
     return binding;
   }
 
-  remove(binding: Binding): void {
-    binding.target = undefined;
-    this.#queue.delete(binding);
+  remove(binding: Binding<C>): void {
+    binding.cleanup = undefined;
+    this.#order.remove(binding);
   }
 
-  /** The hooks under way. For a child scope, its own, or else its work. */
-  waitingFor(): string[] {
-    return leavesOf<Call | string>(this.#calls, (item) => {
-      if (typeof item === 'string') return item;
-      if (!item.child) return item.name;
-      const { hooks, work } = item.child;
-      return hooks.#calls.size ? hooks.#calls : work.names();
-    });
+  /** A child scope has closed, in its turn or before. */
+  childClosed(binding: Binding<C>, status: Step['status']): void {
+    this.remove(binding);
+    this.#settle(binding, status);
   }
 
-  /** Calls and awaits hooks, until none is left or the time is up. Then calls `end`, with no gap. */
-  async run(cause: Cause, end: () => void): Promise<void> {
-    while (this.pending && this.budget.left > 0) {
-      this.#callGroup(cause);
+  /** Calls and awaits hooks, until none is left or the time is up. */
+  async run(cause: Cause, deadline: Deadline): Promise<void> {
+    while (this.pending && deadline.left > 0) {
+      this.callNext(cause, deadline);
       if (this.#calls.size) await new Promise<void>((resolve) => (this.#wake = resolve));
     }
-    end();
   }
 
-  /** Calls a hook that was bound after the scope had closed. It has `timeout` to itself. */
-  runLate(binding: Binding, cause: Cause, timeout: number): void {
-    const late = new Hooks(this.#host, this.#ledger, this.#stop);
-    this.#queue.delete(binding);
-    late.budget.limit(timeout);
-    late.#call(binding, cause);
+  /** Calls the next hook, and those that run together with it. */
+  callNext(cause: Cause, deadline: Deadline): void {
+    const first = this.#order.first!;
+    this.#call(first, cause, deadline);
+    // One at a time, since a hook may bind or release its neighbour.
+    for (let next; first.options?.concurrent && (next = this.#order.first);) {
+      if (!next.options?.concurrent || next.priority !== first.priority) break;
+      this.#call(next, cause, deadline);
+    }
   }
 
   /**
    * Stops waiting for the hooks under way, and calls the rest in order without awaiting them. The
-   * names of those that are left unfinished are added to `unawaited`.
+   * names of those that are left unfinished are added to `unawaited`. It stops at a child scope and
+   * returns it, for the caller to close before calling this again.
    */
-  *abandon(cause: Cause, unawaited: string[]): Descent {
-    for (const call of this.#calls) yield this.#giveUp(call, cause, unawaited);
-    for (let binding; (binding = this.#queue.take());) {
-      const call = this.#call(binding, cause, true);
-      if (this.#calls.has(call)) yield this.#giveUp(call, cause, unawaited);
+  abandon(cause: Cause, unawaited: string[]): C | undefined {
+    for (;;) {
+      for (const [binding, call] of this.#calls) {
+        if (binding.child) return binding.child;
+        unawaited.push(call.name);
+        this.#settle(binding, 'timeout');
+        call.timeUp.abort();
+      }
+      const next = this.#order.first;
+      if (!next) return undefined;
+      this.#call(next, cause, undefined);
     }
   }
 
-  #callGroup(cause: Cause): void {
-    let binding: Binding;
-    let next: Binding | undefined;
-    // One at a time, since a hook may bind or release its neighbour.
-    do {
-      binding = this.#queue.take()!;
-      this.#call(binding, cause);
-      next = binding.options?.concurrent ? this.#queue.peek() : undefined;
-    } while (next?.options?.concurrent && next.priority === binding.priority);
-  }
+  /** With no `deadline`, the time is up already. */
+  #call(binding: Binding<C>, cause: Cause, deadline: Deadline | undefined): void {
+    const { cleanup, child, options } = binding;
+    const timeUp = new LazySignal('the time is up');
+    const call = { name: nameOf(binding), start: this.#owner.now(), timeUp, stopTimer: noop };
+    this.remove(binding);
+    if (!deadline) timeUp.abort();
+    if (cleanup && !this.#invoke(binding, cleanup, call, cause)) return;
 
-  /** The call is among `#calls` afterwards, unless it is done already. */
-  #call(binding: Binding, cause: Cause, timeIsUp = false): Call {
-    const target = binding.target!;
-    const child = target instanceof Nested ? target : undefined;
-    const timeUp = new LazyAbort();
-    const call = { name: nameOf(binding), start: this.#host.now(), child, timeUp, stopTimer: noop };
-    binding.target = undefined;
-    if (timeIsUp) timeUp.abort('the time is up');
-    if (!child && !this.#invoke(target as Hook | Closeable, call, cause)) return call;
-
-    this.#calls.add(call);
-    if (timeIsUp) return call;
-    const timeout = binding.options?.timeout;
-    if (child) void child.closeWithin(this.budget).then(() => this.#settle(call, 'ok'));
-    else call.stopTimer = this.budget.wait(call.start, timeout, () => this.#expire(call));
-    return call;
+    this.#calls.set(binding, call);
+    if (!deadline) return;
+    if (child) return child.takeTurn(deadline);
+    call.stopTimer = deadline.wait(call.start, options?.timeout, () => this.#expire(binding, call));
   }
 
   /** Runs the user's code, and returns whether there is anything to wait for. */
-  #invoke(target: Hook | Closeable, call: Call, cause: Cause): boolean {
-    this.#host.onHook?.(call.name);
+  #invoke(binding: Binding<C>, cleanup: Hook | Closeable, call: Call, cause: Cause): boolean {
+    this.#owner.onHook?.(call.name);
+    const context = {
+      cause,
+      get signal(): AbortSignal {
+        return call.timeUp.signal;
+      },
+    };
     try {
-      const context = new Context(cause, call.timeUp);
-      const result = typeof target === 'function' ? target(context) : close(target, context);
+      const result = typeof cleanup === 'function' ? cleanup(context) : close(cleanup, context);
       if (isThenable(result)) {
         Promise.resolve(result).then(
-          () => this.#settle(call, 'ok'),
-          (error) => this.#calls.has(call) && this.#settle(call, this.#judge(call, error)),
+          () => this.#settle(binding, 'ok'),
+          (error) => this.#calls.has(binding) && this.#settle(binding, this.#judge(call, error)),
         );
         return true;
       }
@@ -169,37 +174,28 @@ export class Hooks {
   }
 
   #judge(call: Call, error: unknown): Step['status'] {
-    if (isStop(error, this.#stop)) return 'ok';
-    this.#ledger.fail(error, call.name);
+    if (this.#isStop(error)) return 'ok';
+    this.#reporter.failure(error, call.name);
     return 'failed';
   }
 
-  #expire(call: Call): void {
-    const ms = Math.round(this.#host.now() - call.start);
-    this.#settle(call, 'timeout');
-    this.#ledger.raise('ERR_CLOSER_TIMEOUT', call.name, `${call.name} timed out after ${ms} ms`);
-    call.timeUp.abort('the time is up');
+  #expire(binding: Binding<C>, call: Call): void {
+    const ms = Math.round(this.#owner.now() - call.start);
+    this.#settle(binding, 'timeout');
+    this.#reporter.timeout(call.name, `${call.name} timed out after ${ms} ms`);
+    call.timeUp.abort();
   }
 
-  *#giveUp(call: Call, cause: Cause, unawaited: string[]): Descent {
-    if (call.child) {
-      const before = unawaited.length;
-      yield call.child.cutShort(cause, unawaited);
-      return this.#settle(call, unawaited.length > before ? 'timeout' : 'ok');
-    }
-    unawaited.push(call.name);
-    this.#settle(call, 'timeout');
-    call.timeUp.abort('the time is up');
-  }
-
-  #settle(call: Call, status: Step['status']): void {
-    if (!this.#calls.delete(call)) return;
+  #settle(binding: Binding<C>, status: Step['status']): void {
+    const call = this.#calls.get(binding);
+    if (!call) return;
+    this.#calls.delete(binding);
     call.stopTimer();
-    this.#record(call, status === 'ok' && call.child ? call.child.ledger.status : status);
+    this.#record(call, status);
     if (this.#calls.size === 0) this.#wake();
   }
 
   #record(call: Call, status: Step['status']): void {
-    this.#ledger.step(call.name, 'hook', status, this.#host.now() - call.start);
+    this.#reporter.step(call.name, 'hook', status, this.#owner.now() - call.start);
   }
 }

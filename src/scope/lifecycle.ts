@@ -1,12 +1,14 @@
-import { noop } from '../common/loop.js';
-import type { Cause, Report, Scope } from '../types.js';
-import { LazyAbort } from './abort.js';
-import { Budget } from './budget.js';
-import { descend, type Descent } from './descent.js';
-import { Hooks, Nested, type Binding } from './hooks.js';
-import { Ledger, type Host, type Step } from './ledger.js';
-import { describeCause, listNames } from './log.js';
-import { nameOfUnit, Work, type Unit } from './work.js';
+import { sleep } from '../common/loop.js';
+import { walk } from '../common/tree.js';
+import type { Cause, Closeable, Hook, HookOptions, Report, Scope } from '../types.js';
+import { Deadline } from './deadline.js';
+import { Drain } from './drain.js';
+import { Hooks, type Child } from './hooks.js';
+import { describeCause, type Line } from './log.js';
+import type { Owner } from './owner.js';
+import { Reporter, type Step } from './report.js';
+import { isStop, LazySignal } from './signal.js';
+import { Work } from './work.js';
 
 export const DEFAULT_TIMEOUT = 9000;
 
@@ -17,259 +19,246 @@ export interface Settings {
   drainTimeout?: number;
 }
 
-/**
- * A scope's way from `running` to `closed`.
- *
- * A child follows its parent: it stops with it, its work is drained by it, and its hooks wait for
- * their turn. It proceeds by itself when that turn comes or when it is closed alone.
- */
-export class Lifecycle extends Nested {
-  state: Scope['state'] = 'running';
-  readonly stopSignal = new LazyAbort();
-  readonly forceSignal = new LazyAbort();
-  readonly ledger: Ledger;
-  readonly work: Work;
-  readonly hooks: Hooks;
-  readonly done: Promise<Report>;
-  readonly top: Lifecycle;
-  /** Called once, when the scope has closed. */
-  readonly onClosed = new Set<() => void>();
-  /** Told when the state leaves `running`, and when the deadline is set. Neither may run user code. */
-  observer: { stopping(): void; counting(): void } | undefined;
+/** A scope goes down this list. Users see the three after `running` as `stopping`. */
+type Phase =
+  | 'running'
+  | 'stopping' // it has a cause, and `signal` has not aborted yet
+  | 'following' // a child whose parent drains its work; its hooks wait for their turn
+  | 'draining' // its own deadline runs, and it waits for its work
+  | 'closing'
+  | 'closed';
 
-  readonly #host: Host;
+/** A scope's way from `running` to `closed`. Start at `#close`. */
+export class Lifecycle implements Child {
+  readonly signal = new LazySignal('the scope is stopping');
+  readonly forceSignal = new LazySignal('the drain was cut short');
+  readonly work: Work;
+  readonly drain: Drain;
+  readonly deadline: Deadline;
+  readonly reporter: Reporter;
+  readonly done: Promise<Report>;
+
+  #phase: Phase = 'running';
+  readonly #owner: Owner;
   readonly #settings: Settings;
   /** The nearest settings that have a timeout, here or above. */
   readonly #timed: Settings;
+  readonly #parent: Lifecycle | undefined;
+  readonly #top: Lifecycle;
   readonly #children = new Set<Lifecycle>();
-  #resolve!: (report: Report) => void;
-  #proceeding = false;
-  #draining = false;
-  #drainStart = 0;
-  #onDrain: () => void = noop;
-  #stopTimer: () => void = noop;
-  #endDrain: () => void = noop;
+  readonly #hooks: Hooks<Lifecycle>;
+  readonly #onClosed = new Set<() => void>();
 
   /** `settings` is read when it is needed, so the owner may change it until then. */
-  constructor(host: Host, settings: Settings, parent?: Lifecycle) {
-    super();
-    this.#host = host;
+  constructor(owner: Owner, settings: Settings, parent?: Lifecycle) {
+    this.#owner = owner;
     this.#settings = settings;
     this.#timed = parent && settings.timeout === undefined ? parent.#timed : settings;
-    this.top = parent?.top ?? this;
-    this.ledger = new Ledger(host.log, settings.name, parent?.ledger);
+    this.#parent = parent;
+    this.#top = parent ? parent.#top : this;
+    this.reporter = new Reporter(owner.log, settings.name, parent?.reporter);
     this.work = new Work(parent?.work);
-    this.hooks = new Hooks(host, this.ledger, this.stopSignal);
-    this.done = new Promise((resolve) => (this.#resolve = resolve));
+    this.drain = new Drain(this.work, this.reporter, owner.now, () => this.#dropWork('timeout'));
+    this.#hooks = new Hooks(owner, this.reporter, (error) => this.isStop(error));
+    this.deadline = new Deadline(owner.now, () => this.#hooks.pending);
+    this.done = new Promise((resolve) => this.onClosed(() => resolve(this.reporter.report())));
   }
 
-  get timeout(): number {
-    return this.#timed.timeout ?? DEFAULT_TIMEOUT;
+  /** Every graceful close. A call with no delay overtakes one that is still in its delay. */
+  async #close(cause: Cause, delay = 0): Promise<void> {
+    this.#stop(cause);
+    if (delay > 0) await sleep(delay);
+    if (!this.#beginDrain()) return;
+    do {
+      await this.#drainWork();
+      await this.#runHooks();
+    } while (this.#hasMoreToDo);
+    this.closeNow(this.reporter.cause!, 'time is up');
   }
 
-  createChild(settings: Settings): Lifecycle {
-    const child = new Lifecycle(this.#host, settings, this);
-    const binding: Binding = this.hooks.add(child, settings.priority ?? 0, settings);
-    this.#children.add(child);
-    child.onClosed.add(() => {
-      this.#children.delete(child);
-      this.hooks.remove(binding);
-    });
-    const { cause } = this.ledger;
-    if (cause) descend(child.#stop(cause));
-    if (this.stopSignal.aborted) descend(child.#abort());
-    if (this.forceSignal.aborted) descend(child.#force('timeout'));
-    if (this.state === 'closed') descend(child.cutShort(cause!, []));
-    return child;
+  /** Its twin, which waits for nothing: it calls the hooks that are left, and reports. */
+  closeNow(cause: Cause, why: string): void {
+    if (this.#phase === 'closed') return;
+    const unawaited: string[] = [];
+    const open = [this.#skipToHooks(cause)];
+    for (let scope; (scope = open.at(-1));) {
+      const child = scope.#hooks.abandon(cause, unawaited);
+      if (child) {
+        open.push(child.#skipToHooks(cause));
+        continue;
+      }
+      if (scope === this) this.reporter.unawaited(unawaited, cause, why);
+      open.pop()!.#report();
+    }
   }
 
-  /** Begins to close, after `delay`. A scope that has begun already keeps its first cause. */
-  begin(cause: Cause, delay = 0): void {
-    if (this.state !== 'running') return;
-    descend(this.#stop(cause));
-    if (delay === 0) return this.proceed();
-    const timer = setTimeout(() => this.proceed(), delay);
-    this.#stopTimer = () => clearTimeout(timer);
+  // What begins a close. `Root` describes the first three.
+
+  close(cause: Cause, delay?: number): void {
+    // The top keeps its delay. A child cannot wait its turn: the parent may be waiting for the caller.
+    if (this.#phase === 'running' || this.#parent) void this.#close(cause, delay);
   }
 
-  /**
-   * Closes `closing`, this scope or one above it, because of a failure here. `line` is as for
-   * `Ledger.fail`.
-   */
-  crash(error: unknown, name: string, closing: Lifecycle, line?: string | false): void {
-    // A child that follows its parent is left to wait for its turn.
-    const leads = closing.state === 'running' || closing === this.top;
-    descend(closing.#stop({ type: 'error', error }));
-    this.ledger.fail(error, name, line);
-    if (leads) closing.proceed();
+  /** `reach` is how far up the failure closes scopes. */
+  fail(error: unknown, name: string, line?: Line, reach: 'top' | 'self' = 'top'): void {
+    const closing = reach === 'top' ? this.#top : this;
+    const cause: Cause = { type: 'error', error };
+    closing.#stop(cause);
+    this.reporter.failure(error, name, line);
+    void closing.#close(cause);
   }
 
-  /** Closes without waiting for work, which is no failure. The hooks are awaited. */
-  skipWork(cause: Cause): void {
-    descend(this.#stop(cause));
-    this.proceed();
-    if (this.state !== 'closed') descend(this.#force(undefined));
+  force(cause: Cause): void {
+    void this.#close(cause);
+    if (this.#phase !== 'closed') this.#dropWork(undefined);
   }
 
-  /** Ends any delay, or wait for the parent: sets the deadline, aborts `signal`, drains and closes. */
-  proceed(): void {
-    if (this.#proceeding) return;
-    this.#startCounting();
-    descend(this.#abort());
-    void this.#drainThenRunHooks();
+  takeTurn(outer: Deadline): void {
+    this.deadline.nest(outer, this.#settings.timeout);
+    void this.#close(this.reporter.cause!);
   }
 
-  closeWithin(budget: Budget): Promise<Report> {
-    this.hooks.budget.nest(budget, this.#settings.timeout);
-    this.proceed();
-    return this.done;
+  // The steps of a close, in order.
+
+  #stop(cause: Cause): void {
+    if (this.#phase !== 'running') return;
+    for (const scope of this.#tree((child) => child.#phase === 'running')) {
+      scope.#phase = 'stopping';
+      scope.reporter.begin(cause);
+    }
+    if (!this.#parent) this.#owner.onStop?.();
   }
 
-  /** Closes now: work is dropped, and each hook that has not started is called but not awaited. */
-  abandon(cause: Cause, why: string): void {
-    const work = cause.type === 'exit' ? [] : this.work.names();
-    if (work.length) this.ledger.warn(`${why}: abandoned work in flight: ${listNames(work)}`);
-    this.#finishNow(cause, (names) => this.ledger.warn(`${why}: not awaited: ${names}`));
-  }
+  /** Sets the deadline, and aborts `signal` here and below. Returns false if that is past. */
+  #beginDrain(): boolean {
+    if (this.#phase !== 'stopping' && this.#phase !== 'following') return false;
+    this.#phase = 'draining';
+    this.drain.stopWaiting();
+    this.deadline.limit(this.#timeout);
+    if (!this.#parent) this.#owner.onDeadline?.();
+    this.reporter.info(() => `closing: ${describeCause(this.reporter.cause!)}`);
 
-  cutShort(cause: Cause, unawaited: string[]): Descent {
-    return this.#finish(cause, unawaited, noop);
-  }
-
-  /** As `Link.onDrain` describes. */
-  onDrain(callback: () => void): void {
-    if (this.#draining) callback();
-    else this.#onDrain = callback;
-  }
-
-  endWork(unit: Unit, status: Step['status']): void {
-    if (this.work.end(unit) && this.stopSignal.aborted) this.#recordWork(nameOfUnit(unit), status);
-  }
-
-  waitingFor(): string[] {
-    const hooks = this.hooks.waitingFor();
-    return hooks.length ? hooks : this.work.names();
-  }
-
-  *#stop(cause: Cause): Descent {
-    if (this.state !== 'running') return;
-    this.state = 'stopping';
-    this.ledger.cause = cause;
-    for (const child of this.#children) yield child.#stop(cause);
-    this.observer?.stopping();
-  }
-
-  #startCounting(): void {
-    this.#proceeding = true;
-    this.#stopTimer();
-    this.hooks.budget.limit(this.timeout);
-    this.observer?.counting();
-    this.ledger.info(() => `closing: ${describeCause(this.ledger.cause!)}`);
-  }
-
-  *#abort(): Descent {
-    if (this.stopSignal.aborted) return;
-    yield this.#beginDrain();
-    this.stopSignal.abort('the scope is stopping');
-    for (const child of this.#children) yield child.#abort();
-  }
-
-  /** Reaches every scope below before the first listener of a signal is called. */
-  *#beginDrain(): Descent {
-    if (this.#draining) return;
-    this.#draining = true;
-    this.#drainStart = this.#host.now();
-    if (!this.#proceeding) this.#limitOwnWork();
-    this.#onDrain();
-    for (const child of this.#children) yield child.#beginDrain();
+    // Every drain begins before the first listener of a signal is called.
+    const scopes = this.#tree((child) => !child.signal.aborted);
+    if (!this.drain.hasBegun) this.drain.begin();
+    for (const scope of scopes) if (scope.#phase === 'stopping') scope.#follow();
+    for (const scope of scopes) scope.signal.abort();
+    return true;
   }
 
   /** While the parent drains a child's work, the child's own limits still hold for it. */
-  #limitOwnWork(): void {
+  #follow(): void {
+    this.#phase = 'following';
+    this.drain.begin();
     const { timeout = Infinity, drainTimeout } = this.#settings;
     if (timeout === Infinity && drainTimeout === undefined) return;
-    const budget = new Budget(this.#host.now, () => this.hooks.pending);
-    budget.limit(timeout);
-    this.#stopTimer = budget.wait(this.#drainStart, drainTimeout, () => this.#overrun());
+    const own = new Deadline(this.#owner.now, () => this.#hooks.pending);
+    own.limit(timeout);
+    this.drain.limit(own, drainTimeout);
   }
 
-  async #drainThenRunHooks(): Promise<void> {
-    await this.#drain();
-    if (this.state === 'closed') return;
-    this.state = 'closing';
-    await this.hooks.run(this.ledger.cause!, () => {
-      const more = this.work.inFlight && !this.forceSignal.aborted && this.hooks.budget.left > 0;
-      if (!more) return this.#end();
-      // Work that began while the hooks ran gets a drain of its own.
-      this.#drainStart = this.#host.now();
-      void this.#drainThenRunHooks();
-    });
-  }
-
-  async #drain(): Promise<void> {
+  async #drainWork(): Promise<void> {
     // The code that asked for the close goes on first, and may yet mark work.
     await undefined;
     if (!this.work.inFlight || this.forceSignal.aborted) return;
-    const { budget } = this.hooks;
-    const { drainTimeout } = this.#settings;
-    const stopTimer = budget.wait(this.#drainStart, drainTimeout, () => this.#overrun());
-    await new Promise<void>((resolve) => {
-      this.#endDrain = resolve;
-      void this.work.idle().then(resolve);
+    // Work that began while the hooks ran gets a drain of its own.
+    if (this.#phase === 'closing') this.drain.begin();
+    await this.drain.wait(this.deadline, this.#settings.drainTimeout);
+  }
+
+  /** Cuts the drain short, here and below. */
+  #dropWork(status: Step['status'] | undefined): void {
+    const scopes = this.#tree((child) => child.work.inFlight || !child.forceSignal.aborted);
+    for (const scope of scopes) scope.drain.drop(status);
+    for (const scope of scopes.reverse()) scope.forceSignal.abort();
+  }
+
+  async #runHooks(): Promise<void> {
+    if (this.#phase === 'closed') return;
+    this.#phase = 'closing';
+    await this.#hooks.run(this.reporter.cause!, this.deadline);
+  }
+
+  get #hasMoreToDo(): boolean {
+    const newWork = this.work.inFlight && !this.forceSignal.aborted;
+    return (newWork || this.#hooks.pending) && this.deadline.left > 0;
+  }
+
+  #skipToHooks(cause: Cause): Lifecycle {
+    this.#stop(cause);
+    this.#beginDrain();
+    if (this.#phase === 'draining' || this.work.inFlight) this.#dropWork('timeout');
+    this.#phase = 'closing';
+    return this;
+  }
+
+  #report(): void {
+    this.#phase = 'closed';
+    this.drain.drop(undefined);
+    for (const callback of this.#onClosed) callback();
+    this.#onClosed.clear();
+  }
+
+  // What a scope holds, and what it is asked.
+
+  /** Returns the way to remove the hook. On a closed scope it runs now, with `timeout` to itself. */
+  bind(cleanup: Hook | Closeable, options: HookOptions | undefined): () => void {
+    const binding = this.#hooks.add(cleanup, options);
+    if (this.#phase === 'closed') {
+      const own = new Deadline(this.#owner.now);
+      own.limit(this.#timeout);
+      this.#hooks.callNext(this.reporter.cause!, own);
+    }
+    return () => this.#hooks.remove(binding);
+  }
+
+  /** The child starts in the state that this scope is in. */
+  createChild(settings: Settings): Lifecycle {
+    const child = new Lifecycle(this.#owner, settings, this);
+    const binding = this.#hooks.add(undefined, settings, child);
+    this.#children.add(child);
+    child.onClosed(() => {
+      this.#children.delete(child);
+      this.#hooks.childClosed(binding, child.reporter.status);
     });
-    stopTimer();
+    const { cause } = this.reporter;
+    if (cause) child.#stop(cause);
+    if (this.drain.hasBegun) {
+      child.#follow();
+      child.signal.abort();
+    }
+    if (this.forceSignal.aborted) child.#dropWork(undefined);
+    if (this.#phase === 'closed') child.closeNow(cause!, 'closed');
+    return child;
   }
 
-  #overrun(): void {
-    if (!this.work.inFlight) return this.#endDrain();
-    const names = listNames(this.work.names());
-    const ms = Math.round(this.#host.now() - this.#drainStart);
-    this.ledger.raise('ERR_CLOSER_TIMEOUT', names, `work timed out after ${ms} ms: ${names}`);
-    descend(this.#force('timeout'));
+  onClosed(callback: () => void): () => void {
+    if (this.#phase === 'closed') callback();
+    else this.#onClosed.add(callback);
+    return () => void this.#onClosed.delete(callback);
   }
 
-  /** Cuts the drain short. The dropped work becomes steps with `status`, if one is given. */
-  *#force(status: Step['status'] | undefined): Descent {
-    if (this.forceSignal.aborted && !this.work.inFlight) return;
-    for (const name of this.work.drop()) if (status) this.#recordWork(name, status);
-    for (const child of this.#children) yield child.#force(status);
-    this.forceSignal.abort('the drain was cut short');
-    this.#endDrain();
+  get state(): Scope['state'] {
+    return this.#phase === 'following' || this.#phase === 'draining' ? 'stopping' : this.#phase;
   }
 
-  #recordWork(name: string, status: Step['status']): void {
-    this.ledger.step(name, 'work', status, this.#host.now() - this.#drainStart);
+  isStop(error: unknown): boolean {
+    return isStop(error, this.signal);
   }
 
-  /** The hooks are done, or their time is up. */
-  #end(): void {
-    this.#finishNow(this.ledger.cause!, (names) => {
-      const message = `time is up: not awaited: ${names}`;
-      // A hook that blocks can use up the time with no timeout on record.
-      if (this.ledger.errors.length) this.ledger.warn(message);
-      else this.ledger.raise('ERR_CLOSER_TIMEOUT', names, message);
-    });
+  waitingFor(): string[] {
+    if (!this.drain.hasBegun) return ['the delay'];
+    const inner = this.#tree((child) => child === child.#parent!.#hooks.currentChild).pop()!;
+    const hooks = inner.#hooks.names();
+    return hooks.length > 0 ? hooks : inner.work.names();
   }
 
-  /** `tell` gets the names of the hooks that were not awaited, if there are any, before the report. */
-  #finishNow(cause: Cause, tell: (names: string) => void): void {
-    const unawaited: string[] = [];
-    descend(this.#finish(cause, unawaited, () => unawaited.length && tell(listNames(unawaited))));
+  get #timeout(): number {
+    return this.#timed.timeout ?? DEFAULT_TIMEOUT;
   }
 
-  *#finish(cause: Cause, unawaited: string[], beforeReport: () => void): Descent {
-    if (this.state === 'closed') return;
-    yield this.#stop(cause);
-    if (!this.#proceeding) this.#startCounting();
-    yield this.#abort();
-    if (this.state === 'stopping' || this.work.inFlight) yield this.#force('timeout');
-    this.state = 'closing';
-    yield this.hooks.abandon(cause, unawaited);
-    beforeReport();
-    this.state = 'closed';
-    this.work.drop();
-    for (const callback of this.onClosed) callback();
-    this.onClosed.clear();
-    this.#resolve(this.ledger.report());
+  /** This scope and those inside it, outermost first. A child that does not fit hides its own. */
+  #tree(fits: (child: Lifecycle) => boolean): Lifecycle[] {
+    return walk<Lifecycle>(this, (scope) => [...scope.#children].filter(fits));
   }
 }

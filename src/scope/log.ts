@@ -5,6 +5,9 @@ import type { Cause, Logger, Options } from '../types.js';
 
 export const PREFIX = 'exit-closer: ';
 
+/** A failure's line in the log, in place of the usual one. False leaves it out. */
+export type Line = string | false;
+
 /** Any thrown value as text, with its stack. Even reading the value may throw. */
 export function describe(error: unknown): string {
   const ways = [
@@ -83,7 +86,7 @@ export class Log {
   }
 
   /** Logs `line` as it is, unless it is false, and tells `onError`. */
-  failure(error: unknown, name: string, line: string | false): void {
+  failure(error: unknown, name: string, line: Line): void {
     if (line !== false) this.#write('error', line);
     const { onError } = this.#options;
     shield(

@@ -9,7 +9,7 @@ import {
 } from '../common/check.js';
 import type { Logger } from '../types.js';
 
-export function aPriority(value: unknown, name: string): void {
+function aPriority(value: unknown, name: string): void {
   checkNumber(value, name, 'a number other than NaN', (number) => !Number.isNaN(number));
 }
 

@@ -1,6 +1,6 @@
+import { List, type Member } from '../common/list.js';
 import { nextTurn } from '../common/loop.js';
-import { leavesOf } from './descent.js';
-import { List, type Member } from './list.js';
+import { walk } from '../common/tree.js';
 
 /** One piece of work in flight, or a child scope that has some. */
 export interface Unit extends Member<Unit> {
@@ -8,7 +8,7 @@ export interface Unit extends Member<Unit> {
   readonly id: number;
   readonly child?: Work;
   /** Called when the unit ends or is dropped. */
-  onEnd?: () => void;
+  readonly onEnd?: () => void;
 }
 
 export function nameOfUnit(unit: Unit): string {
@@ -20,20 +20,21 @@ export class Work {
   readonly #units = new List<Unit>();
   readonly #parent: Work | undefined;
   readonly #inParent: Unit = { previous: undefined, next: undefined, name: '', id: 0, child: this };
+  readonly #waiting: (() => void)[] = [];
   #count = 0;
-  #idle: { promise: Promise<void>; resolve: () => void } | undefined;
 
   constructor(parent: Work | undefined) {
     this.#parent = parent;
   }
 
   get inFlight(): boolean {
-    return this.#units.last !== undefined;
+    return !this.#units.isEmpty;
   }
 
-  start(name: string | undefined): Unit {
-    const unit = { previous: undefined, next: undefined, name, id: ++this.#count };
-    Work.#add(this, unit);
+  start(name: string | undefined, onEnd?: () => void): Unit {
+    const unit = { previous: undefined, next: undefined, name, id: ++this.#count, onEnd };
+    if (!this.inFlight) Work.#becomeBusy(this);
+    this.#units.add(unit);
     return unit;
   }
 
@@ -41,22 +42,19 @@ export class Work {
   end(unit: Unit): boolean {
     if (!this.#units.delete(unit)) return false;
     unit.onEnd?.();
-    if (!this.inFlight) Work.#emptied(this);
+    Work.#becomeIdle(this);
     return true;
   }
 
   /** What is in flight, here and in child scopes. */
   names(): string[] {
-    return leavesOf([this.#inParent], (unit) =>
-      unit.child ? unit.child.#units.toArray() : nameOfUnit(unit),
-    );
+    const units = walk(this.#inParent, ({ child }) => (child ? child.#units.toArray() : []));
+    return units.filter((unit) => !unit.child).map(nameOfUnit);
   }
 
-  /** Gives up on this scope's own units, and returns their names. */
-  drop(): string[] {
-    const own = this.#units.toArray().filter((unit) => !unit.child);
-    for (const unit of own) this.end(unit);
-    return own.map(nameOfUnit);
+  /** Gives up on this scope's own units, and returns them. */
+  drop(): Unit[] {
+    return this.#units.toArray().filter((unit) => !unit.child && this.end(unit));
   }
 
   /**
@@ -65,30 +63,24 @@ export class Work {
    */
   async idle(): Promise<void> {
     while (this.inFlight) {
-      if (this.#idle === undefined) {
-        let resolve!: () => void;
-        this.#idle = { promise: new Promise((done) => (resolve = done)), resolve };
-      }
-      await this.#idle.promise;
+      await new Promise<void>((resolve) => this.#waiting.push(resolve));
       await nextTurn();
     }
   }
 
-  /** Adds `unit` to `work`, and each scope that was idle until now to its parent. */
-  static #add(work: Work, unit: Unit): void {
-    for (; work.#parent !== undefined && !work.inFlight; work = work.#parent) {
-      work.#units.add(unit);
-      unit = work.#inParent;
+  /** Adds `work` to its parent, and so on upwards through those that were idle. */
+  static #becomeBusy(work: Work): void {
+    for (let wasIdle = true; wasIdle && work.#parent; work = work.#parent) {
+      wasIdle = !work.#parent.inFlight;
+      work.#parent.#units.add(work.#inParent);
     }
-    work.#units.add(unit);
   }
 
-  /** Takes idle `work` out of its parent, and so on upwards, and wakes those who wait for each. */
-  static #emptied(work: Work | undefined): void {
-    for (; work !== undefined && !work.inFlight; work = work.#parent) {
-      if (work.#parent !== undefined) work.#parent.#units.delete(work.#inParent);
-      work.#idle?.resolve();
-      work.#idle = undefined;
+  /** If `work` is idle, wakes those who wait for it and takes it out of its parent, and so on upwards. */
+  static #becomeIdle(work: Work | undefined): void {
+    for (; work && !work.inFlight; work = work.#parent) {
+      if (work.#parent) work.#parent.#units.delete(work.#inParent);
+      while (work.#waiting.length > 0) work.#waiting.shift()!();
     }
   }
 }

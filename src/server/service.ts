@@ -5,7 +5,7 @@ import type { Scope } from '../types.js';
 import { Connections, kindOf } from './drain/connections.js';
 import { Drain } from './drain/drain.js';
 import { closeListener } from './drain/listener.js';
-import { awaitClosing } from './farewell.js';
+import { awaitClosing } from './peers.js';
 import type { GracefulOptions } from './types.js';
 import { closeWebSocketsOn } from './websockets.js';
 

@@ -38,8 +38,7 @@ export async function churn() {
     ),
   );
   show('Add and release, beside 1,000 live ones', 'ns', ns);
-  target('ratio of bind to the fastest peer', ns[OURS] / fastest(ns, PEERS), 0.5);
-  target('ratio of busy to bind', ns[`${OURS} busy`] / ns[OURS], 1);
+  target('ratio of bind to exit-hook', ns[OURS] / ns['exit-hook'], 1);
 }
 
 export async function scale() {

@@ -8,7 +8,7 @@ const MOCHA = `${ROOT}node_modules/mocha/bin/mocha.js`;
 // Each Node runs mocha itself, so the tests of scopes and the clients run on it too.
 const node = (name) => ({
   binary: `${MODULES}/${name}/bin/node`,
-  specs: ['test/{scope,process,server}/*.test.js', 'test/package/examples.test.js'],
+  specs: ['test/{closeables,scope,process,server}/*.test.js', 'test/package/examples.test.js'],
 });
 const other = (name, ...flags) => ({
   binary: `${MODULES}/.bin/${name}`,

@@ -14,7 +14,7 @@ import { fixture } from '../support/program.js';
 import { stepsOf, testScope } from '../support/scope.js';
 
 const data = randomBytes(10 << 20);
-const startChild = fixture('test/scope/fixtures/child.js');
+const startChild = fixture('test/closeables/fixtures/child.js');
 
 function closeAll(...targets) {
   const { scope } = testScope();

@@ -11,11 +11,11 @@ function reserveOf(ms: number): number {
 }
 
 /** The time that a shutdown has, and how it is shared among the waits in it. */
-export class Budget {
+export class Deadline {
   readonly #now: Clock;
   readonly #pending: () => boolean;
   readonly #waits = new Set<() => void>();
-  #deadline = Infinity;
+  #at = Infinity;
   #ranOut = false;
   #nested = false;
   /** Hooks of an outer scope are queued behind all of these waits. */
@@ -28,17 +28,17 @@ export class Budget {
   }
 
   get left(): number {
-    return this.#ranOut ? 0 : Math.max(0, this.#deadline - this.#now());
+    return this.#ranOut ? 0 : Math.max(0, this.#at - this.#now());
   }
 
   /** Puts the deadline `ms` from now, unless it is sooner already. */
   limit(ms: number): void {
-    this.#deadline = Math.min(this.#deadline, this.#now() + ms);
+    this.#at = Math.min(this.#at, this.#now() + ms);
     for (const arm of this.#waits) arm();
   }
 
-  /** Makes this the budget of one step of `outer`. `own` is the step's timeout, if it has one. */
-  nest(outer: Budget, own: number | undefined): void {
+  /** Makes this the deadline of one step of `outer`. `own` is the step's timeout, if it has one. */
+  nest(outer: Deadline, own: number | undefined): void {
     let ms = outer.left;
     if (own === undefined && outer.#othersWait) {
       // A reserve taken at every level would leave a deep scope no time, so there its waits take it.
@@ -68,7 +68,7 @@ export class Budget {
           const due = this.#end(start, own, this.#othersWait);
           if (ms > MAX_DELAY || due > end) return arm(due);
           // A timer can fire a little before the clock agrees.
-          if (end >= this.#deadline) this.#ranOut = true;
+          if (end >= this.#at) this.#ranOut = true;
           cancel();
           expire();
         },
@@ -85,8 +85,8 @@ export class Budget {
   }
 
   #end(start: number, own: number | undefined, othersWait: boolean): number {
-    if (own !== undefined) return Math.min(start + own, this.#deadline);
-    if (!othersWait) return this.#deadline;
-    return this.#deadline - reserveOf(this.#deadline - start);
+    if (own !== undefined) return Math.min(start + own, this.#at);
+    if (!othersWait) return this.#at;
+    return this.#at - reserveOf(this.#at - start);
   }
 }

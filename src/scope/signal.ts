@@ -3,12 +3,18 @@ import { builtin } from '../common/builtin.js';
 const reasons = new WeakSet<object>();
 
 /** An AbortController that is made only if its signal is asked for: the first one loads a module. */
-export class LazyAbort {
+export class LazySignal {
+  readonly #why: string;
   #controller: AbortController | undefined;
-  #why: string | undefined;
+  #aborted = false;
+
+  /** `why` is the message of its reason. */
+  constructor(why: string) {
+    this.#why = why;
+  }
 
   get aborted(): boolean {
-    return this.#why !== undefined;
+    return this.#aborted;
   }
 
   get signal(): AbortSignal {
@@ -20,9 +26,9 @@ export class LazyAbort {
     return this.#controller.signal;
   }
 
-  abort(why: string): void {
+  abort(): void {
     if (this.aborted) return;
-    this.#why = why;
+    this.#aborted = true;
     this.#fire();
   }
 
@@ -38,7 +44,7 @@ export class LazyAbort {
  * Whether `error` is only how work stops: any AbortError once `signal` has aborted, and before that
  * one which a scope's own signal gave rise to, as when a child scope closed alone.
  */
-export function isStop(error: unknown, signal: LazyAbort): boolean {
+export function isStop(error: unknown, signal: LazySignal): boolean {
   try {
     const { name, cause } = error as Error;
     if (name !== 'AbortError') return false;

@@ -1,0 +1,91 @@
+import { coded } from '../common/check.js';
+import type { Cause, Report } from '../types.js';
+import { describe, listNames, PREFIX, type Line, type Log } from './log.js';
+
+export type Step = Report['steps'][number];
+
+/** Collects a scope's report: the cause, the failures and the steps. It logs them as they come. */
+export class Reporter {
+  #cause: Cause | undefined;
+  readonly #errors: unknown[] = [];
+  readonly #steps: Step[] = [];
+  readonly #log: Log;
+  readonly #label: string;
+  readonly #parent: Reporter | undefined;
+  readonly #top: Reporter;
+
+  constructor(log: Log, name: string | undefined, parent: Reporter | undefined) {
+    this.#log = log;
+    this.#label = name ? `[${name}] ` : '';
+    this.#parent = parent;
+    this.#top = parent ? parent.#top : this;
+  }
+
+  get cause(): Cause | undefined {
+    return this.#cause;
+  }
+
+  get errors(): readonly unknown[] {
+    return this.#errors;
+  }
+
+  /** The whole close as one step of the parent's. */
+  get status(): Step['status'] {
+    if (this.#steps.some((step) => step.status === 'timeout')) return 'timeout';
+    return this.#errors.length ? 'failed' : 'ok';
+  }
+
+  begin(cause: Cause): void {
+    this.#cause = cause;
+  }
+
+  failure(error: unknown, name: string, line?: Line): void {
+    for (const reporter of this.#concerned()) reporter.#errors.push(error);
+    line ??= `${PREFIX}${this.#label}${name} failed: ${describe(error)}`;
+    this.#log.failure(error, name, line);
+  }
+
+  /** Nobody threw this failure, so its stack would say nothing. */
+  timeout(name: string, message: string): void {
+    this.failure(coded('ERR_CLOSER_TIMEOUT', message), name, PREFIX + this.#label + message);
+  }
+
+  /** Tells of the hooks that were called and not awaited, if there are any. */
+  unawaited(hooks: string[], cause: Cause, why: string): void {
+    if (hooks.length === 0) return;
+    const names = listNames(hooks);
+    const message = `${why}: not awaited: ${names}`;
+    // A hook that blocks can use up the time with no timeout on record.
+    if (cause.type === 'exit' || this.#errors.length > 0) this.warn(message);
+    else this.timeout(names, message);
+  }
+
+  step(name: string, kind: Step['kind'], status: Step['status'], ms: number): void {
+    const step = { name, kind, status, ms };
+    // A child's work is the parent's too, while its hooks are one step there.
+    if (kind === 'hook') this.#steps.push(step);
+    else for (const reporter of this.#concerned()) reporter.#steps.push(step);
+    this.info(() => `${kind} ${name}: ${status}, ${ms.toFixed(1)} ms`);
+  }
+
+  /** A child that closes alone, perhaps once for each request, is not worth a line. */
+  info(message: () => string): void {
+    if (this.#top.#cause) this.#log.info(() => this.#label + message());
+  }
+
+  warn(message: string): void {
+    this.#log.warn(this.#label + message);
+  }
+
+  report(): Report {
+    const ok = this.status === 'ok';
+    return { cause: this.#cause!, ok, errors: [...this.#errors], steps: [...this.#steps] };
+  }
+
+  /** This reporter, and those of the scopes above it that are shutting down. */
+  #concerned(): Reporter[] {
+    const reporters: Reporter[] = [this];
+    for (let above = this.#parent; above?.cause; above = above.#parent) reporters.push(above);
+    return reporters;
+  }
+}
