@@ -2,7 +2,10 @@ import { closer as singleton } from './process/singleton.js';
 import type * as types from './types.js';
 
 /** The process's root scope. Requiring it starts catching exits. */
-const closer: types.Closer = singleton;
+const closer = singleton as types.Closer & { readonly default: types.Closer };
+
+// What `import closer from` becomes without TypeScript's esModuleInterop.
+if (!('default' in singleton)) Object.defineProperty(singleton, 'default', { value: singleton });
 
 declare namespace closer {
   export type Cause = types.Cause;

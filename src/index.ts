@@ -43,5 +43,5 @@ export const hold: Closer['hold'] = closer.hold;
 export const onSignal: Closer['onSignal'] = closer.onSignal;
 /** Merges options into the current ones, at any time before a shutdown. */
 export const configure: Closer['configure'] = closer.configure;
-/** Removes every listener from `process`, for test runners. */
+/** Removes every listener from `process`. */
 export const uninstall: Closer['uninstall'] = closer.uninstall;

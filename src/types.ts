@@ -51,7 +51,7 @@ export interface Closer extends Scope {
   onSignal(this: void, signal: NodeJS.Signals, handler: () => unknown): Release;
   /** Merges `options` into the current ones, at any time before a shutdown. */
   configure(this: void, options: Options): void;
-  /** Removes every listener from `process`, for test runners. */
+  /** Removes every listener from `process`. */
   uninstall(this: void): void;
 }
 

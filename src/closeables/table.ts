@@ -1,7 +1,8 @@
 import type { ChildProcess } from 'node:child_process';
 import { hasMethod, isThenable } from '../common/check.js';
 import { isRunning } from '../common/child.js';
-import type { Closeable, Hook } from '../types.js';
+import { LINK, linkOf } from '../common/link.js';
+import type { Closeable, Hook, Scope } from '../types.js';
 import { closeStream, isWritable } from './stream.js';
 
 type Context = Parameters<Hook>[0];
@@ -41,6 +42,10 @@ function rethrowUnlessClosed(error: unknown): void {
 export function close(target: Closeable, context: Context): unknown {
   if (isWritable(target)) return closeStream(target);
   if (isChildProcess(target)) return stopChild(target, context);
+  if (context.cause.type === 'exit' && LINK in target) {
+    const link = linkOf(target as unknown as Scope);
+    if (link.closeNow) return link.closeNow(context.cause, 'process.exit()');
+  }
   const method = METHODS.find((key) => hasMethod(target, key))!;
   try {
     const result = (target as unknown as Record<PropertyKey, () => unknown>)[method]!();

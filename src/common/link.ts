@@ -1,8 +1,8 @@
-import type { Scope } from '../types.js';
+import type { Cause, Scope } from '../types.js';
 
 /**
- * What `exit-closer/server` needs of a scope beyond its public face. The scope may come from
- * another release, so the key has a version.
+ * What `exit-closer/server` and `bind` need of a scope beyond its public API. The scope may come
+ * from another release, so the key has a version, and the first release lacks the optional members.
  */
 export interface Link {
   warn(message: string): void;
@@ -13,6 +13,8 @@ export interface Link {
    * precedes the listeners of this scope and of those above it, and must not run user code.
    */
   onDrain(callback: () => void): void;
+  /** Closes before it returns. Hooks are called but not awaited, and `why` tells the log so. */
+  closeNow?(cause: Cause, why: string): void;
 }
 
 export const LINK = Symbol.for('exit-closer.link.v1');

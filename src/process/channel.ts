@@ -14,10 +14,12 @@ interface CountedChannel {
 }
 
 export interface ChannelTarget {
-  /** pm2 sent its `shutdown` message. */
+  /** The parent sent the `shutdown` message, as pm2 does. */
   shutdown(): void;
   /** This is a cluster worker, and its primary has let go of it. */
   disconnected(): void;
+  /** The primary asks for that, and Node would let the worker's servers finish first. */
+  disconnecting(): void;
 }
 
 function openChannel(): CountedChannel | undefined {
@@ -38,8 +40,10 @@ export function listenToParent(target: ChannelTarget): () => void {
 
   // Node holds messages back until somebody listens. Since we do, we hold them in its place.
   const onMessage = (...args: unknown[]): void => {
-    if (args[0] === 'shutdown') target.shutdown();
-    else if (process.listenerCount('message') === 1) early.push(args);
+    const alone = process.listenerCount('message') === 1;
+    // A program that listens may have its own meaning for the word.
+    if (args[0] === 'shutdown' && (alone || platform.pm2)) target.shutdown();
+    else if (alone) early.push(args);
   };
   const replay = (): void => early.splice(0).forEach((args) => emitter.emit('message', ...args));
   const onNewListener = (event: string | symbol): void => {
@@ -56,22 +60,36 @@ export function listenToParent(target: ChannelTarget): () => void {
   // `worker.disconnect()` in the primary sends this private message. The 'disconnect' event follows
   // only when every connection has closed, which a keep-alive client can put off for ever.
   const onInternalMessage = (message: { cmd?: string; act?: string }): void => {
-    if (message.cmd === 'NODE_CLUSTER' && message.act === 'disconnect') target.disconnected();
+    if (message.cmd === 'NODE_CLUSTER' && message.act === 'disconnect') target.disconnecting();
   };
 
-  const counted = Object.entries({ message: onMessage, disconnect: onDisconnect });
-  for (const [event, listener] of counted) {
+  const counted = new Map<unknown, string>([
+    [onMessage, 'message'],
+    [onDisconnect, 'disconnect'],
+  ]);
+  const attach = (listener: unknown): void => {
+    if (!counted.has(listener)) return;
     // First, so that a `once` listener of the program's has not yet removed itself from the count.
-    emitter.prependListener(event, listener);
+    emitter.prependListener(counted.get(listener)!, listener as () => void);
     channel.unrefCounted?.();
-  }
-  emitter.on('newListener', onNewListener).prependListener('internalMessage', onInternalMessage);
+  };
+  // Node takes one off its count for ours too, as when the program calls removeAllListeners().
+  const onRemoveListener = (_event: unknown, listener: unknown): void => {
+    if (!counted.has(listener)) return;
+    channel.refCounted?.();
+    process.nextTick(attach, listener);
+  };
+  for (const listener of counted.keys()) attach(listener);
+  const uncounted = Object.entries({
+    newListener: onNewListener,
+    removeListener: onRemoveListener,
+    internalMessage: onInternalMessage,
+  });
+  for (const [event, listener] of uncounted) emitter.prependListener(event, listener);
 
   return () => {
-    emitter.off('newListener', onNewListener).off('internalMessage', onInternalMessage);
-    for (const [event, listener] of counted) {
-      channel.refCounted?.();
-      emitter.off(event, listener);
-    }
+    for (const [listener, event] of counted) emitter.off(event, listener as () => void);
+    for (const [event, listener] of uncounted) emitter.off(event, listener);
+    counted.clear();
   };
 }

@@ -1,19 +1,24 @@
 import { builtin } from '../common/builtin.js';
+import { exposeAll } from '../common/caller.js';
 import { aBoolean, aFunction, checkOptions } from '../common/check.js';
 import { keepAlive, noop } from '../common/loop.js';
 import { toRelease } from '../scope/api.js';
-import { describe, Log, PREFIX } from '../scope/log.js';
+import { describe } from '../scope/describe.js';
+import { Log, PREFIX } from '../scope/log.js';
 import type { Owner } from '../scope/owner.js';
 import { createRoot } from '../scope/root.js';
+import { comesFromScope } from '../scope/stop.js';
 import type { Closer, Scope } from '../types.js';
 import { listenToParent } from './channel.js';
+import { plainServersAreDone } from './cluster.js';
 import { Exit } from './exit.js';
 import { NormalEnd } from './normal-end.js';
 import { anExitCode, aSignal, defaults, merge } from './options.js';
+import { Others } from './others.js';
 import { explainIfSlow } from './progress.js';
 import { Signals } from './signals.js';
 import { debugging, printLine } from './stdio.js';
-import { uncaughtListeners } from './uncaught.js';
+import { Uncaught } from './uncaught.js';
 import { Watchdog } from './watchdog.js';
 
 function never(): Promise<never> {
@@ -41,49 +46,59 @@ function formatFatal(args: unknown[]): { line: string; error: unknown } {
 /** Makes the root scope, and ties it to the process: each way of ending becomes a cause of its close. */
 export function createCloser(): Closer {
   const config = defaults();
-  const log = new Log(config, printLine, debugging());
+  const others = new Others();
+  const log = new Log(config, printLine, debugging(), (result) => others.noteCall(result));
   const watchdog = new Watchdog();
   const owner: Owner = {
     now,
     log,
-    onStop: () => explainIfSlow(root, config, () => exit.signalled),
+    onStop() {
+      others.noteCause();
+      explainIfSlow(root, config, () => exit.signalled);
+    },
     onDeadline() {
       if (config.watchdog) watchdog.start(root.timeLeft(), log, config.logger === false);
     },
     onHook: (name) => watchdog.hookCalled(name),
   };
   const root = createRoot(owner, config);
-  const exit: Exit = new Exit(root, owner, config);
-  const end = new NormalEnd(root, exit, log);
+  const exit: Exit = new Exit(root, owner, config, others, watchdog);
+  const end = new NormalEnd(root, exit, others, log);
+  // What nobody awaits may well belong to a child scope that has closed alone.
+  const isStop = (error: unknown): boolean => root.isStop(error) || comesFromScope(error);
   let installed = true;
   let stopHolding: (() => void) | undefined;
 
   const signals = new Signals({
-    first: (signal, real) => exit.bySignal(signal, real),
+    first(signal, real) {
+      exit.bySignal(signal, real);
+      if (process.listenerCount(signal) > 1) others.noteListeners();
+    },
     repeated(signal) {
       if (config.forceOnRepeat) exit.bySecondSignal(signal);
     },
     failed(error, name) {
-      if (root.isStop(error)) return;
+      if (isStop(error)) return;
       log.failure(error, name, `${PREFIX}${name} failed: ${describe(error)}`);
     },
   });
 
-  const uncaught = uncaughtListeners((error, event) => {
-    if (root.isStop(error)) return false;
-    exit.byError(error, event, `${PREFIX}${event}: ${describe(error)}`);
-    return true;
-  });
+  const uncaught = new Uncaught({ isStop, fail: (...args) => exit.byCrash(...args) }, others);
 
+  const disconnected = (): void => root.close({ type: 'request', by: 'disconnect' });
   const stopChannel =
     process.send &&
     listenToParent({
       shutdown: () => signals.receive('SIGINT', true),
-      disconnected: () => root.close({ type: 'request', by: 'disconnect' }),
+      disconnected,
+      disconnecting() {
+        disconnected();
+        void root.scope.track(plainServersAreDone(), { name: 'requests at the disconnect' });
+      },
     });
   signals.listen(config.signals);
-  uncaught.set(config.errors);
-  process.on('beforeExit', end.onBeforeExit);
+  uncaught.listen(config.errors);
+  process.prependListener('beforeExit', end.onBeforeExit);
   exit.install();
 
   const methods: Omit<Closer, keyof Scope> = {
@@ -103,7 +118,7 @@ export function createCloser(): Closer {
     fatal(...args) {
       const { line, error } = formatFatal(args);
       exit.byError(error, 'fatal', line);
-      root.force({ type: 'error', error });
+      exit.byRequest(undefined);
       return never();
     },
 
@@ -126,18 +141,18 @@ export function createCloser(): Closer {
       Object.assign(config, next);
       if (!installed) return;
       signals.listen(config.signals);
-      uncaught.set(config.errors);
+      uncaught.listen(config.errors);
     },
 
     uninstall() {
       if (installed) stopChannel?.();
       installed = false;
       signals.uninstall();
-      uncaught.set([]);
+      uncaught.listen([]);
       process.off('beforeExit', end.onBeforeExit);
       exit.uninstall();
       stopHolding?.();
     },
   };
-  return Object.assign(root.scope, methods);
+  return Object.assign(root.scope, exposeAll(methods));
 }

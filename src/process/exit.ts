@@ -1,41 +1,79 @@
 import { flush } from '../closeables/stream.js';
+import { framesOf, placeIn, siteOf } from '../common/caller.js';
 import { coded } from '../common/check.js';
-import { afterPoll, MAX_DELAY } from '../common/loop.js';
+import { afterPoll, MAX_DELAY, noop } from '../common/loop.js';
 import { platform } from '../common/platform.js';
 import { Deadline } from '../scope/deadline.js';
-import { listNames, PREFIX, type Line } from '../scope/log.js';
+import { PREFIX, type Line } from '../scope/log.js';
 import type { Owner } from '../scope/owner.js';
 import type { Root } from '../scope/root.js';
+import { noteDescriptors } from './descriptors.js';
 import type { Config } from './options.js';
+import type { Others } from './others.js';
 import { codeOfSignal, raise } from './raise.js';
+import { inRunner } from './runner.js';
 import { statusOf, type Status } from './status.js';
-import { settleFileWrites, unflushed } from './stdio.js';
+import { unflushed } from './stdio.js';
+import type { Watchdog } from './watchdog.js';
 
-/** Output gets this long even when the deadline has passed, so that the log can say why it did. */
-const FLUSH_GRACE = 500;
+// These two get this long even when the deadline has passed, so that the log can say why it did.
+const OTHERS_GRACE = 250;
+const OUTPUT_GRACE = 500;
+
+function throwUncaught(error: unknown): void {
+  process.nextTick(() => {
+    throw error;
+  });
+}
 
 /** The way from a closed root scope to the end of the process, and from `process.exit()` to the hooks. */
 export class Exit {
-  #signal: { name: NodeJS.Signals; real: boolean } | undefined;
-  /** The event loop emptied by itself, so Node can finish by itself. */
-  #natural = false;
   readonly #root: Root;
   readonly #owner: Owner;
   readonly #config: Config;
-  readonly #flushTime: Deadline;
+  readonly #others: Others;
+  readonly #watchdog: Watchdog;
+  readonly #othersTime: Deadline;
+  readonly #outputTime: Deadline;
+  readonly #restoreDescriptors = noteDescriptors();
+
+  // What has happened.
+  #signal: { name: NodeJS.Signals; real: boolean } | undefined;
   /** The first error that would have ended the thread, which a worker's parent is owed. */
   #thrown: { error: unknown } | undefined;
-  #requested: number | undefined;
-  #lingering: NodeJS.Timeout | undefined;
+  #crashed = false;
+  #forced = false;
+  /** Set by `forceExit`, `fatal` and `process.exit`. */
+  #request: { code: number | undefined } | undefined;
+
+  /** The event loop emptied by itself, so Node can finish by itself. */
+  #natural = false;
+  /** While the end is left to Node or to a runner, this takes it back. */
+  #resume: () => void = noop;
   /** Set once the status is decided. */
   #status: Status | undefined;
 
-  constructor(root: Root, owner: Owner, config: Config) {
+  constructor(root: Root, owner: Owner, config: Config, others: Others, watchdog: Watchdog) {
     this.#root = root;
     this.#owner = owner;
     this.#config = config;
-    this.#flushTime = new Deadline(owner.now);
+    this.#others = others;
+    this.#watchdog = watchdog;
+    this.#othersTime = new Deadline(owner.now);
+    this.#outputTime = new Deadline(owner.now);
     root.onClosed(() => void this.#finish());
+  }
+
+  /** All that follows the hooks. */
+  async #finish(): Promise<void> {
+    // Lets the code after `await done` run, and delivers a signal or a rejection that is pending.
+    await afterPoll();
+    if (!this.#signal && !this.#request && inRunner()) return this.#yieldToRunner();
+    if (this.#natural && this.#root.errors().length === 0) return this.#yieldToNode();
+    // In cluster mode pm2 diverts stdout and stderr to file streams of its own.
+    if (platform.pm2 || this.#others.wereTold) await this.#waitForOthers();
+    if (unflushed().length > 0) await this.#flush();
+    this.#leave();
   }
 
   /** Our listener goes first, so that a logger which flushes on 'exit' gets the hooks' last lines. */
@@ -47,6 +85,8 @@ export class Exit {
   uninstall(): void {
     process.off('exit', this.#onExit);
   }
+
+  // The ways to end.
 
   get signalled(): boolean {
     return this.#signal !== undefined;
@@ -64,24 +104,39 @@ export class Exit {
 
   bySecondSignal(signal: NodeJS.Signals): void {
     const root = this.#root;
-    this.#flushTime.limit(FLUSH_GRACE);
+    this.#forced = true;
+    this.#othersTime.limit(0);
+    this.#outputTime.limit(OUTPUT_GRACE);
     if (root.scope.state === 'closed') return;
     this.#fail('ERR_CLOSER_FORCED', signal, `forced by a second signal (${signal})`);
-    const work = listNames(root.workInFlight());
+    const work = root.workInFlight();
     if (work) this.#owner.log.warn(`forced: abandoned work in flight: ${work}`);
     root.closeNow(root.cause()!, 'forced');
   }
 
+  /** The program has given up, through `main` or `fatal`. */
   byError(error: unknown, name: string, line?: Line): void {
     this.#thrown ??= { error };
     this.#root.fail(error, name, line);
     this.#takeOver();
   }
 
+  byCrash(error: unknown, name: string, line: Line): void {
+    this.#crashed = true;
+    this.byError(error, name, line);
+  }
+
   byRequest(code: number | undefined): void {
-    this.#requested ||= code ?? this.#requested;
+    this.#note(code);
+    this.#others.dropPromises();
     this.#takeOver();
     this.#root.force({ type: 'request', by: 'forceExit' });
+  }
+
+  /** The first code other than 0 counts. */
+  #note(code: number | undefined): void {
+    const earlier = this.#request?.code;
+    this.#request = { code: earlier || (code ?? earlier) };
   }
 
   #fail(code: string, name: string, message: string): void {
@@ -91,37 +146,61 @@ export class Exit {
   /** The process is to end as soon as the root has closed, whatever is still open. */
   #takeOver(): void {
     this.#natural = false;
-    const { scope, errors } = this.#root;
+    if (this.#root.scope.state !== 'closed') return;
     // If an 'exit' listener threw there is no further turn, and a caught error passes for success.
-    if (scope.state === 'closed' && errors().length) process.exitCode = this.#decide();
-    if (this.#lingering === undefined) return;
-    clearTimeout(this.#lingering);
-    this.#lingering = undefined;
-    void this.#finish();
+    if (this.#root.errors().length > 0 && !inRunner()) process.exitCode = this.#decide();
+    this.#limitOutput();
+    this.#resume();
   }
 
-  async #finish(): Promise<void> {
-    // Lets the code after `await done` run, and delivers a signal or a rejection that is pending.
-    await afterPoll();
-    if (this.#natural && this.#root.errors().length === 0) return this.#linger();
-    if (unflushed().length) await this.#flush();
-    if (platform.pm2) await settleFileWrites(FLUSH_GRACE);
-    this.#leave();
+  // The steps of `#finish`, in order.
+
+  #pause(timer?: NodeJS.Timeout): void {
+    this.#resume = () => {
+      this.#resume = noop;
+      clearTimeout(timer);
+      void this.#finish();
+    };
+  }
+
+  /** The error of a failed main or task is the runner's, as it would be without us. */
+  #yieldToRunner(): void {
+    const cause = this.#root.cause();
+    if (cause?.type === 'error' && !this.#crashed) throwUncaught(cause.error);
+    else if (this.#crashed) process.exitCode ||= 1;
+    this.#pause();
   }
 
   /** Only Node knows whether a top-level await is unsettled, and process.exit() would hide its 13. */
-  #linger(): void {
+  #yieldToNode(): void {
     const left = Math.min(this.#root.timeLeft(), MAX_DELAY);
-    this.#lingering = setTimeout(() => this.#takeOver(), left).unref();
+    this.#pause(setTimeout(() => this.#takeOver(), left).unref());
     // Node 20 sets the 13 in an 'exit' listener, which ours must now follow.
     this.uninstall();
     process.on('exit', this.#onExit);
   }
 
+  async #waitForOthers(): Promise<void> {
+    this.#othersTime.limit(Math.max(this.#root.timeLeft(), OTHERS_GRACE));
+    const unfinished = await this.#others.finish(this.#othersTime, this.#owner.now);
+    if (!unfinished || this.#forced) return;
+    this.#owner.log.warn(`gave up on ${unfinished} that a listener, logger or onError may need`);
+  }
+
+  /** A program that ends of its own accord waits for its reader, as it would without us. */
+  #limitOutput(): void {
+    const cause = this.#root.cause();
+    const taskFailed = cause?.type === 'error' && cause.error !== this.#thrown?.error;
+    if (this.#signal || this.#crashed || taskFailed || this.#config.timeout !== undefined) {
+      this.#outputTime.limit(Math.max(this.#root.timeLeft(), OUTPUT_GRACE));
+    }
+  }
+
   #flush(): Promise<void> {
-    this.#flushTime.limit(Math.max(this.#root.timeLeft(), FLUSH_GRACE));
+    this.#limitOutput();
+    if (this.#outputTime.left === Infinity) this.#watchdog.stop();
     return new Promise((resolve) => {
-      const stopTimer = this.#flushTime.wait(this.#owner.now(), undefined, () => {
+      const stopTimer = this.#outputTime.wait(this.#owner.now(), undefined, () => {
         const message = 'output timed out: its reader has stalled, and the rest is lost';
         this.#fail('ERR_CLOSER_TIMEOUT', 'output', message);
         resolve();
@@ -133,7 +212,7 @@ export class Exit {
   #decide(): Status {
     const exitCode = process.exitCode ?? undefined;
     const outcome = {
-      requested: this.#requested,
+      requested: this.#request?.code,
       errors: this.#root.errors(),
       signal: this.#signal?.name,
       exitCode: exitCode === undefined ? undefined : Number(exitCode),
@@ -142,37 +221,53 @@ export class Exit {
   }
 
   #leave(): void {
+    // A runner may have made process.exit throw.
+    if (this.#signal && inRunner()) return this.#raise(this.#signal.name);
     const status = (this.#status = this.#decide());
     this.install();
     const cause = this.#root.cause();
     const thrown = cause?.type === 'error' ? cause : this.#thrown;
-    if (thrown && platform.workerThread) {
-      const { error } = thrown;
+    if (thrown && !inRunner() && platform.workerThread) {
       process.removeAllListeners('uncaughtException');
-      return process.nextTick(() => {
-        throw error;
-      });
+      return throwUncaught(thrown.error);
     }
     try {
       process.exit(typeof status === 'number' ? status : codeOfSignal(status));
     } catch (error) {
+      if (inRunner()) throw error;
       this.#root.fail(error, "an 'exit' listener");
       process.exit(this.#decide() as number);
     }
   }
 
+  #raise(signal: NodeJS.Signals): void {
+    raise(signal, this.#signal!.real, this.#onExit, this.#restoreDescriptors);
+  }
+
   readonly #onExit = (code: number): void => {
     if (this.#status === undefined) {
-      if (Number(code)) this.#requested ||= Number(code);
-      this.#root.closeNow({ type: 'exit', code }, 'process.exit()');
-      // Nothing can finish a write that Node has begun, but the loss need not be silent.
-      if (unflushed().some((stream) => 'fd' in stream && stream.writableLength)) {
-        this.#owner.log.warn('process.exit() cuts off pending output; forceExit() waits for it');
-      }
+      this.#closeAtExit(code);
+      if (!this.#signal && inRunner()) return;
     }
     const status = this.#status ?? this.#decide();
-    if (typeof status === 'string') raise(status, this.#signal!.real, this.#onExit);
+    if (typeof status === 'string') this.#raise(status);
     // Setting 0 would keep Node from setting its 13.
     else if (status !== code) process.exitCode = status;
   };
+
+  /** The process is ending, and not through `#leave`. */
+  #closeAtExit(code: number): void {
+    const { state } = this.#root.scope;
+    if (Number(code)) this.#note(Number(code));
+    if (state !== 'closed') {
+      // Whoever interrupts a shutdown is often a package that the program knows little of.
+      const frames = state === 'running' ? [] : framesOf(siteOf(this.#onExit));
+      const place = placeIn(frames.slice(frames.findIndex((at) => at.includes('process.exit '))));
+      this.#root.closeNow({ type: 'exit', code }, `process.exit()${place ? ` at ${place}` : ''}`);
+    }
+    // Nothing can finish a write that Node has begun, but the loss need not be silent.
+    if (unflushed().some((stream) => 'fd' in stream && stream.writableLength)) {
+      this.#owner.log.warn('process.exit() cuts off pending output; forceExit() waits for it');
+    }
+  }
 }

@@ -7,6 +7,11 @@ export class Listeners {
     this.#handle = handle;
   }
 
+  /** How many listeners of `event` are of this set. */
+  count(event: string): number {
+    return this.#attached.has(event) ? 1 : 0;
+  }
+
   /** Listens for just these events. One that stays is never detached, so no signal slips through. */
   set(events: readonly string[]): void {
     for (const [event, listener] of this.#attached) {
@@ -17,7 +22,8 @@ export class Listeners {
     for (const event of events) {
       if (this.#attached.has(event)) continue;
       const listener = (...args: unknown[]): void => this.#handle(event as never, ...args);
-      process.on(event, listener);
+      // First, so that we can see what the others start, and which of them listen only once.
+      (process as NodeJS.EventEmitter).prependListener(event, listener);
       this.#attached.set(event, listener);
     }
   }

@@ -10,12 +10,11 @@ import {
   type Rule,
 } from '../common/check.js';
 import { platform } from '../common/platform.js';
-import { DEFAULT_TIMEOUT } from '../scope/lifecycle.js';
 import { logRules, timeRules } from '../scope/rules.js';
 import type { Options } from '../types.js';
 import { isExitCode, type ExitCodes } from './status.js';
 
-type Optional = 'drainTimeout' | 'logger' | 'onError';
+type Optional = 'timeout' | 'drainTimeout' | 'logger' | 'onError';
 export type Config = Required<Omit<Options, Optional | 'exitCodes'>> &
   Pick<Options, Optional> & { exitCodes: ExitCodes };
 
@@ -32,7 +31,6 @@ export function defaults(): Config {
     // SIGQUIT stays out: a caught signal waits for the event loop, so it is the way out of a blocked one.
     signals: ['SIGINT', 'SIGTERM', 'SIGHUP', ...(platform.windows ? ['SIGBREAK' as const] : [])],
     errors: ERROR_EVENTS,
-    timeout: DEFAULT_TIMEOUT,
     delay: 0,
     exitCodes: { ok: 0, error: 1, signal: 'raise' },
     forceOnRepeat: true,

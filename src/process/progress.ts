@@ -1,4 +1,4 @@
-import { listNames, PREFIX } from '../scope/log.js';
+import { PREFIX } from '../scope/log.js';
 import type { Root } from '../scope/root.js';
 import type { Config } from './options.js';
 import { printLine } from './stdio.js';
@@ -11,6 +11,6 @@ export function explainIfSlow(root: Root, config: Config, signalled: () => boole
     if (root.scope.state === 'closed' || config.logger === false || !process.stderr.isTTY) return;
     const canForce = config.forceOnRepeat && config.signals.includes('SIGINT');
     const hint = canForce ? ` Press Ctrl+C ${signalled() ? 'again' : 'twice'} to force it.` : '';
-    printLine(`${PREFIX}shutting down, waiting for ${listNames(root.waitingFor())}.${hint}`);
+    printLine(`${PREFIX}shutting down, waiting for ${root.waitingFor()}.${hint}`);
   }, PATIENCE).unref();
 }

@@ -1,5 +1,6 @@
 import { afterPoll, attempt } from '../common/loop.js';
 import { Listeners } from './listeners.js';
+import { watchForRaise } from './raised-again.js';
 
 /** Under `npm run`, one Ctrl+C comes from the terminal and again from npm. */
 const ECHO_WINDOW = 250;
@@ -21,6 +22,7 @@ export class Signals {
   );
   #fatal: readonly NodeJS.Signals[] = [];
   #phase: 'none' | 'echoes' | 'repeats' = 'none';
+  #isRaisedAgain: (signal: NodeJS.Signals) => boolean = () => false;
 
   constructor(target: SignalTarget) {
     this.#target = target;
@@ -62,9 +64,10 @@ export class Signals {
   receive(signal: NodeJS.Signals, real: boolean): void {
     const handlers = [...this.#handlers].filter((entry) => entry.signal === signal);
     if (handlers.length) return handlers.forEach((entry) => entry.call());
-    if (this.#phase === 'repeats') this.#target.repeated(signal);
+    if (this.#phase === 'repeats' && !this.#isRaisedAgain(signal)) this.#target.repeated(signal);
     if (this.#phase !== 'none') return;
     this.#phase = 'echoes';
+    this.#isRaisedAgain = watchForRaise(signal);
     // A blocking hook delays an echo, so the window closes only after the loop has polled again.
     setTimeout(() => afterPoll().then(() => (this.#phase = 'repeats')), ECHO_WINDOW).unref();
     this.#target.first(signal, real);

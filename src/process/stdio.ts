@@ -1,6 +1,6 @@
 import type { Writable } from 'node:stream';
 import { mayHoldOutput } from '../closeables/stream.js';
-import { noop, sleep } from '../common/loop.js';
+import { noop } from '../common/loop.js';
 
 /**
  * Node makes stdin, stdout and stderr when they are first read, which takes milliseconds, and has
@@ -38,20 +38,20 @@ export function unflushed(): Writable[] {
   return [process.stdout, process.stderr].filter(mayHoldOutput);
 }
 
-/** Node leaves raw mode when it exits, but gets no chance to when a re-raised signal ends it. */
-export function restoreTerminal(): void {
+/** Whether `error` is of a write whose reader has gone. */
+export function isBrokenPipe(error: unknown): boolean {
   try {
-    if (mayBeLoaded('tty') && process.stdin.isRaw) process.stdin.setRawMode(false);
+    const { code, syscall } = error as NodeJS.ErrnoException;
+    return syscall === 'write' && (code === 'EPIPE' || code === 'EIO');
   } catch {
-    // After SIGHUP the terminal is gone.
+    return false; // null, or a getter that throws
   }
 }
 
-/**
- * In cluster mode pm2 diverts stdout and stderr to file streams that are out of our reach, so wait,
- * for at most about `ms`, until no file operation is under way.
- */
-export async function settleFileWrites(ms: number): Promise<void> {
-  const writing = (): boolean => process.getActiveResourcesInfo().includes('FSReqCallback');
-  for (let left = ms; left > 0 && writing(); left--) await sleep(1);
+/** Whether stdout or stderr has emitted an error. They reset the public `errored` before they do. */
+export function outputFailed(): boolean {
+  const streams = [process.stdout, process.stderr] as {
+    _writableState?: { errorEmitted: boolean };
+  }[];
+  return streams.some((stream) => stream._writableState?.errorEmitted);
 }

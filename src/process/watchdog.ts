@@ -1,7 +1,8 @@
 import type { Worker } from 'node:worker_threads';
 import { builtin } from '../common/builtin.js';
 import { MAX_DELAY } from '../common/loop.js';
-import { describe, PREFIX, type Log } from '../scope/log.js';
+import { describe } from '../scope/describe.js';
+import { PREFIX, type Log } from '../scope/log.js';
 
 const GRACE = 1000;
 const LINE = `${PREFIX}watchdog: the event loop is blocked past the deadline; killing the process`;
@@ -45,6 +46,10 @@ export class Watchdog {
     } catch (error) {
       log.warn(`the watchdog could not start: ${describe(error)}`);
     }
+  }
+
+  stop(): void {
+    void this.#thread?.terminate();
   }
 
   hookCalled(name: string): void {

@@ -1,4 +1,5 @@
 import { isCloseable } from '../closeables/table.js';
+import { exposeAll, siteRecorder } from '../common/caller.js';
 import {
   aFunction,
   aString,
@@ -8,14 +9,20 @@ import {
   wrongType,
 } from '../common/check.js';
 import { LINK, type Link } from '../common/link.js';
-import { attempt, keepAlive } from '../common/loop.js';
+import { afterPoll, attempt, keepAlive } from '../common/loop.js';
 import type { HookOptions, Release, Scope } from '../types.js';
+import { givenName } from './hooks.js';
 import type { Lifecycle } from './lifecycle.js';
 import { childRules, hookRules, nameRules } from './rules.js';
-import { nameOfUnit } from './work.js';
+import { comesFromScope, signalOfChild } from './stop.js';
+import { named, type Unit } from './work.js';
 
 const CLOSEABLE =
   'a function, a writable stream, a child process, a disposable or an object with close()';
+
+// Apart, so that the work of requests leaves the hooks their share.
+const hookSite = siteRecorder();
+const workSite = siteRecorder();
 
 export function toRelease(undo: () => void): Release {
   (undo as Release)[Symbol.dispose] = undo;
@@ -33,7 +40,8 @@ function closeOn(life: Lifecycle | undefined, source: unknown, by: string): Rele
     else source.addEventListener('abort', close);
   } else if (isThenable(source)) {
     Promise.resolve(source).then(close, (error) => {
-      if (life && !life.isStop(error)) life.fail(error, by, undefined, 'self');
+      if (life && !life.isStop(error) && !comesFromScope(error))
+        life.fail(error, by, undefined, 'self');
       else close();
     });
   } else {
@@ -46,6 +54,26 @@ function closeOn(life: Lifecycle | undefined, source: unknown, by: string): Rele
   };
   const forget = life!.onClosed(letGo);
   return toRelease(() => (forget(), letGo()));
+}
+
+async function runTask(
+  life: Lifecycle,
+  task: (signal: AbortSignal) => unknown,
+  unit: Unit,
+): Promise<void> {
+  try {
+    await attempt(() => task(life.signal.signal));
+  } catch (error) {
+    // A Ctrl+C that ended a child of execSync is still on its way to us.
+    if (signalOfChild(error)) await afterPoll();
+    // An abandoned task may well fail, as the hooks take its connections away.
+    if (life.forceSignal.aborted) return;
+    if (!life.isStop(error)) {
+      life.fail(error, named(unit).name, life.reporter.lineOf(error, named(unit)));
+      return life.drain.end(unit, 'failed');
+    }
+  }
+  life.drain.end(unit, 'ok');
 }
 
 function checkHookOptions(options: number | HookOptions | undefined): HookOptions | undefined {
@@ -83,6 +111,7 @@ class PublicScope {
       warn: (message) => life.reporter.warn(message),
       timeLeft: () => life.deadline.left,
       onDrain: (callback) => life.drain.onBegin(callback),
+      closeNow: (cause, why) => life.closeNow(cause, why),
     };
   }
 }
@@ -99,36 +128,30 @@ export function scopeOf(life: Lifecycle): Scope {
       if (typeof cleanup !== 'function' && !isCloseable(cleanup)) {
         throw wrongType('cleanup', CLOSEABLE, cleanup);
       }
-      return toRelease(life.bind(cleanup, checkHookOptions(options)));
+      const given = checkHookOptions(options);
+      const site = givenName(cleanup, given) ? undefined : hookSite(methods.bind);
+      return toRelease(life.bind(cleanup, given, site));
     },
 
     run(task, options) {
       aFunction(task, 'task');
       const { name = task.name } = checkOptions(options, nameRules);
       if (life.signal.aborted) return false;
-      const unit = work.start(name, keepAlive());
-      attempt(() => task(life.signal.signal)).then(
-        () => drain.end(unit, 'ok'),
-        (error) => {
-          // An abandoned task may well fail, as the hooks take its connections away.
-          if (life.forceSignal.aborted) return;
-          const failed = !life.isStop(error);
-          if (failed) life.fail(error, nameOfUnit(unit));
-          drain.end(unit, failed ? 'failed' : 'ok');
-        },
-      );
+      const unit = work.start(name, name ? undefined : workSite(methods.run), keepAlive());
+      void runTask(life, task, unit);
       return true;
     },
 
     track(promise, options) {
       if (!isThenable(promise)) throw wrongType('work', 'a promise', promise);
-      const unit = work.start(checkOptions(options, nameRules).name);
+      const { name } = checkOptions(options, nameRules);
+      const unit = work.start(name, name ? undefined : workSite(methods.track));
       return Promise.resolve(promise).finally(() => drain.end(unit, 'ok'));
     },
 
     busy(name) {
       if (name !== undefined) aString(name, 'name');
-      const unit = work.start(name);
+      const unit = work.start(name, name ? undefined : workSite(methods.busy));
       return toRelease(() => drain.end(unit, 'ok'));
     },
 
@@ -152,5 +175,5 @@ export function scopeOf(life: Lifecycle): Scope {
       if (errors.length > 1) throw new AggregateError(errors, 'the scope failed to close');
     },
   };
-  return Object.assign(new PublicScope(life), methods);
+  return Object.assign(new PublicScope(life), exposeAll(methods));
 }

@@ -1,8 +1,8 @@
 import { noop } from '../common/loop.js';
 import type { Clock, Deadline } from './deadline.js';
-import { listNames } from './log.js';
+import { listLabels, listNames } from './log.js';
 import type { Reporter, Step } from './report.js';
-import { nameOfUnit, type Unit, type Work } from './work.js';
+import { named, type Unit, type Work } from './work.js';
 
 /** A scope's wait for its work. Work that ends during it becomes a step of the report. */
 export class Drain {
@@ -42,17 +42,18 @@ export class Drain {
   /** Resolves when the work is done or dropped. It has `own` ms, or else a share of `deadline`. */
   wait(deadline: Deadline, own: number | undefined): Promise<void> {
     return new Promise((resolve) => {
-      this.limit(deadline, own, resolve);
+      this.limit(deadline, own, () => true, resolve);
       void this.#work.idle().then(this.#stopWaiting);
     });
   }
 
-  /** Sets that limit alone, for work that another scope waits for. */
-  limit(deadline: Deadline, own: number | undefined, onEnd = noop): void {
+  /** Sets that limit alone, for work that another scope waits for, and only while it `holds`. */
+  limit(deadline: Deadline, own: number | undefined, holds: () => boolean, onEnd = noop): void {
     const stopTimer = deadline.wait(this.#start!, own, () => {
-      if (!this.#work.inFlight) return onEnd();
-      const names = listNames(this.#work.names());
-      this.#reporter.timeout(names, `work timed out after ${Math.round(this.#ms)} ms: ${names}`);
+      if (!this.#work.inFlight || !holds()) return onEnd();
+      const work = this.#work.list();
+      const message = `work timed out after ${Math.round(this.#ms)} ms: ${listLabels(work)}`;
+      this.#reporter.timeout(listNames(work), message);
       this.#onOverrun();
     });
     this.#stopWaiting = () => {
@@ -80,6 +81,6 @@ export class Drain {
   }
 
   #record(unit: Unit, status: Step['status']): void {
-    this.#reporter.step(nameOfUnit(unit), 'work', status, this.#ms);
+    this.#reporter.step(named(unit).name, 'work', status, this.#ms);
   }
 }

@@ -1,8 +1,10 @@
 import { close } from '../closeables/table.js';
+import type { Site } from '../common/caller.js';
 import { isThenable } from '../common/check.js';
 import { noop } from '../common/loop.js';
 import type { Cause, Closeable, Hook, HookOptions } from '../types.js';
 import type { Deadline } from './deadline.js';
+import { registration, type Named } from './log.js';
 import { Order, type Entry } from './order.js';
 import type { Owner } from './owner.js';
 import type { Reporter, Step } from './report.js';
@@ -18,23 +20,26 @@ export interface Child {
 export interface Binding<C> extends Entry<Binding<C>> {
   /** Cleared when the hook is released or called, so that a kept release function holds nothing. */
   cleanup: Hook | Closeable | undefined;
+  site: Site | undefined;
   readonly child: C | undefined;
   readonly options: HookOptions | undefined;
 }
 
 /** A hook that has been called and is not done. */
-interface Call {
-  readonly name: string;
+interface Call extends Named {
   readonly start: number;
   readonly timeUp: LazySignal;
   stopTimer: () => void;
 }
 
-function nameOf({ options, id, cleanup, child }: Binding<unknown>): string {
-  if (options?.name) return options.name;
-  if (child) return `scope #${id}`;
-  const name: unknown = (typeof cleanup === 'function' ? cleanup : cleanup!.constructor)?.name;
-  return typeof name === 'string' && name && name !== 'Object' ? name : `hook #${id}`;
+/** The name that the program gave a hook, or its function or class. */
+export function givenName(cleanup: Hook | Closeable, options?: HookOptions): string | undefined {
+  const name: unknown = (typeof cleanup === 'function' ? cleanup : cleanup.constructor)?.name;
+  return options?.name || (typeof name === 'string' && name !== 'Object' && name) || undefined;
+}
+
+function nameOf({ options, id, cleanup }: Binding<unknown>): string {
+  return cleanup ? (givenName(cleanup, options) ?? `hook #${id}`) : options?.name || `scope #${id}`;
 }
 
 /** A scope's hooks: keeps them, and calls each once, in order and within the deadline. */
@@ -64,12 +69,16 @@ export class Hooks<C extends Child> {
     return binding?.child;
   }
 
-  /** The names of the hooks under way. */
-  names(): string[] {
-    return Array.from(this.#calls.values(), (call) => call.name);
+  underWay(): Named[] {
+    return [...this.#calls.values()];
   }
 
-  add(cleanup: Hook | Closeable | undefined, options?: HookOptions, child?: C): Binding<C> {
+  add(
+    cleanup: Hook | Closeable | undefined,
+    options?: HookOptions,
+    site?: Site,
+    child?: C,
+  ): Binding<C> {
     const binding = {
       previous: undefined,
       next: undefined,
@@ -77,6 +86,7 @@ export class Hooks<C extends Child> {
       id: ++this.#count,
       removed: false,
       cleanup,
+      site,
       child,
       options,
     };
@@ -85,7 +95,7 @@ export class Hooks<C extends Child> {
   }
 
   remove(binding: Binding<C>): void {
-    binding.cleanup = undefined;
+    binding.cleanup = binding.site = undefined;
     this.#order.remove(binding);
   }
 
@@ -115,15 +125,15 @@ export class Hooks<C extends Child> {
   }
 
   /**
-   * Stops waiting for the hooks under way, and calls the rest in order without awaiting them. The
-   * names of those that are left unfinished are added to `unawaited`. It stops at a child scope and
+   * Stops waiting for the hooks under way, and calls the rest in order without awaiting them. Those
+   * that are left unfinished are added to `unawaited`. It stops at a child scope and
    * returns it, for the caller to close before calling this again.
    */
-  abandon(cause: Cause, unawaited: string[]): C | undefined {
+  abandon(cause: Cause, unawaited: Named[]): C | undefined {
     for (;;) {
       for (const [binding, call] of this.#calls) {
         if (binding.child) return binding.child;
-        unawaited.push(call.name);
+        unawaited.push(call);
         this.#settle(binding, 'timeout');
         call.timeUp.abort();
       }
@@ -135,9 +145,9 @@ export class Hooks<C extends Child> {
 
   /** With no `deadline`, the time is up already. */
   #call(binding: Binding<C>, cause: Cause, deadline: Deadline | undefined): void {
-    const { cleanup, child, options } = binding;
+    const { cleanup, site, child, options } = binding;
     const timeUp = new LazySignal('the time is up');
-    const call = { name: nameOf(binding), start: this.#owner.now(), timeUp, stopTimer: noop };
+    const call = { name: nameOf(binding), site, start: this.#owner.now(), timeUp, stopTimer: noop };
     this.remove(binding);
     if (!deadline) timeUp.abort();
     if (cleanup && !this.#invoke(binding, cleanup, call, cause)) return;
@@ -175,14 +185,15 @@ export class Hooks<C extends Child> {
 
   #judge(call: Call, error: unknown): Step['status'] {
     if (this.#isStop(error)) return 'ok';
-    this.#reporter.failure(error, call.name);
+    this.#reporter.failure(error, call.name, this.#reporter.lineOf(error, call));
     return 'failed';
   }
 
   #expire(binding: Binding<C>, call: Call): void {
     const ms = Math.round(this.#owner.now() - call.start);
     this.#settle(binding, 'timeout');
-    this.#reporter.timeout(call.name, `${call.name} timed out after ${ms} ms`);
+    const where = registration(call, ' (registered at ', ')');
+    this.#reporter.timeout(call.name, `${call.name} timed out after ${ms} ms${where}`);
     call.timeUp.abort();
   }
 

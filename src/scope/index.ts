@@ -1,3 +1,4 @@
+import { exposed } from '../common/caller.js';
 import { checkOptions } from '../common/check.js';
 import type { Options, Scope } from '../types.js';
 import { scopeOf } from './api.js';
@@ -8,10 +9,10 @@ import { logRules, nameRules, timeRules } from './rules.js';
 export type { Cause, Closeable, Hook, HookOptions, Release, Report, Scope } from '../types.js';
 
 /** Makes a scope that has no tie to the process, for libraries and tests. Its owner closes it. */
-export function createScope(
+export const createScope = exposed(function createScope(
   options?: { name?: string } & Pick<Options, 'timeout' | 'drainTimeout' | 'logger' | 'onError'>,
 ): Scope {
   const settings = checkOptions(options, { ...nameRules, ...timeRules, ...logRules });
   const log = new Log(settings, (line) => console.error(line));
   return scopeOf(new Lifecycle({ now: () => performance.now(), log }, settings));
-}
+});

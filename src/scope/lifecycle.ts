@@ -1,16 +1,18 @@
+import type { Site } from '../common/caller.js';
 import { sleep } from '../common/loop.js';
 import { walk } from '../common/tree.js';
 import type { Cause, Closeable, Hook, HookOptions, Report, Scope } from '../types.js';
 import { Deadline } from './deadline.js';
 import { Drain } from './drain.js';
 import { Hooks, type Child } from './hooks.js';
-import { describeCause, type Line } from './log.js';
+import { describeCause, listLabels, type Line, type Named } from './log.js';
 import type { Owner } from './owner.js';
 import { Reporter, type Step } from './report.js';
-import { isStop, LazySignal } from './signal.js';
+import { LazySignal } from './signal.js';
+import { isStop } from './stop.js';
 import { Work } from './work.js';
 
-export const DEFAULT_TIMEOUT = 9000;
+const DEFAULT_TIMEOUT = 9000;
 
 export interface Settings {
   name?: string;
@@ -79,7 +81,7 @@ export class Lifecycle implements Child {
   /** Its twin, which waits for nothing: it calls the hooks that are left, and reports. */
   closeNow(cause: Cause, why: string): void {
     if (this.#phase === 'closed') return;
-    const unawaited: string[] = [];
+    const unawaited: Named[] = [];
     const open = [this.#skipToHooks(cause)];
     for (let scope; (scope = open.at(-1));) {
       const child = scope.#hooks.abandon(cause, unawaited);
@@ -132,6 +134,8 @@ export class Lifecycle implements Child {
   /** Sets the deadline, and aborts `signal` here and below. Returns false if that is past. */
   #beginDrain(): boolean {
     if (this.#phase !== 'stopping' && this.#phase !== 'following') return false;
+    // Work that a hook above has started gets a drain of its own.
+    const anew = this.#phase === 'stopping' || this.#hooksAboveRun;
     this.#phase = 'draining';
     this.drain.stopWaiting();
     this.deadline.limit(this.#timeout);
@@ -140,7 +144,7 @@ export class Lifecycle implements Child {
 
     // Every drain begins before the first listener of a signal is called.
     const scopes = this.#tree((child) => !child.signal.aborted);
-    if (!this.drain.hasBegun) this.drain.begin();
+    if (anew) this.drain.begin();
     for (const scope of scopes) if (scope.#phase === 'stopping') scope.#follow();
     for (const scope of scopes) scope.signal.abort();
     return true;
@@ -154,7 +158,7 @@ export class Lifecycle implements Child {
     if (timeout === Infinity && drainTimeout === undefined) return;
     const own = new Deadline(this.#owner.now, () => this.#hooks.pending);
     own.limit(timeout);
-    this.drain.limit(own, drainTimeout);
+    this.drain.limit(own, drainTimeout, () => !this.#hooksAboveRun);
   }
 
   async #drainWork(): Promise<void> {
@@ -202,8 +206,8 @@ export class Lifecycle implements Child {
   // What a scope holds, and what it is asked.
 
   /** Returns the way to remove the hook. On a closed scope it runs now, with `timeout` to itself. */
-  bind(cleanup: Hook | Closeable, options: HookOptions | undefined): () => void {
-    const binding = this.#hooks.add(cleanup, options);
+  bind(cleanup: Hook | Closeable, options: HookOptions | undefined, site?: Site): () => void {
+    const binding = this.#hooks.add(cleanup, options, site);
     if (this.#phase === 'closed') {
       const own = new Deadline(this.#owner.now);
       own.limit(this.#timeout);
@@ -215,7 +219,7 @@ export class Lifecycle implements Child {
   /** The child starts in the state that this scope is in. */
   createChild(settings: Settings): Lifecycle {
     const child = new Lifecycle(this.#owner, settings, this);
-    const binding = this.#hooks.add(undefined, settings, child);
+    const binding = this.#hooks.add(undefined, settings, undefined, child);
     this.#children.add(child);
     child.onClosed(() => {
       this.#children.delete(child);
@@ -243,14 +247,21 @@ export class Lifecycle implements Child {
   }
 
   isStop(error: unknown): boolean {
-    return isStop(error, this.signal);
+    return isStop(error, this.reporter.cause, this.signal.aborted);
   }
 
-  waitingFor(): string[] {
-    if (!this.drain.hasBegun) return ['the delay'];
+  waitingFor(): string {
+    if (!this.drain.hasBegun) return 'the delay';
     const inner = this.#tree((child) => child === child.#parent!.#hooks.currentChild).pop()!;
-    const hooks = inner.#hooks.names();
-    return hooks.length > 0 ? hooks : inner.work.names();
+    const hooks = inner.#hooks.underWay();
+    return listLabels(hooks.length > 0 ? hooks : inner.work.list());
+  }
+
+  /** For a child that follows: whether the drain that it was part of is over. */
+  get #hooksAboveRun(): boolean {
+    let leader = this.#parent!;
+    while (leader.#phase === 'following') leader = leader.#parent!;
+    return leader.#phase === 'closing';
   }
 
   get #timeout(): number {

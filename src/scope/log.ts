@@ -1,30 +1,24 @@
-import { builtin } from '../common/builtin.js';
+import { framesOf, placeIn, type Site } from '../common/caller.js';
 import { isThenable } from '../common/check.js';
 import { noop } from '../common/loop.js';
 import type { Cause, Logger, Options } from '../types.js';
+import { describe } from './describe.js';
 
 export const PREFIX = 'exit-closer: ';
 
 /** A failure's line in the log, in place of the usual one. False leaves it out. */
 export type Line = string | false;
 
-/** Any thrown value as text, with its stack. Even reading the value may throw. */
-export function describe(error: unknown): string {
-  const ways = [
-    (): unknown => (typeof error === 'string' ? error : builtin('node:util').inspect(error)),
-    (): unknown => (error as Error).stack,
-    (): unknown => (error as Error).message,
-    (): unknown => String(error),
-  ];
-  for (const way of ways) {
-    try {
-      const text = way();
-      if (typeof text === 'string') return text;
-    } catch {
-      // The next way reads less of it.
-    }
-  }
-  return 'a value that cannot be read';
+/** A hook or a piece of work. One that the program left unnamed has the site that registered it. */
+export interface Named {
+  readonly name: string;
+  readonly site?: Site | undefined;
+}
+
+/** `before`, the file and line that registered it, and `after`; or nothing, if it needs no such help. */
+export function registration({ site }: Named, before: string, after = ''): string {
+  const place = placeIn(framesOf(site));
+  return place ? before + place + after : '';
 }
 
 export function describeCause(cause: Cause): string {
@@ -33,7 +27,7 @@ export function describeCause(cause: Cause): string {
 }
 
 /** Names for one line of the log: repeats are counted, and a long list is cut. */
-export function listNames(names: string[]): string {
+function list(names: string[]): string {
   const counts = new Map<string, number>();
   for (const name of names) counts.set(name, (counts.get(name) ?? 0) + 1);
   const shown = [...counts]
@@ -43,13 +37,22 @@ export function listNames(names: string[]): string {
   return shown.join(', ');
 }
 
+export function listNames(items: Named[]): string {
+  return list(items.map(({ name }) => name));
+}
+
+/** The names, with what helps a reader to find each. */
+export function listLabels(items: Named[]): string {
+  return list(items.map((item) => item.name + registration(item, ' (', ')')));
+}
+
 /** Calls a user's callback, which must not stop a shutdown by throwing or by rejecting. */
-function shield(code: () => unknown, failed: (error: unknown) => void): void {
+function shield(code: () => unknown, failed: (error: unknown) => void): unknown {
   try {
     const result = code();
-    if (isThenable(result)) result.then(undefined, failed);
+    return isThenable(result) ? result.then(undefined, failed) : undefined;
   } catch (error) {
-    failed(error);
+    return failed(error);
   }
 }
 
@@ -58,23 +61,29 @@ export class Log {
   readonly #options: Pick<Options, 'logger' | 'onError'>;
   readonly #print: (line: string) => void;
   readonly #debug: boolean;
+  readonly #onCall: (result: unknown) => void;
 
-  /** `options` is read at each call. `print` stands in for a missing or broken logger. */
+  /**
+   * `options` is read at each call. `print` stands in for a missing or broken logger. `onCall` gets
+   * what `logger` or `onError` has returned.
+   */
   constructor(
     options: Pick<Options, 'logger' | 'onError'>,
     print: (line: string) => void,
     debug = false,
+    onCall: (result: unknown) => void = noop,
   ) {
     this.#options = options;
     this.#print = (line) => shield(() => print(line), noop);
     this.#debug = debug;
+    this.#onCall = onCall;
   }
 
   /** `message` is a function, so that a line nobody reads is never built. */
   info(message: () => string): void {
     const { logger } = this.#options;
     if (this.#debug) this.#print(PREFIX + message());
-    if (logger && logger.info) shield(() => logger.info!(PREFIX + message()), noop);
+    if (logger && logger.info) this.#call(() => logger.info!(PREFIX + message()), noop);
   }
 
   warn(message: string): void {
@@ -89,17 +98,22 @@ export class Log {
   failure(error: unknown, name: string, line: Line): void {
     if (line !== false) this.#write('error', line);
     const { onError } = this.#options;
-    shield(
-      () => onError?.(error, name),
+    if (!onError) return;
+    this.#call(
+      () => onError(error, name),
       (thrown) => this.error(`onError failed: ${describe(thrown)}`),
     );
+  }
+
+  #call(code: () => unknown, failed: (error: unknown) => void): void {
+    this.#onCall(shield(code, failed));
   }
 
   #write(level: keyof Logger, line: string): void {
     const { logger } = this.#options;
     if (logger === undefined) return this.#print(line);
     if (logger === false) return;
-    shield(
+    this.#call(
       () => (logger[level] ?? logger.error).call(logger, line),
       () => this.#print(line),
     );

@@ -1,6 +1,15 @@
 import { coded } from '../common/check.js';
 import type { Cause, Report } from '../types.js';
-import { describe, listNames, PREFIX, type Line, type Log } from './log.js';
+import { describe } from './describe.js';
+import {
+  listLabels,
+  listNames,
+  PREFIX,
+  registration,
+  type Line,
+  type Log,
+  type Named,
+} from './log.js';
 
 export type Step = Report['steps'][number];
 
@@ -41,8 +50,13 @@ export class Reporter {
 
   failure(error: unknown, name: string, line?: Line): void {
     for (const reporter of this.#concerned()) reporter.#errors.push(error);
-    line ??= `${PREFIX}${this.#label}${name} failed: ${describe(error)}`;
-    this.#log.failure(error, name, line);
+    this.#log.failure(error, name, line ?? this.lineOf(error, { name }));
+  }
+
+  /** The usual line for a failure of `what`. */
+  lineOf(error: unknown, what: Named): string {
+    const where = registration(what, `\n${what.name} was registered at `);
+    return `${PREFIX}${this.#label}${what.name} failed: ${describe(error)}${where}`;
   }
 
   /** Nobody threw this failure, so its stack would say nothing. */
@@ -51,13 +65,12 @@ export class Reporter {
   }
 
   /** Tells of the hooks that were called and not awaited, if there are any. */
-  unawaited(hooks: string[], cause: Cause, why: string): void {
+  unawaited(hooks: Named[], cause: Cause, why: string): void {
     if (hooks.length === 0) return;
-    const names = listNames(hooks);
-    const message = `${why}: not awaited: ${names}`;
+    const message = `${why}: not awaited: ${listLabels(hooks)}`;
     // A hook that blocks can use up the time with no timeout on record.
     if (cause.type === 'exit' || this.#errors.length > 0) this.warn(message);
-    else this.timeout(names, message);
+    else this.timeout(listNames(hooks), message);
   }
 
   step(name: string, kind: Step['kind'], status: Step['status'], ms: number): void {

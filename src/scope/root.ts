@@ -1,7 +1,7 @@
 import type { Cause, Scope } from '../types.js';
 import { scopeOf } from './api.js';
 import { Lifecycle, type Settings } from './lifecycle.js';
-import type { Line } from './log.js';
+import { listLabels, type Line } from './log.js';
 import type { Owner } from './owner.js';
 
 /** All that src/process sees of the root scope. */
@@ -27,10 +27,10 @@ export interface Root {
   timeLeft(): number;
   /** Whether `error` is only how work stops. */
   isStop(error: unknown): boolean;
-  /** The names of the work in flight. */
-  workInFlight(): string[];
-  /** The names of what the close is waiting for. */
-  waitingFor(): string[];
+  /** The work in flight, for the log. */
+  workInFlight(): string;
+  /** What the close is waiting for, likewise. */
+  waitingFor(): string;
 }
 
 export function createRoot(owner: Owner, settings: Settings): Root {
@@ -46,7 +46,7 @@ export function createRoot(owner: Owner, settings: Settings): Root {
     errors: () => life.reporter.errors,
     timeLeft: () => life.deadline.left,
     isStop: (error) => life.isStop(error),
-    workInFlight: () => life.work.names(),
+    workInFlight: () => listLabels(life.work.list()),
     waitingFor: () => life.waitingFor(),
   };
 }

@@ -40,16 +40,7 @@ export class LazySignal {
   }
 }
 
-/**
- * Whether `error` is only how work stops: any AbortError once `signal` has aborted, and before that
- * one which a scope's own signal gave rise to, as when a child scope closed alone.
- */
-export function isStop(error: unknown, signal: LazySignal): boolean {
-  try {
-    const { name, cause } = error as Error;
-    if (name !== 'AbortError') return false;
-    return signal.aborted || reasons.has(error as object) || reasons.has(cause as object);
-  } catch {
-    return false; // null, or a getter that throws
-  }
+/** Whether `value` is what the signal of a scope or of a hook has aborted with. */
+export function isReason(value: object): boolean {
+  return reasons.has(value);
 }

@@ -1,18 +1,21 @@
+import type { Site } from '../common/caller.js';
 import { List, type Member } from '../common/list.js';
 import { nextTurn } from '../common/loop.js';
 import { walk } from '../common/tree.js';
+import type { Named } from './log.js';
 
 /** One piece of work in flight, or a child scope that has some. */
 export interface Unit extends Member<Unit> {
   readonly name: string | undefined;
   readonly id: number;
+  readonly site?: Site;
   readonly child?: Work;
   /** Called when the unit ends or is dropped. */
   readonly onEnd?: () => void;
 }
 
-export function nameOfUnit(unit: Unit): string {
-  return unit.name || `work #${unit.id}`;
+export function named({ name, id, site }: Unit): Named {
+  return { name: name || `work #${id}`, site };
 }
 
 /** A scope's work in flight. While there is any, it is one unit of the parent's work. */
@@ -31,8 +34,8 @@ export class Work {
     return !this.#units.isEmpty;
   }
 
-  start(name: string | undefined, onEnd?: () => void): Unit {
-    const unit = { previous: undefined, next: undefined, name, id: ++this.#count, onEnd };
+  start(name: string | undefined, site: Site | undefined, onEnd?: () => void): Unit {
+    const unit = { previous: undefined, next: undefined, name, id: ++this.#count, site, onEnd };
     if (!this.inFlight) Work.#becomeBusy(this);
     this.#units.add(unit);
     return unit;
@@ -47,9 +50,9 @@ export class Work {
   }
 
   /** What is in flight, here and in child scopes. */
-  names(): string[] {
+  list(): Named[] {
     const units = walk(this.#inParent, ({ child }) => (child ? child.#units.toArray() : []));
-    return units.filter((unit) => !unit.child).map(nameOfUnit);
+    return units.filter((unit) => !unit.child).map(named);
   }
 
   /** Gives up on this scope's own units, and returns them. */

@@ -1,3 +1,4 @@
+import { exposeAll } from '../common/caller.js';
 import { linkOf } from '../common/link.js';
 import type { Closer } from '../types.js';
 import { graceful } from './graceful.js';
@@ -15,12 +16,12 @@ export function createServerApi(closer: Closer): ServerApi {
   const sockets = new Sockets(predecessor, linkOf(closer).warn);
   const restarter = new Restarter(closer, sockets);
   let announced: Promise<void> | undefined;
-  return {
+  const functions: Omit<ServerApi, 'isChild'> = {
     graceful: (server, options) => graceful(closer, server, options),
     probes: (options) => probes(closer, options),
     listen: (server, address, options) => listen(closer, sockets, server, address, options),
     ready: () => (announced ??= announce(closer, sockets, predecessor)),
     restart: (options) => restarter.restart(options),
-    isChild: predecessor !== undefined,
   };
+  return { ...exposeAll(functions), isChild: predecessor !== undefined };
 }

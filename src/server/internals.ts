@@ -2,13 +2,13 @@
 // way. The tests that fail if one goes are named beside it.
 import type { ServerResponse } from 'node:http';
 import type { Server, Socket } from 'node:net';
+import { activeHandles } from '../common/handles.js';
 
 interface Parser {
   socket: Socket;
 }
 
 interface PrivateSocket extends Socket {
-  server?: Server;
   parser?: Parser | null;
   _parent?: Socket | null;
   _httpMessage?: ServerResponse | null;
@@ -44,9 +44,8 @@ export function socketBeneath(socket: Socket): Socket | undefined {
 
 /** The connections that `server` had before we listened. Test: "open before the call". */
 export function existingSockets(server: Server): { plain: Socket[]; http1: Socket[] } {
-  const handles = (process as { _getActiveHandles?(): PrivateSocket[] })._getActiveHandles?.();
   return {
-    plain: handles?.filter((handle) => handle.server === server) ?? [],
+    plain: activeHandles().filter((handle) => handle.server === server) as Socket[],
     http1:
       parsers(server)
         ?.all()

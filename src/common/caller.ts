@@ -1,0 +1,53 @@
+// Where in the user's code a call came from.
+
+/** A stack as V8 took it. It becomes text only if it is read. */
+export interface Site {
+  stack?: string;
+}
+
+/** Taking a stack costs microseconds, which is too much for every request. */
+const MAX_SITES = 500;
+
+/** Gives a function that records who called `callee`, for the first few hundred calls. */
+export function siteRecorder(): (callee: Function) => Site | undefined {
+  let left = MAX_SITES;
+  return (callee) => (left-- > 0 ? siteOf(callee) : undefined);
+}
+
+export function siteOf(callee: Function): Site {
+  const site = {};
+  Error.captureStackTrace(site, callee);
+  return site;
+}
+
+/** The lines of the stack, innermost first. A program's `Error.prepareStackTrace` may leave none. */
+export function framesOf(site: Site | undefined): string[] {
+  return typeof site?.stack === 'string' ? site.stack.split('\n').slice(1) : [];
+}
+
+/** `file:line` of the first of `frames` that is not Node's own. */
+export function placeIn(frames: string[]): string | undefined {
+  const places = frames.map(
+    (frame) => /at (?:async )?(?:.*? \()?(.+:\d+):\d+\)?$/.exec(frame)?.[1],
+  );
+  return places.find((place) => place && !place.startsWith('node:'));
+}
+
+/** Makes the stack of what `method` throws, which is a bad argument's error, start at its caller. */
+export function exposed<F extends (...args: never[]) => unknown>(method: F): F {
+  return function entry(...args) {
+    try {
+      return method(...args);
+    } catch (error) {
+      if (error instanceof Error) Error.captureStackTrace(error, entry);
+      throw error;
+    }
+  } as F;
+}
+
+/** Does `exposed` to each method of `methods`, in place. */
+export function exposeAll<T extends object>(methods: T): T {
+  const all = methods as Record<string, () => unknown>;
+  for (const name of Object.keys(all)) all[name] = exposed(all[name]!);
+  return methods;
+}

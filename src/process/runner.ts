@@ -1,0 +1,41 @@
+// Whether the process belongs to a test runner or the REPL. No environment variable is asked, since
+// a program that a test spawns inherits those.
+import { builtin } from '../common/builtin.js';
+
+/** For a preload or a setup file, which comes before the runner's globals. */
+const RUNNER_SCRIPT = /(node_modules|bin)[\\/](\.bin[\\/])?_?(mocha|jest|vitest)([\\/.]|$)/;
+
+function isRepl(): boolean {
+  const given = (...flags: string[]): boolean =>
+    process.execArgv.some((word) => flags.includes(word.split('=')[0]!));
+  if (given('-i', '--interactive')) return true;
+  return !given('-e', '--eval', '-p', '--print', '-pe') && builtin('node:tty').isatty(0);
+}
+
+function hasRunnerGlobals(): boolean {
+  return (
+    '__vitest_worker__' in globalThis ||
+    Symbol.for('jest-native-promise') in globalThis ||
+    ('describe' in globalThis && 'it' in globalThis) ||
+    ('suite' in globalThis && 'suiteSetup' in globalThis)
+  );
+}
+
+/** A program may import node:test and run no test. This listener comes with the first one. */
+function runsNodeTest(): boolean {
+  const { moduleLoadList } = process as { moduleLoadList?: string[] };
+  return (
+    process.listeners('beforeExit').some(({ name }) => name === 'exitHandler') &&
+    moduleLoadList?.includes('NativeModule internal/test_runner/harness') === true
+  );
+}
+
+let found = false;
+
+/** It can become true after the import, and then stays so. */
+export function inRunner(): boolean {
+  const script = process.argv[1];
+  found ||=
+    hasRunnerGlobals() || runsNodeTest() || (script ? RUNNER_SCRIPT.test(script) : isRepl());
+  return found;
+}

@@ -1,0 +1,53 @@
+import { builtin } from '../common/builtin.js';
+
+/**
+ * The file, line and source that Node prints above a syntax error. They are not in its stack, until
+ * node:vm puts them there as the error passes through.
+ */
+function sourceOf(error: SyntaxError): string {
+  const { stack = '' } = error;
+  const filename = 'exit-closer:rethrow';
+  try {
+    builtin('node:vm').runInNewContext('throw error', { error }, { filename });
+  } catch {
+    // It is `error`.
+  }
+  const decorated = error.stack ?? '';
+  error.stack = stack;
+  return decorated.startsWith(filename) ? '' : decorated.slice(0, -stack.length);
+}
+
+/** Where an 'error' event that had no listener was emitted. Node keeps that under a private symbol. */
+function emitterOf(error: Error): string {
+  const keys = Object.getOwnPropertySymbols(error);
+  const key = keys.find(({ description }) => description === 'kEnhanceStackBeforeInspector');
+  const enhanced = key && (error as unknown as Record<symbol, () => string>)[key]!();
+  return enhanced ? enhanced.slice(error.stack!.length) : '';
+}
+
+/** At least what Node prints of an uncaught error. */
+function inFull(error: unknown): string {
+  const { inspect, types } = builtin('node:util');
+  const text = inspect(error, { depth: 5 });
+  if (!types.isNativeError(error)) return text;
+  return (error.name === 'SyntaxError' ? sourceOf(error) : '') + text + emitterOf(error);
+}
+
+/** Any thrown value as text, with its stack. Even reading the value may throw. */
+export function describe(error: unknown): string {
+  const ways = [
+    (): unknown => (typeof error === 'string' ? error : inFull(error)),
+    (): unknown => (error as Error).stack,
+    (): unknown => (error as Error).message,
+    (): unknown => String(error),
+  ];
+  for (const way of ways) {
+    try {
+      const text = way();
+      if (typeof text === 'string') return text;
+    } catch {
+      // The next way reads less of it.
+    }
+  }
+  return 'a value that cannot be read';
+}
