@@ -20,12 +20,6 @@ import type { Watchdog } from './watchdog.js';
 const OTHERS_GRACE = 250;
 const OUTPUT_GRACE = 500;
 
-function throwUncaught(error: unknown): void {
-  process.nextTick(() => {
-    throw error;
-  });
-}
-
 /** The way from a closed root scope to the end of the process, and from `process.exit()` to the hooks. */
 export class Exit {
   readonly #root: Root;
@@ -128,7 +122,7 @@ export class Exit {
 
   byRequest(code: number | undefined): void {
     this.#note(code);
-    this.#others.dropPromises();
+    this.#others.ignoreListenersPromises();
     this.#takeOver();
     this.#root.force({ type: 'request', by: 'forceExit' });
   }
@@ -166,7 +160,7 @@ export class Exit {
   /** The error of a failed main or task is the runner's, as it would be without us. */
   #yieldToRunner(): void {
     const cause = this.#root.cause();
-    if (cause?.type === 'error' && !this.#crashed) throwUncaught(cause.error);
+    if (cause?.type === 'error' && !this.#crashed) void Promise.reject(cause.error);
     else if (this.#crashed) process.exitCode ||= 1;
     this.#pause();
   }
@@ -229,7 +223,9 @@ export class Exit {
     const thrown = cause?.type === 'error' ? cause : this.#thrown;
     if (thrown && !inRunner() && platform.workerThread) {
       process.removeAllListeners('uncaughtException');
-      return throwUncaught(thrown.error);
+      return process.nextTick(() => {
+        throw thrown.error;
+      });
     }
     try {
       process.exit(typeof status === 'number' ? status : codeOfSignal(status));

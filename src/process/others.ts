@@ -1,6 +1,6 @@
 import { isThenable } from '../common/check.js';
 import { activeHandles, isStdio, type Handle } from '../common/handles.js';
-import { noop, sleep } from '../common/loop.js';
+import { sleep } from '../common/loop.js';
 import type { Clock, Deadline } from '../scope/deadline.js';
 import { collectPromises, isPending } from './promises.js';
 
@@ -15,7 +15,8 @@ export class Others {
   #told = false;
   #stopping = false;
   #openBefore = new Set<Handle>();
-  readonly #promises = new Set<unknown>();
+  #ofListeners: Set<unknown> | undefined = new Set();
+  readonly #ofCalls: unknown[] = [];
 
   get wereTold(): boolean {
     return this.#told;
@@ -30,26 +31,25 @@ export class Others {
   /** Other listeners of the cause are about to be called, in the same callback. */
   noteListeners(): void {
     this.#told = true;
-    collectPromises(this.#promises);
+    if (this.#ofListeners) collectPromises(this.#ofListeners);
   }
 
   /** `logger` or `onError` was called, and gave `result`. */
   noteCall(result?: unknown): void {
     this.#told = true;
-    if (this.#stopping && isThenable(result))
-      this.#promises.add(Promise.resolve(result).catch(noop));
+    if (this.#stopping && isThenable(result)) this.#ofCalls.push(Promise.resolve(result));
   }
 
   /** For `forceExit`, which never settles, and which a listener may be awaiting. */
-  dropPromises(): void {
-    this.#promises.clear();
+  ignoreListenersPromises(): void {
+    this.#ofListeners = undefined;
   }
 
   /** Waits until they are done. If time runs out first, it gives what they were still at. */
   async finish(deadline: Deadline, now: Clock): Promise<string | undefined> {
     let ioLimit = now() + IO_LIMIT;
     for (let lull = 0; lull < LULL; await sleep(POLL)) {
-      const pending = [...this.#promises].some(isPending);
+      const pending = [...(this.#ofListeners ?? []), ...this.#ofCalls].some(isPending);
       if (pending) ioLimit = now() + IO_LIMIT;
       const busy = pending ? 'a promise' : this.#ioUnderWay() ? 'I/O' : undefined;
       if (deadline.left === 0 || now() > ioLimit) return busy;

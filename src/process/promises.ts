@@ -1,19 +1,43 @@
 // Node drops what a listener returns, and nothing on `process` may be patched. V8's promise hooks
 // show which promises a listener makes, though.
 import { builtin } from '../common/builtin.js';
-import { framesOf, siteOf } from '../common/caller.js';
+
+/** The functions that led to `callee`, innermost first. A built-in one is given by its name. */
+function callersOf(callee: Function): string[] {
+  const { prepareStackTrace } = Error;
+  const site = { stack: [] as NodeJS.CallSite[] };
+  Error.prepareStackTrace = (_error, frames) => frames;
+  Error.captureStackTrace(site, callee);
+  const frames = site.stack;
+  Error.prepareStackTrace = prepareStackTrace;
+  return Array.from(frames, (at) =>
+    at.getLineNumber() === null
+      ? String(at.getFunctionName())
+      : `${at.getFileName()}:${at.getEnclosingLineNumber()}:${at.getEnclosingColumnNumber()}`,
+  );
+}
 
 /**
- * Adds to `ends` the promises that are made from now until the running callback returns: those of
- * async functions, and the last of each chain. Of a race, only the result counts.
+ * Adds to `ends` the promises that stand for what is started from now until the running callback
+ * returns: that of each async function, and outside those the last of each chain. What else an async
+ * function makes, and the losers of a race, may never settle.
  */
 export function collectPromises(ends: Set<unknown>): void {
+  const asyncFunctions = new Set<string>();
   const onInit = (promise: Promise<unknown>, parent: Promise<unknown> | undefined): void => {
-    const [maker = '', caller = ''] = parent ? framesOf(siteOf(onInit)) : [];
-    // An `await` makes a promise too, which its function's own stands for.
-    if (parent && !maker.includes('.then ')) return;
+    const [maker = '', ...callers] = callersOf(onInit);
+    const builtIn = !maker.includes(':');
+    if (!builtIn) {
+      // With a parent, this is an `await`.
+      if (parent) return;
+      asyncFunctions.add(maker);
+    } else if (parent && (callers[0] === 'race' || callers[0] === 'any')) {
+      return void ends.delete(parent);
+    } else if (callers.some((caller) => asyncFunctions.has(caller))) {
+      return;
+    }
     ends.delete(parent);
-    if (!/\.(race|any) /.test(caller)) ends.add(promise);
+    ends.add(promise);
   };
   try {
     const stop = builtin('node:v8').promiseHooks.onInit(onInit) as () => void;

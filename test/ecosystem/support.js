@@ -1,5 +1,11 @@
+import { once } from 'node:events';
+import http from 'node:http';
+import https from 'node:https';
 import { createRequire } from 'node:module';
-import { command, Program, ROOT } from '../support/program.js';
+import { buffer } from 'node:stream/consumers';
+import { certificate } from '../support/certificate.js';
+import { afterTest } from '../support/cleanup.js';
+import { command, fixture, Program, ROOT } from '../support/program.js';
 
 /** Loads one of the packages of examples/package.json. */
 export const outside = createRequire(`${ROOT}examples/`);
@@ -11,4 +17,35 @@ export async function startExample(name, env) {
   const program = new Program(command(`examples/${name}.js`), { env: { PORT: 0, ...env } });
   const [, port] = await program.printed(/listening on (\d+)\D/);
   return Object.assign(program, { port: Number(port) });
+}
+
+/** Keeps every package from reporting home, and OpenTelemetry from asking cloud metadata addresses. */
+export const QUIET = {
+  DO_NOT_TRACK: '1',
+  NEXT_TELEMETRY_DISABLED: '1',
+  APOLLO_TELEMETRY_DISABLED: 'true',
+  OTEL_NODE_RESOURCE_DETECTORS: 'none',
+  OTEL_METRICS_EXPORTER: 'none',
+  OTEL_LOGS_EXPORTER: 'none',
+};
+
+export const FIXTURES = `${ROOT}test/ecosystem/fixtures`;
+
+/** `start(scenario, ...args)` for a file of fixtures/. */
+export function scenariosOf(name) {
+  return fixture(`test/ecosystem/fixtures/${name}`, { env: QUIET });
+}
+
+/** A server on loopback that takes whatever is posted to it. Gives its `url`, and `text()` of all that. */
+export async function collector({ secure } = {}) {
+  const bodies = [];
+  async function take(request, response) {
+    bodies.push(await buffer(request));
+    response.end('{}');
+  }
+  const server = secure ? https.createServer(certificate(), take) : http.createServer(take);
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  afterTest(() => server.close().closeAllConnections());
+  const url = `${secure ? 'https' : 'http'}://127.0.0.1:${server.address().port}`;
+  return { url, text: () => Buffer.concat(bodies).toString('latin1') };
 }

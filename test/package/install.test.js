@@ -62,6 +62,19 @@ describe('the packed package, installed in an empty folder', function () {
     expect(await node('typed.cjs')).to.deep.include({ status: 3, lines: ['false false'] });
   });
 
+  it('has a default export for TypeScript without esModuleInterop', async () => {
+    const flags = '--strict --lib es2022 --module commonjs --esModuleInterop false'.split(' ');
+    const types = [
+      '--typeRoots',
+      `${ROOT}node_modules/@types`,
+      '--types',
+      'node',
+      '--skipLibCheck',
+    ];
+    expect(await tool('tsc', ...flags, ...types, 'no-interop.ts')).to.include({ stdout: '' });
+    expect(await node('no-interop.js')).to.deep.include({ status: 0, lines: ['closed'] });
+  });
+
   for (const [format, outfile] of [
     ['esm', 'bundle.mjs'],
     ['cjs', 'bundle.cjs'],

@@ -198,6 +198,30 @@ describe('child scopes', () => {
     expect([(await scope.close()).ok, hook.callCount]).to.eql([true, 1]);
   });
 
+  it('close at their closeOn while the parent drains', async () => {
+    const scope = createScope();
+    const child = scope.scope();
+    scope.track(child.done);
+    child.closeOn(tick());
+    expect(stepsOf(await scope.close())).to.eql(['work #1 ok']);
+  });
+
+  for (const startsAt of [90, 500]) {
+    it(`give work that a hook starts after ${startsAt} ms a drainTimeout of its own`, async () => {
+      const clock = fakeClock();
+      const { scope } = testScope();
+      const child = scope.scope({ name: 'child', drainTimeout: 100 });
+      scope.bind(async function flush() {
+        await sleep(startsAt);
+        child.track(sleep(80), { name: 'late' });
+        await sleep(20);
+      });
+      scope.close();
+      await clock.runAllAsync();
+      expect(stepsOf(await scope.done)).to.eql(['flush ok', 'late ok', 'child ok']);
+    });
+  }
+
   it('throw on disposal if the close failed', async () => {
     const { scope } = testScope();
     const [one, two] = [scope.scope(), scope.scope()];

@@ -101,9 +101,18 @@ export function command(file, ...args) {
 /** Gives `start(scenario, ...args)` for a file of scenarios, with `start.with(options)` and `start.command`. */
 export function fixture(file, options) {
   const start = (...args) => new Program(command(file, ...args), options);
-  start.with = (more) => fixture(file, { ...options, ...more });
+  start.with = (more) =>
+    fixture(file, { ...options, ...more, env: { ...options?.env, ...more.env } });
   start.command = (...args) => command(file, ...args);
   return start;
+}
+
+/** `[title, start]` for a fixture with the package, and for its control run without. */
+export function withControl(start) {
+  return [
+    ['with the import', start],
+    ['control', start.with({ env: { CONTROL: '1' } })],
+  ];
 }
 
 /** Skips the test, and says why, unless `probe` is a command that succeeds on this machine. */

@@ -1,0 +1,34 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { expect } from 'chai';
+import { isAlive } from '../server/deploy.js';
+import { Program } from '../support/program.js';
+import { behavesAsWithoutTheImport } from '../support/runners.js';
+import { FIXTURES } from './support.js';
+
+const cwd = `${FIXTURES}/runners`;
+const runner =
+  (name, ...args) =>
+  (env) =>
+    new Program([`${FIXTURES}/../node_modules/.bin/${name}`, ...args], { cwd, env });
+const vitest = (pool) =>
+  runner('vitest', 'run', 'in-vitest', '--no-cache', `--root=${cwd}`, `--pool=${pool}`);
+
+describe('in Vitest', () => {
+  for (const pool of ['forks', 'threads']) {
+    describe(`with ${pool}`, () => behavesAsWithoutTheImport(vitest(pool)));
+  }
+
+  it('Ctrl+C ends a worker that has a server open', async () => {
+    const program = vitest('forks')({ SCENARIO: 'server' });
+    const [, worker] = await program.printed(/worker (\d+)/);
+    program.killGroup('SIGINT');
+    await program.exited;
+    for (let left = 1000; left > 0 && isAlive(worker); left--) await sleep(10);
+    expect(isAlive(worker)).to.equal(false);
+  });
+});
+
+describe('in Jest, in band', () => {
+  const config = JSON.stringify({ rootDir: cwd, testMatch: ['**/*.spec.cjs'], transform: {} });
+  behavesAsWithoutTheImport(runner('jest', '-i', '--no-cache', '--no-watchman', '-c', config));
+});

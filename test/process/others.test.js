@@ -1,0 +1,240 @@
+import { once } from 'node:events';
+import fs from 'node:fs';
+import http from 'node:http';
+import { expect } from 'chai';
+import { afterTest } from '../support/cleanup.js';
+import { Client } from '../support/clients.js';
+import { fixture, Program, quote, ROOT } from '../support/program.js';
+
+const FILE = 'test/process/fixtures/others.js';
+const start = fixture(FILE);
+
+/** `file:line` of the line of the fixture that ends with this comment. */
+function placeOf(comment) {
+  const lines = fs.readFileSync(ROOT + FILE, 'utf8').split('\n');
+  return `others.js:${lines.findIndex((line) => line.endsWith(`// ${comment}`)) + 1}`;
+}
+
+/** The port of a server that replies after `ms`, or never. */
+async function collector(ms) {
+  const server = http.createServer((request, reply) => ms && setTimeout(() => reply.end(), ms));
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  afterTest(() => server.close().closeAllConnections());
+  return server.address().port;
+}
+
+describe('whoever was told of the end', () => {
+  for (const kind of [
+    'async',
+    'chain',
+    'awaitsValue',
+    'returnsPromise',
+    'unreturned',
+    'race',
+    'deferred',
+    'bare',
+  ]) {
+    it(`has its promise awaited after the hooks (${kind})`, async () => {
+      const { status, lines, stderr } = await start('listener', kind).stop();
+      expect([status, stderr]).to.eql(['SIGTERM', '']);
+      expect(lines).to.have.members(['ready', 'cleanup SIGTERM', 'saved']);
+    });
+  }
+
+  for (const [event, code] of [
+    ['uncaughtException', 1],
+    ['unhandledRejection', 1],
+    ['beforeExit', 0],
+  ]) {
+    it(`has its promise awaited after ${event}`, async () => {
+      const { status, lines } = await start('listener', 'async', event).ended;
+      expect([status, lines.filter((line) => line === 'saved')]).to.eql([code, ['saved']]);
+    });
+  }
+
+  it('has its promise given up at the deadline, with a warning and no failure', async () => {
+    const { status, stderr } = await start('listener', 'hangs').stop();
+    expect(status).to.equal('SIGTERM');
+    expect(stderr).to.include('gave up on a promise');
+  });
+
+  it('fails the process if its promise rejects, as without the import', async () => {
+    const { status, stderr } = await start('listener', 'rejects').stop();
+    expect([status, stderr.includes('boom')]).to.eql([1, true]);
+  });
+
+  it('is not waited for if it awaits forceExit()', async () => {
+    expect(await start('listener', 'forceExit').stop()).to.include({
+      status: 'SIGTERM',
+      stderr: '',
+    });
+  });
+
+  it("has an async onError's result awaited", async () => {
+    expect(await start('asyncOnError').ended).to.deep.include({ status: 1, lines: ['saved'] });
+  });
+
+  for (const who of ['uncaughtException', 'uncaughtExceptionMonitor', 'onError', 'logger']) {
+    it(`gets the reply to a request that it began (${who})`, async () => {
+      const { status, lines } = await start('request', who, await collector(150)).ended;
+      expect([status, lines]).to.eql([1, ['ready', 'saved']]);
+    });
+  }
+
+  it('is given up, with a warning, if its request gets no reply', async () => {
+    const { stderr } = await start('request', 'uncaughtException', await collector()).ended;
+    expect(stderr).to.include('gave up on I/O');
+  });
+
+  it('gets to close a plain server with a request in flight', async () => {
+    const program = start('closesServer');
+    const [, port] = await program.printed(/port (\d+)/);
+    const reply = new Client({ port }, { keepAlive: false }).get();
+    const { lines } = await program.stop('SIGTERM', 'asked');
+    expect([(await reply).body, lines.at(-1)]).to.eql(['ok', 'saved']);
+  });
+
+  it('costs no wait if there is nobody', async () => {
+    const { status, lines, stderr } = await start('nobody', await collector()).ended;
+    expect([status, lines, stderr]).to.eql([0, [], '']);
+  });
+
+  for (const style of ['promise', 'callback']) {
+    it(`forces nothing by raising the signal again (${style})`, async () => {
+      const { status, lines, stderr } = await start('raises', style).stop();
+      expect([status, lines, stderr]).to.eql(['SIGTERM', ['ready', 'cleanup SIGTERM'], '']);
+    });
+  }
+
+  for (const [where, expected] of [
+    ['hook', 1],
+    ['listener', 'SIGTERM'],
+  ]) {
+    it(`is not waited for after a second signal from outside, during a ${where}`, async function () {
+      const program = start('secondSignal', where);
+      await program.printed('ready');
+      program.kill('SIGTERM');
+      await program.printed('again');
+      // One signal that finds the process busy may pass for the listener's own.
+      const again = setInterval(() => program.kill('SIGTERM'), 20);
+      const { status, stderr } = await program.ended.finally(() => clearInterval(again));
+      expect([status, stderr.includes('gave up')]).to.eql([expected, false]);
+    });
+  }
+
+  it('is named by file and line if it calls process.exit()', async () => {
+    const { stderr } = await start('exits').stop();
+    expect(stderr).to.match(
+      RegExp(`process.exit\\(\\) at .*${placeOf('the culprit')}: not awaited`),
+    );
+  });
+});
+
+describe('a reader that is slower than the deadline', () => {
+  for (const [how, code] of [
+    ['returns', 0],
+    ['watchdog', 0],
+    ['mainFails', 1],
+    ['forceExit', 3],
+  ]) {
+    it(`gets all of a program that ends of its own accord (${how})`, async () => {
+      const program = start('pager', how);
+      program.child.stdout.pause();
+      await program.printed('past the grace', 'stderr');
+      program.child.stdout.resume();
+      const { status, stdout } = await program.ended;
+      expect([status, stdout.length]).to.eql([code, 5 << 20]);
+    });
+  }
+
+  for (const how of ['crash', 'task', 'signal']) {
+    it(`is given up after a ${how}`, async () => {
+      const program = start('pager', how);
+      program.child.stdout.pause();
+      if (how === 'signal')
+        await program.printed('past', 'stderr').then(() => program.kill('SIGINT'));
+      await program.printed('output timed out', 'stderr');
+      expect(await program.exited).to.equal(1);
+    });
+  }
+});
+
+describe('a reader that has had enough', () => {
+  const intoHead = (name) =>
+    new Program(['bash', '-c', `${quote(start.command(name))} | head -1; exit \${PIPESTATUS[0]}`])
+      .ended;
+
+  it('ends stdout.write with cleanup and status 1, in silence', async () => {
+    expect(await intoHead('head')).to.include({ status: 1, stderr: 'cleanup\n' });
+  });
+
+  it('ends console.log with status 0, in silence', async () => {
+    expect(await intoHead('headOfLog')).to.include({ status: 0, stderr: '' });
+  });
+
+  it('is logged if it is not the reader of stdout', async () => {
+    expect((await start('brokenSocket').ended).stderr).to.match(/EPIPE|ECONNRESET/);
+  });
+});
+
+describe('a stop is no failure, and a failure is no stop', () => {
+  for (const where of ['top', 'checked', 'run']) {
+    for (const how of ['sync', 'async']) {
+      it(`Ctrl+C that also ends a child is a stop (${where}, ${how})`, async () => {
+        const program = start('interrupted', where, how);
+        await program.printed('ready');
+        program.killGroup('SIGINT');
+        const { status, lines, stderr } = await program.ended;
+        expect([status, lines, stderr]).to.eql(['SIGINT', ['ready', 'cleanup SIGINT'], '']);
+      });
+    }
+  }
+
+  it('a signal that only the child got is a failure', async () => {
+    expect((await start('childKilledAlone').ended).status).to.equal(1);
+  });
+
+  for (const [kind, code] of Object.entries({
+    wrapped: 0,
+    aggregate: 0,
+    class: 0,
+    mixed: 1,
+    foreign: 1,
+  })) {
+    it(`a task's error after the stop gives ${code} (${kind})`, async () => {
+      expect((await start('wrappedAbort', kind).ended).status).to.equal(code);
+    });
+  }
+
+  for (const where of ['checked', 'run']) {
+    it(`a child scope's abort fails ${where}, whose own scope is running`, async () => {
+      const { status, stderr } = await start('childDeadline', where).ended;
+      expect(status).to.equal(1);
+      expect(stderr).to.include('failed: AbortError');
+    });
+  }
+});
+
+describe('the log says where', () => {
+  for (const kind of ['hook', 'failure', 'busy', 'track', 'run', 'task', 'exit']) {
+    it(`something unnamed was registered (${kind})`, async () => {
+      expect((await start('unnamed', kind).ended).stderr).to.match(RegExp(`${placeOf(kind)}\\b`));
+    });
+  }
+
+  it('a bad argument came from: its stack starts at the caller', async () => {
+    const { lines } = await start('badArguments').ended;
+    expect(lines.map((line) => line.includes('others.js'))).to.eql(Array(5).fill(true));
+  });
+});
+
+describe('smaller cases', () => {
+  it('process.exit() calls the hooks of a bound createScope()', async () => {
+    const { lines, stderr } = await start('boundScope').ended;
+    expect([lines, stderr]).to.eql([['innermost', 'inner exit', 'last'], '']);
+  });
+
+  it('dies by a signal that is configured under two names', async () => {
+    expect((await start('twoNames').stop('SIGIO')).status).to.match(/^SIG(IO|POLL)$/);
+  });
+});

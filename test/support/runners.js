@@ -1,0 +1,36 @@
+import { expect } from 'chai';
+
+/**
+ * Tests that a runner treats test/process/fixtures/runners/suite.cjs with the package as it does
+ * without. `start(env)` starts the runner, and `passes` has the scenarios that it lets pass.
+ */
+export function behavesAsWithoutTheImport(start, passes = ['passes']) {
+  const outcome = ({ status, stdout, stderr }) => ({
+    status,
+    wentOn: (stdout + stderr).includes('last test ran'),
+  });
+
+  for (const SCENARIO of [
+    'timer',
+    'floating',
+    'closeInTest',
+    'closeAfter',
+    'passes',
+    'mainFails',
+  ]) {
+    it(`gives the status and runs the tests that it does without the import (${SCENARIO})`, async () => {
+      const [ours, control] = await Promise.all([
+        start({ SCENARIO }).ended,
+        start({ SCENARIO, CONTROL: '1' }).ended,
+      ]);
+      expect(outcome(ours), ours.stdout + ours.stderr).to.eql(outcome(control));
+      expect(ours.status === 0).to.equal(passes.includes(SCENARIO));
+      if (/close|passes/.test(SCENARIO)) expect(ours.stdout + ours.stderr).to.include('hook ran');
+    }).timeout(90_000);
+  }
+
+  it('leaves a program that a test spawns as it is in production', async () => {
+    const { stdout, stderr } = await start({ SCENARIO: 'spawns' }).ended;
+    expect(stdout + stderr).to.include('exit-closer: uncaughtException: Error: in production');
+  }).timeout(90_000);
+}
