@@ -61,9 +61,20 @@ export type Release = (() => void) & Disposable;
 /** Cleanup, awaited if it returns a promise. `signal` aborts when this hook's time is up. */
 export type Hook = (context: { cause: Cause; signal: AbortSignal }) => unknown;
 
-/** An object that `bind` knows how to close. */
+/** An object with one of these methods, which needs no argument but a callback. */
+type Having<Name extends string> = Name extends string
+  ? { [key in Name]: (() => unknown) | ((callback: (error?: unknown) => void) => unknown) }
+  : never;
+
+/** An object that `bind` knows how to close: a stream, a child process, a client, a pool and so on. */
 export type Closeable =
-  NodeJS.WritableStream | ChildProcess | AsyncDisposable | Disposable | { close(): unknown };
+  | AsyncDisposable
+  | Disposable
+  | ChildProcess
+  | Having<'close' | 'quit' | '$disconnect' | 'end' | 'shutdown' | 'disconnect' | 'stop'>
+  | { terminate(): unknown }
+  | { abort(): unknown; signal: unknown }
+  | (Function & { destroy(): unknown; transaction: Function });
 
 /** How `bind` names, orders and bounds one hook. */
 export interface HookOptions {

@@ -3,10 +3,6 @@ import { builtin } from '../common/builtin.js';
 import { hasMethod } from '../common/check.js';
 import { attempt, noop } from '../common/loop.js';
 
-export function isWritable(value: unknown): value is Writable {
-  return hasMethod(value, 'write') && hasMethod(value, 'end') && hasMethod(value, 'on');
-}
-
 /**
  * Bun keeps the pending output of stdout and stderr in this private object, and leaves both
  * `writableLength` and the order of callbacks blind to it.
@@ -51,10 +47,16 @@ function destinationsOf(stream: Writable): Writable[] {
   return [...((stream as { _readableState?: { pipes?: Writable[] } })._readableState?.pipes ?? [])];
 }
 
+/** A socket's readable side is the peer's to end. A transform's holds what was written. */
+function transforms(stream: Writable): boolean {
+  // What stream.compose and Duplex.from make has no mark but its class.
+  const composed = /^Duplex(ify)?$/.test(stream.constructor.name);
+  return hasMethod(stream, '_transform') || (composed && destinationsOf(stream).length > 0);
+}
+
 /** Waits until all that `stream` holds has reached the end of the chain of pipes that it starts. */
 async function delivered(stream: Writable): Promise<void> {
-  // A socket's readable side is the peer's to end. A transform's holds what was written.
-  const passesOn = hasMethod(stream, '_transform') && (stream as Duplex).readableFlowing !== null;
+  const passesOn = transforms(stream) && (stream as Duplex).readableFlowing !== null;
   const destinations = passesOn ? destinationsOf(stream) : [];
   await builtin('node:stream').promises.finished(stream, { readable: passesOn });
   const ended = destinations.filter((next) => next.writableEnded);

@@ -1,56 +1,111 @@
 import type { ChildProcess } from 'node:child_process';
-import { hasMethod, isThenable } from '../common/check.js';
-import { isRunning } from '../common/child.js';
+import { hasMethod } from '../common/check.js';
 import { LINK, linkOf } from '../common/link.js';
-import type { Closeable, Hook, Scope } from '../types.js';
-import { closeStream, isWritable } from './stream.js';
+import type { Scope } from '../types.js';
+import { stopChild } from './child.js';
+import { after, type Context } from './context.js';
+import { closePinoStream, closeWinston } from './loggers.js';
+import { callMethod, type Manner } from './method.js';
+import { closeStream } from './stream.js';
 
-type Context = Parameters<Hook>[0];
-
-const METHODS = [Symbol.asyncDispose, Symbol.dispose, 'close'];
-
-function isChildProcess(value: unknown): value is ChildProcess {
-  return hasMethod(value, 'kill') && hasMethod(value, 'once') && 'signalCode' in (value as object);
+/** One kind of object. Shapes are compared, not classes, so no package need be loaded. */
+export interface Shape extends Manner {
+  /** The methods that it has. Unless there is a `close`, the first is called. */
+  readonly has: readonly PropertyKey[];
+  /** A property that it has too. */
+  readonly field?: PropertyKey;
+  /** It is a function, and yet no hook. */
+  readonly callable?: boolean;
+  /** Whether it has operations queued that closing would drop. They are waited for. */
+  readonly busy?: (target: never) => unknown;
+  readonly close?: (target: never, context: Context) => unknown;
 }
 
-export function isCloseable(value: unknown): value is Closeable {
-  return isWritable(value) || isChildProcess(value) || METHODS.some((key) => hasMethod(value, key));
+type Knex = { client?: { pool?: { numPendingAcquires(): number } } };
+type PgPool = { waitingCount: number; ending: boolean };
+type PgClient = { readyForQuery?: boolean; _queryable: boolean };
+
+const STREAM = ['write', 'end', 'on'];
+
+/**
+ * The first row that fits applies, so a gentler method stands above a harsher one. A new row goes
+ * into `Closeable` in src/types.ts and into the table of docs/closing.md as well.
+ */
+const SHAPES: readonly Shape[] = [
+  { has: ['close'], field: LINK, close: closeScope },
+  { has: [...STREAM, 'log'], field: 'transports', close: closeWinston },
+  { has: [...STREAM, 'flushSync'], close: closePinoStream },
+  { has: STREAM, close: closeStream },
+  { has: ['kill', 'once'], field: 'signalCode', close: stopChild },
+  // A cluster's worker.
+  {
+    has: ['isDead'],
+    field: 'process',
+    close: (worker: { process: ChildProcess }, context) => stopChild(worker.process, context),
+  },
+  // knex, and postgres.js.
+  {
+    has: ['destroy', 'transaction'],
+    callable: true,
+    busy: (knex: Knex) => knex.client?.pool?.numPendingAcquires(),
+  },
+  { has: ['end', 'unsafe'], callable: true },
+  { has: [Symbol.asyncDispose], callback: false },
+  { has: [Symbol.dispose], callback: false },
+  // sqlite3, whose method is native.
+  { has: ['close', 'parallelize'], callback: true, closed: /Database (handle )?is closed/ },
+  // A WebSocketServer of ws, which would call back only when its clients have left.
+  { has: ['close', 'handleUpgrade'], callback: false },
+  { has: ['close'] },
+  // ioredis. Its `end` and `disconnect` drop commands, and its `shutdown` stops Redis itself.
+  { has: ['quit'], closed: /^Connection is closed/ },
+  // Prisma.
+  { has: ['$disconnect'] },
+  // pg's Pool and Client.
+  {
+    has: ['end'],
+    field: 'waitingCount',
+    closed: /more than once/,
+    busy: (pool: PgPool) => pool.waitingCount && !pool.ending,
+  },
+  {
+    has: ['end', 'escapeLiteral'],
+    busy: (pg: PgClient) => pg.readyForQuery === false && pg._queryable,
+  },
+  { has: ['end'] },
+  // OpenTelemetry.
+  { has: ['shutdown'] },
+  // kafkajs, whose `stop` leaves the connections open.
+  { has: ['disconnect'] },
+  // node-cron, and then other jobs.
+  { has: ['stop', 'isBusy'], busy: (task: { isBusy(): boolean }) => task.isBusy() },
+  { has: ['stop'] },
+  // A Worker, whose callback is deprecated.
+  { has: ['terminate'], callback: false },
+  // An AbortController.
+  { has: ['abort'], field: 'signal', callback: false },
+];
+
+function closeScope(scope: Scope, { cause }: Context): unknown {
+  const { closeNow } = linkOf(scope);
+  if (cause.type === 'exit' && closeNow) return closeNow(cause, 'process.exit()');
+  return scope[Symbol.asyncDispose]();
 }
 
-function stopChild(child: ChildProcess, { cause, signal }: Context): Promise<unknown> | undefined {
-  if (!isRunning(child)) return;
-  child.kill('SIGTERM');
-  // process.exit() cannot wait, but that is no reason to deny the child its own cleanup.
-  if (cause.type === 'exit') return;
-  const kill = (): boolean => child.kill('SIGKILL');
-  if (signal.aborted) kill();
-  else signal.addEventListener('abort', kill);
-  return new Promise((resolve) => child.once('exit', resolve));
+/** The row for `value`. A plain function has none. */
+export function shapeOf(value: unknown): Shape | undefined {
+  const callable = typeof value === 'function';
+  return SHAPES.find(
+    (shape) =>
+      (shape.callable ?? false) === callable &&
+      shape.has.every((key) => hasMethod(value, key)) &&
+      (shape.field === undefined || shape.field in (value as object)),
+  );
 }
 
-/** Node's servers, sockets, directories, databases and web streams object to a second close. */
-function rethrowUnlessClosed(error: unknown): void {
-  const { code, message } = Object(error) as NodeJS.ErrnoException;
-  const closed =
-    code === 'ERR_INVALID_STATE'
-      ? /closed|not open/.test(message)
-      : /^ERR_(\w+_NOT_RUNNING|DIR_CLOSED|USE_AFTER_CLOSE)$/.test(String(code));
-  if (!closed) throw error;
-}
-
-/** Closes `target` in the way that suits it. Returns a promise only if there is something to wait for. */
-export function close(target: Closeable, context: Context): unknown {
-  if (isWritable(target)) return closeStream(target);
-  if (isChildProcess(target)) return stopChild(target, context);
-  if (context.cause.type === 'exit' && LINK in target) {
-    const link = linkOf(target as unknown as Scope);
-    if (link.closeNow) return link.closeNow(context.cause, 'process.exit()');
-  }
-  const method = METHODS.find((key) => hasMethod(target, key))!;
-  try {
-    const result = (target as unknown as Record<PropertyKey, () => unknown>)[method]!();
-    return isThenable(result) ? result.then(undefined, rethrowUnlessClosed) : undefined;
-  } catch (error) {
-    return rethrowUnlessClosed(error);
-  }
+/** Returns a promise only if there is something to wait for. */
+export function close(target: object, shape: Shape, context: Context): unknown {
+  if (shape.close) return shape.close(target as never, context);
+  const busy = (): unknown => shape.busy?.(target as never);
+  return after(busy, context, () => callMethod(target, shape.has[0]!, shape));
 }

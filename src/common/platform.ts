@@ -7,6 +7,10 @@ export const platform = {
     return process.platform === 'win32';
   },
 
+  get linux(): boolean {
+    return process.platform === 'linux';
+  },
+
   /** Asking loads a module, so avoid it on the common paths. */
   get workerThread(): boolean {
     return !builtin('node:worker_threads').isMainThread;

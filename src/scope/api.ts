@@ -1,4 +1,5 @@
-import { isCloseable } from '../closeables/table.js';
+import { isApp, refusal } from '../closeables/refusal.js';
+import { shapeOf } from '../closeables/table.js';
 import { exposeAll, siteRecorder } from '../common/caller.js';
 import {
   aFunction,
@@ -16,9 +17,6 @@ import type { Lifecycle } from './lifecycle.js';
 import { childRules, hookRules, nameRules } from './rules.js';
 import { comesFromScope, signalOfChild } from './stop.js';
 import { named, type Unit } from './work.js';
-
-const CLOSEABLE =
-  'a function, a writable stream, a child process, a disposable or an object with close()';
 
 // Apart, so that the work of requests leaves the hooks their share.
 const hookSite = siteRecorder();
@@ -125,9 +123,8 @@ export function scopeOf(life: Lifecycle): Scope {
 
   const methods: Omit<Scope, keyof PublicScope> = {
     bind(cleanup, options) {
-      if (typeof cleanup !== 'function' && !isCloseable(cleanup)) {
-        throw wrongType('cleanup', CLOSEABLE, cleanup);
-      }
+      const fits = typeof cleanup === 'function' ? !isApp(cleanup) : shapeOf(cleanup);
+      if (!fits) throw refusal(cleanup);
       const given = checkHookOptions(options);
       const site = givenName(cleanup, given) ? undefined : hookSite(methods.bind);
       return toRelease(life.bind(cleanup, given, site));

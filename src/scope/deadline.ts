@@ -80,6 +80,12 @@ export class Deadline {
     return cancel;
   }
 
+  /** The milliseconds that such a wait would have if it began now. */
+  shareOf(own: number | undefined): number {
+    const now = this.#now();
+    return this.#end(now, own, this.#othersWait) - now;
+  }
+
   get #othersWait(): boolean {
     return this.#followed || this.#pending();
   }

@@ -1,4 +1,4 @@
-import { close } from '../closeables/table.js';
+import { close, shapeOf } from '../closeables/table.js';
 import type { Site } from '../common/caller.js';
 import { isThenable } from '../common/check.js';
 import { noop } from '../common/loop.js';
@@ -150,7 +150,7 @@ export class Hooks<C extends Child> {
     const call = { name: nameOf(binding), site, start: this.#owner.now(), timeUp, stopTimer: noop };
     this.remove(binding);
     if (!deadline) timeUp.abort();
-    if (cleanup && !this.#invoke(binding, cleanup, call, cause)) return;
+    if (cleanup && !this.#invoke(binding, cleanup, call, cause, deadline)) return;
 
     this.#calls.set(binding, call);
     if (!deadline) return;
@@ -159,7 +159,13 @@ export class Hooks<C extends Child> {
   }
 
   /** Runs the user's code, and returns whether there is anything to wait for. */
-  #invoke(binding: Binding<C>, cleanup: Hook | Closeable, call: Call, cause: Cause): boolean {
+  #invoke(
+    binding: Binding<C>,
+    cleanup: Hook | Closeable,
+    call: Call,
+    cause: Cause,
+    deadline?: Deadline,
+  ): boolean {
     this.#owner.onHook?.(call.name);
     const context = {
       cause,
@@ -168,7 +174,13 @@ export class Hooks<C extends Child> {
       },
     };
     try {
-      const result = typeof cleanup === 'function' ? cleanup(context) : close(cleanup, context);
+      const shape = shapeOf(cleanup);
+      const result = shape
+        ? close(cleanup, shape, {
+            ...context,
+            time: deadline?.shareOf(binding.options?.timeout) ?? 0,
+          })
+        : (cleanup as Hook)(context);
       if (isThenable(result)) {
         Promise.resolve(result).then(
           () => this.#settle(binding, 'ok'),

@@ -1,6 +1,5 @@
 import { builtin } from '../common/builtin.js';
-
-const reasons = new WeakSet<object>();
+import { reasons } from '../common/reasons.js';
 
 /** An AbortController that is made only if its signal is asked for: the first one loads a module. */
 export class LazySignal {
@@ -38,9 +37,4 @@ export class LazySignal {
     reasons.add(reason);
     this.#controller.abort(reason);
   }
-}
-
-/** Whether `value` is what the signal of a scope or of a hook has aborted with. */
-export function isReason(value: object): boolean {
-  return reasons.has(value);
 }

@@ -1,7 +1,7 @@
 // Tells the errors that a stop causes from failures. Reading a thrown value may throw in turn.
+import { reasons } from '../common/reasons.js';
 import { walk } from '../common/tree.js';
 import type { Cause } from '../types.js';
-import { isReason } from './signal.js';
 
 interface Thrown extends Error {
   errors?: unknown;
@@ -41,9 +41,9 @@ function safely<T>(read: () => T): T | undefined {
   }
 }
 
-/** Whether the signal of some scope gave rise to `error`, however it was wrapped. */
+/** Whether the stop of some scope gave rise to `error`, however it was wrapped. */
 export function comesFromScope(error: unknown): boolean {
-  return safely(() => chainOf(error).some(isReason)) === true;
+  return safely(() => chainOf(error).some((link) => reasons.has(link))) === true;
 }
 
 /** The signal that ended a child process, if `error` tells of one that this process did not send. */

@@ -5,13 +5,14 @@ import { once } from 'node:events';
 import fs from 'node:fs';
 import http from 'node:http';
 import net from 'node:net';
-import { PassThrough, pipeline, Writable } from 'node:stream';
+import { compose, PassThrough, pipeline, Writable } from 'node:stream';
+import { Worker } from 'node:worker_threads';
 import zlib from 'node:zlib';
 import { expect } from 'chai';
 import sinon from 'sinon';
 import { afterTest, tempFolder } from '../support/cleanup.js';
 import { fixture } from '../support/program.js';
-import { stepsOf, testScope } from '../support/scope.js';
+import { fakeClock, stepsOf, testScope } from '../support/scope.js';
 
 const data = randomBytes(10 << 20);
 const startChild = fixture('test/closeables/fixtures/child.js');
@@ -44,6 +45,22 @@ describe('bind with a stream', () => {
       expect(zlib.gunzipSync(fs.readFileSync(file.path)).equals(data)).to.equal(true);
     });
   }
+
+  it('leaves a whole archive when a composed stream is piped to a file', async () => {
+    const file = fs.createWriteStream(`${tempFolder()}/out.gz`);
+    const composed = compose(new PassThrough(), zlib.createGzip({ level: 1 }));
+    composed.pipe(file);
+    composed.write(data);
+    expect([(await closeAll(composed)).errors, file.closed]).to.eql([[], true]);
+    expect(zlib.gunzipSync(fs.readFileSync(file.path)).equals(data)).to.equal(true);
+  });
+
+  it('writes out an fs.Utf8Stream on stdout, which stays open, and one on a file', async function () {
+    if (!fs.Utf8Stream) this.skip();
+    const file = `${tempFolder()}/log`;
+    const { status, lines } = await startChild('utf8', file).ended;
+    expect([status, lines]).to.eql([0, ['buffered', 'file has buffered', 'still open']]);
+  });
 
   it('waits for a destination that has all the data and is still closing', async () => {
     const destination = new Writable({
@@ -148,4 +165,93 @@ describe('bind with other objects', () => {
     const error = Object.assign(new Error('locked'), { code: 'ERR_INVALID_STATE' });
     expect((await closeAll({ close: () => Promise.reject(error) })).errors).to.eql([error]);
   });
+});
+
+describe('bind with a method', () => {
+  const later = (done, error) => setTimeout(done, 5, error);
+
+  for (const [title, close] of Object.entries({
+    'named callback': (callback) => later(callback),
+    'with a default': (done = () => {}) => later(done),
+    'minified, and called': function (e) {
+      later(() => e());
+    },
+    'minified, and scheduled': (t) => setTimeout(t, 5),
+    'of an async method': async (cb) => new Promise((resolve) => later(resolve)).then(cb),
+  })) {
+    it(`awaits a callback: ${title}`, async () => {
+      const clock = fakeClock();
+      const closing = closeAll({ close });
+      await clock.runAllAsync();
+      expect((await closing).steps).to.eql([
+        { name: 'hook #1', kind: 'hook', status: 'ok', ms: 5 },
+      ]);
+    });
+  }
+
+  it("reports a callback's error", async () => {
+    const error = new Error('disk full');
+    expect((await closeAll({ close: (done) => later(done, error) })).errors).to.eql([error]);
+  });
+
+  for (const name of ['close', 'end']) {
+    it(`gives ${name} no function in place of a code, force or options`, async () => {
+      const given = [];
+      const methods = [
+        (code, reason) => given.push(code, reason),
+        (force, callback) => given.push(force, callback),
+        ({ timeout } = {}) => given.push(timeout),
+        (options) => given.push(options, given.options?.()),
+        (...args) => given.push(...args),
+        ((code) => given.push(code)).bind(null),
+      ];
+      const { errors, steps } = await closeAll(...methods.map((method) => ({ [name]: method })));
+      expect([errors, steps.length, new Set(given)]).to.eql([[], 6, new Set([undefined])]);
+    });
+  }
+
+  it('takes the gentlest of several', async () => {
+    const order = [
+      'close',
+      'quit',
+      '$disconnect',
+      'end',
+      'shutdown',
+      'disconnect',
+      'stop',
+      'terminate',
+    ];
+    const calls = [];
+    const from = (at) =>
+      Object.fromEntries(order.slice(at).map((name) => [name, () => calls.unshift(name)]));
+    await closeAll(...order.map((_, at) => from(at)));
+    expect(calls).to.eql(order);
+  });
+
+  it('ends a Worker, and aborts an AbortController', async () => {
+    const worker = new Worker('setInterval(() => {}, 1e6)', { eval: true });
+    await once(worker, 'online');
+    const controller = new AbortController();
+    for (const round of [1, 2])
+      expect((await closeAll(worker, controller)).errors, round).to.eql([]);
+    expect([worker.threadId, controller.signal.aborted]).to.eql([-1, true]);
+  });
+
+  it('calls a function as a hook, whatever methods it has', async () => {
+    const hook = Object.assign(sinon.spy(), { close: sinon.spy(), end: sinon.spy() });
+    await closeAll(hook);
+    expect([hook.called, hook.close.called, hook.end.called]).to.eql([true, false, false]);
+  });
+
+  for (const [thing, advice] of [
+    [new http.Agent(), 'instance of Agent. Write: bind(() => thing.destroy())'],
+    [new Map(), 'instance of Map. Write: bind(() => thing.'],
+    [Object.create(null), 'instance of Object'],
+    [Promise.resolve(), 'Write: bind(await promise)'],
+    [Object.assign(() => {}, { listen() {}, use() {} }), 'Write: graceful(app.listen(port))'],
+  ]) {
+    it(`refuses what fits no row: ${advice}`, () => {
+      expect(() => testScope().scope.bind(thing)).to.throw(TypeError, advice);
+    });
+  }
 });

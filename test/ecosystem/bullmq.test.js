@@ -1,16 +1,14 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'chai';
-import { afterTest, tempFolder } from '../support/cleanup.js';
-import { freePort } from '../support/clients.js';
+import { afterTest } from '../support/cleanup.js';
 import { command, Program } from '../support/program.js';
 import { seeded } from '../support/random.js';
+import { startRedis } from './services.js';
 import { outside } from './support.js';
 
 describe('the BullMQ example', () => {
   it('loses no job, leaves none active and does none twice, over 50 SIGTERMs', async () => {
-    const port = await freePort();
-    const flags = ['--port', port, '--bind', '127.0.0.1', '--save', '', '--dir', tempFolder()];
-    await new Program(['redis-server', ...flags]).printed('Ready to accept');
+    const port = await startRedis();
     const connection = { host: '127.0.0.1', port };
     const queue = new (outside('bullmq').Queue)('jobs', { connection });
     const redis = new (outside('ioredis').Redis)(connection);

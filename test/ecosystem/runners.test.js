@@ -1,7 +1,5 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'chai';
-import { isAlive } from '../server/deploy.js';
-import { Program } from '../support/program.js';
+import { eventually, isAlive, Program } from '../support/program.js';
 import { behavesAsWithoutTheImport } from '../support/runners.js';
 import { FIXTURES } from './support.js';
 
@@ -23,8 +21,7 @@ describe('in Vitest', () => {
     const [, worker] = await program.printed(/worker (\d+)/);
     program.killGroup('SIGINT');
     await program.exited;
-    for (let left = 1000; left > 0 && isAlive(worker); left--) await sleep(10);
-    expect(isAlive(worker)).to.equal(false);
+    expect(await eventually(() => !isAlive(worker))).to.equal(true);
   });
 });
 

@@ -4,15 +4,6 @@ import { Program, ROOT } from '../support/program.js';
 
 export const TCP = { port: 0, host: '127.0.0.1' };
 
-export function isAlive(pid) {
-  try {
-    // An orphan stays a zombie until init gets to it.
-    return !/\) Z /.test(fs.readFileSync(`/proc/${pid}/stat`, 'utf8'));
-  } catch {
-    return false;
-  }
-}
-
 /** A folder of releases with a `current` symlink, and the line of processes that run them. */
 export class Deploy {
   folder = tempFolder();

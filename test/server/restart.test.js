@@ -2,9 +2,9 @@ import fs from 'node:fs';
 import { expect } from 'chai';
 import { certificate } from '../support/certificate.js';
 import { Client, Load } from '../support/clients.js';
-import { asPid1, fixture, needs } from '../support/program.js';
+import { asPid1, fixture, isAlive, needs } from '../support/program.js';
 import { rejection } from '../support/scope.js';
-import { Deploy, isAlive, TCP } from './deploy.js';
+import { Deploy, TCP } from './deploy.js';
 
 const get = async (target, path) => (await new Client(target, { keepAlive: false }).get(path)).body;
 

@@ -1,5 +1,7 @@
 import { spawn, spawnSync } from 'node:child_process';
 import { EventEmitter, once } from 'node:events';
+import fs from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { stripVTControlCharacters } from 'node:util';
 import { afterTest } from './cleanup.js';
@@ -121,6 +123,21 @@ export function needs(context, ...probe) {
   (context.currentTest ?? context.test).title +=
     ` (skipped: \`${probe.join(' ')}\` does not work here)`;
   context.skip();
+}
+
+export function isAlive(pid) {
+  try {
+    // An orphan stays a zombie until init gets to it.
+    return !/\) Z /.test(fs.readFileSync(`/proc/${pid}/stat`, 'utf8'));
+  } catch {
+    return false;
+  }
+}
+
+/** Waits for something that has no event, for at most 20 s. Gives what `find` last returned. */
+export async function eventually(find) {
+  for (let left = 2000; left > 0 && !(await find()); left--) await sleep(10);
+  return find();
 }
 
 export function quote(words) {

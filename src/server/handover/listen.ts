@@ -29,7 +29,7 @@ function aPort(value: unknown, name: string): void {
 /** Node cuts a longer path short, and would bind another name than the one asked for. */
 function aSocketPath(value: unknown, name: string): void {
   aString(value, name);
-  const limit = platform.windows ? Infinity : process.platform === 'linux' ? 107 : 103;
+  const limit = platform.windows ? Infinity : platform.linux ? 107 : 103;
   if (!value || Buffer.byteLength(value as string) > limit) {
     throw outOfRange(name, `1 to ${limit} bytes long`, value);
   }

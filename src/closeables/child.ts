@@ -1,0 +1,91 @@
+import type { ChildProcess } from 'node:child_process';
+import { isThenable } from '../common/check.js';
+import { isRunning } from '../common/child.js';
+import { noop } from '../common/loop.js';
+import { platform } from '../common/platform.js';
+import { killWindowsTree } from '../common/processes.js';
+import { reasons } from '../common/reasons.js';
+import type { Context } from './context.js';
+import { Descendants } from './descendants.js';
+
+const POLL = 20;
+/** The longest that a child is left to end by itself, and the same if it may not have been asked to. */
+const MAX_SHARE = 30_000;
+const SHARE_WITHOUT_TERMINAL = 1000;
+
+/** Waits while `alive`, for at most `ms`. The child's exit is the moment to look again at once. */
+async function waitWhile(
+  alive: () => unknown,
+  child: ChildProcess,
+  ms: number,
+  timeUp: AbortSignal,
+): Promise<void> {
+  const end = performance.now() + ms;
+  while (alive() && !timeUp.aborted && performance.now() < end) {
+    await new Promise<void>((resolve) => {
+      const wake = (): void => (clearTimeout(timer), child.off('exit', wake), resolve());
+      const timer = setTimeout(wake, POLL);
+      child.once('exit', wake);
+    });
+  }
+}
+
+/** Calls `kill` when the time is up, or now if it is. */
+function onTimeUp({ signal }: Context, kill: () => void): void {
+  if (signal.aborted) kill();
+  else signal.addEventListener('abort', kill);
+}
+
+async function stopOnPosix(child: ChildProcess, context: Context): Promise<void> {
+  const { cause, signal, time } = context;
+  const descendants = new Descendants(child.pid!);
+  const signalAll = (name: NodeJS.Signals): void => {
+    descendants.find();
+    child.kill(name);
+    descendants.signal(name);
+  };
+  // process.exit() cannot wait, but that is no reason to deny the child its own cleanup.
+  if (cause.type === 'exit') return signalAll('SIGTERM');
+  onTimeUp(context, () => signalAll('SIGKILL'));
+
+  const anyAlive = (): boolean => descendants.find().length > 0 || isRunning(child);
+  // It has had the Ctrl+C too, and would take SIGTERM for a second signal.
+  if (cause.type === 'signal' && cause.signal === 'SIGINT' && descendants.group) {
+    const limit = descendants.group === 'foreground' ? MAX_SHARE : SHARE_WITHOUT_TERMINAL;
+    await waitWhile(anyAlive, child, Math.min(time / 2, limit), signal);
+  }
+  // The child is first, so that it can stop its own in its own way.
+  child.kill('SIGTERM');
+  await waitWhile(() => anyAlive() && isRunning(child), child, Infinity, signal);
+  descendants.signal('SIGTERM');
+  await waitWhile(anyAlive, child, Infinity, signal);
+}
+
+async function stopOnWindows(child: ChildProcess, context: Context): Promise<void> {
+  const { cause, signal, time } = context;
+  const running = (): boolean => isRunning(child);
+  const kill = (): void => {
+    if (!running()) return;
+    killWindowsTree(child.pid!);
+    child.kill();
+  };
+  const asked = child.connected;
+  if (asked) child.send('shutdown', noop);
+  if (asked && cause.type === 'exit') return;
+  onTimeUp(context, kill);
+  // A Ctrl+C reaches every process of the console.
+  if (asked || (cause.type === 'signal' && cause.signal === 'SIGINT')) {
+    await waitWhile(running, child, Math.min(time / 2, MAX_SHARE), signal);
+  }
+  kill();
+  await waitWhile(running, child, Infinity, signal);
+}
+
+/** Ends a child process and what it has started. */
+export function stopChild(child: ChildProcess, context: Context): Promise<void> | undefined {
+  if (!isRunning(child)) return undefined;
+  // execa's child is a promise too, which rejects when it is stopped.
+  if (isThenable(child)) child.then(noop, (error) => reasons.add(Object(error)));
+  const stopped = (platform.windows ? stopOnWindows : stopOnPosix)(child, context);
+  return context.cause.type === 'exit' ? undefined : stopped;
+}

@@ -1,0 +1,66 @@
+// The streams of loggers, which only look like Node's.
+import type { Duplex } from 'node:stream';
+import { noop } from '../common/loop.js';
+import { after, type Context } from './context.js';
+
+/** pino's destinations and transports, and Node's fs.Utf8Stream. */
+interface PinoStream extends NodeJS.EventEmitter {
+  fd?: number;
+  destroyed?: boolean;
+  writing?: boolean;
+  _writing?: boolean;
+  end(): void;
+  flushSync(): void;
+}
+
+/** Their 'finish' comes before a transport's thread has written its file. 'close' comes after. */
+export function closePinoStream(stream: PinoStream, context: Context): unknown {
+  if (stream.destroyed) return undefined;
+  try {
+    // stdout and stderr stay open. A flush would overtake a write that is under way.
+    if (stream.fd === 1 || stream.fd === 2) {
+      return after(
+        () => stream.writing ?? stream._writing,
+        context,
+        () => stream.flushSync(),
+      );
+    }
+    stream.end();
+  } catch (error) {
+    // A Utf8Stream has no other way to say that it has closed.
+    if (/destroyed/.test((error as Error).message)) return undefined;
+    throw error;
+  }
+  return new Promise((resolve, reject) => stream.once('close', resolve).once('error', reject));
+}
+
+interface Buffered extends Duplex {
+  _writableState: { length: number; ended: boolean; finished: boolean };
+  _readableState?: { length: number };
+}
+
+interface Winston extends Buffered {
+  transports: Buffered[];
+}
+
+function holdsLines({ _writableState, _readableState }: Buffered): boolean {
+  return _writableState.length + (_readableState?.length ?? 0) > 0;
+}
+
+/**
+ * winston's own `end` ends the transports while lines are still on their way to them, and can miss
+ * the 'finish' of the second. So the lines go first, and each transport is watched by itself.
+ */
+export function closeWinston(logger: Winston, context: Context): unknown {
+  const { transports } = logger;
+  if (transports.length === 0) return undefined;
+  const unfinished = (): boolean => transports.some((each) => !each._writableState.finished);
+  return after(
+    () => [logger, ...transports].some(holdsLines),
+    context,
+    () => {
+      if (!logger._writableState.ended) logger.end();
+      return after(unfinished, context, noop);
+    },
+  );
+}

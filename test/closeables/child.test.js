@@ -1,0 +1,103 @@
+import fs from 'node:fs';
+import { expect } from 'chai';
+import { afterTest, tempFolder } from '../support/cleanup.js';
+import {
+  command,
+  eventually,
+  fixture,
+  isAlive,
+  needs,
+  onTerminal,
+  quote,
+} from '../support/program.js';
+
+const parent = fixture('test/closeables/fixtures/parent.js');
+const server = (how) => quote(command('test/closeables/fixtures/child.js', how));
+
+/** Starts a parent whose shell runs `line`, and gives the pid of the server in it. */
+async function family(line, options) {
+  const program = parent(line, JSON.stringify(options ?? {}));
+  const pid = Number((await program.printed(/ready (\d+)/))[1]);
+  afterTest(() => isAlive(pid) && process.kill(pid, 'SIGKILL'));
+  return { program, pid };
+}
+
+// macOS is asked through `ps`, which Linux has too.
+for (const platform of ['linux', 'darwin']) {
+  describe(`bind with a child that has children (${platform})`, () => {
+    beforeEach(function () {
+      needs(this, 'ps', '-p', '1');
+    });
+
+    for (const [title, line] of [
+      ['a shell', () => `${server('cleans')}; true`],
+      ['a shell in a shell', () => `sh -c ${quote([`${server('cleans')}; true`])}; true`],
+      ['npm run', () => `exec npm run --silent --prefix ${scriptFolder()} dev`],
+    ]) {
+      it(`asks what ${title} leaves behind, and waits for it`, async () => {
+        const { program } = await family(line(), { platform });
+        const { status, lines } = await program.stop();
+        expect([status, lines.slice(1)]).to.eql(['SIGTERM', ['child cleaned up', 'next hook']]);
+      });
+    }
+
+    it('lets the child stop its own first', async () => {
+      const line = `trap 'sleep 0.4; kill -0 $! && echo untouched; exit' TERM; ${server('plain')} & wait`;
+      const { program, pid } = await family(line, { platform });
+      expect((await program.stop()).lines.slice(1)).to.eql(['untouched', 'next hook']);
+      expect(isAlive(pid)).to.equal(false);
+    });
+
+    it('kills what is left when the time is up', async () => {
+      const { program } = await family(`${server('stubborn')}; true`, { platform, timeout: 200 });
+      // The output ends only when the server has gone.
+      expect((await program.stop()).status).to.equal(1);
+    });
+
+    it("spares one that has left the child's session", async () => {
+      const { program, pid } = await family(`setsid ${server('plain')} & wait`, { platform });
+      program.kill('SIGTERM');
+      expect([await program.exited, isAlive(pid)]).to.eql(['SIGTERM', true]);
+    });
+
+    it('asks them all at process.exit()', async () => {
+      const { program } = await family(`${server('cleans')}; true`, { platform });
+      expect((await program.stop('SIGUSR2')).lines.at(-1)).to.equal('child cleaned up');
+    });
+  });
+}
+
+function scriptFolder() {
+  const folder = tempFolder();
+  const scripts = { dev: `${server('cleans')}; true` };
+  fs.writeFileSync(`${folder}/package.json`, JSON.stringify({ scripts }));
+  fs.writeFileSync(`${folder}/.npmrc`, 'update-notifier=false\n');
+  return folder;
+}
+
+describe('bind with a child', () => {
+  it('that is detached ends the orphans of its session too', async () => {
+    const { program, pid } = await family(`(${server('plain')} &); sleep 100`, { detached: true });
+    await program.stop();
+    expect(await eventually(() => !isAlive(pid))).to.equal(true);
+  });
+
+  it('that has had the Ctrl+C too leaves it to finish its cleanup', async function () {
+    // The first hook outlasts the time in which the child would take a second signal for an echo.
+    const words = parent.command(`exec ${server('cleans')}`, '{ "wait": 350 }');
+    const program = onTerminal(this, `exec ${quote(words)}`);
+    await program.printed('ready');
+    program.child.stdin.write('\x03');
+    const { status, stdout } = await program.ended;
+    expect(status).to.equal(130);
+    expect(stdout)
+      .to.match(/child cleaned up\s+next hook/)
+      .and.not.to.include('forced');
+  });
+
+  it('that has not had our SIGINT still gets SIGTERM, with no failure', async () => {
+    const { program } = await family(`exec ${server('cleans')}`);
+    const { status, lines } = await program.stop('SIGINT');
+    expect([status, lines.slice(1)]).to.eql(['SIGINT', ['child cleaned up', 'next hook']]);
+  });
+});
