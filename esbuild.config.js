@@ -7,14 +7,24 @@ import { build } from 'esbuild';
 /** Coverage is taken from a bundle that keeps the lines and branches of the source. */
 const FOR_COVERAGE = process.argv.includes('--coverage');
 const TYPES = 'node_modules/.cache/types';
-const PUBLIC_TYPES = ['types', 'process/singleton', 'scope/index', 'server/index', 'server/types'];
+const PUBLIC_TYPES = [
+  'types',
+  'process/singleton',
+  'scope/index',
+  'server/index',
+  'server/types',
+  'auto',
+];
 
-/** The server's bundle loads the main one, and does not hold a second copy of it. */
-function mainEntryIsExternal(extension) {
-  const resolve = () => ({ path: `./index${extension}`, external: true });
+/** An entry point that imports another loads its bundle, and does not hold a second copy of it. */
+function entriesAreExternal(extension) {
+  const resolve = ({ path }) => ({
+    path: `./${path.includes('server') ? 'server' : 'index'}${extension}`,
+    external: true,
+  });
   return {
-    name: 'main-entry',
-    setup: (plugin) => plugin.onResolve({ filter: /^\.\.\/index\.js$/ }, resolve),
+    name: 'entries',
+    setup: (plugin) => plugin.onResolve({ filter: /^\.\.?\/(server\/)?index\.js$/ }, resolve),
   };
 }
 
@@ -25,14 +35,19 @@ for (const [format, extension, index] of [
   ['cjs', '.cjs', 'src/index.cts'],
 ]) {
   await build({
-    entryPoints: { index, scope: 'src/scope/index.ts', server: 'src/server/index.ts' },
+    entryPoints: {
+      index,
+      scope: 'src/scope/index.ts',
+      server: 'src/server/index.ts',
+      auto: 'src/auto.ts',
+    },
     outdir: 'dist',
     outExtension: { '.js': extension },
     format,
     bundle: true,
     platform: 'node',
     target: 'node20',
-    plugins: [mainEntryIsExternal(extension)],
+    plugins: [entriesAreExternal(extension)],
     // The import's cost is mostly V8 parsing the file. The package has src/ and maps for readers.
     minify: !FOR_COVERAGE,
     lineLimit: FOR_COVERAGE ? 0 : 120,

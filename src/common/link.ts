@@ -1,5 +1,13 @@
 import type { Cause, Scope } from '../types.js';
 
+/** Knows more of a piece of work than its name. */
+export interface WorkWatcher {
+  /** What it is at, for the log. */
+  describe(): string;
+  /** Its time is up. It may yet end, which is then no failure. */
+  lastCall(): void;
+}
+
 /**
  * What `exit-closer/server` and `bind` need of a scope beyond its public API. The scope may come
  * from another release, so the key has a version, and the first release lacks the optional members.
@@ -13,6 +21,10 @@ export interface Link {
    * precedes the listeners of this scope and of those above it, and must not run user code.
    */
   onDrain(callback: () => void): void;
+  /** The same for when `state` leaves `running`, which is earlier by any `delay`. */
+  onStop?(callback: (cause: Cause) => void): void;
+  /** As a scope's `busy`. */
+  busy?(name: string, watcher: WorkWatcher): () => void;
   /** Closes before it returns. Hooks are called but not awaited, and `why` tells the log so. */
   closeNow?(cause: Cause, why: string): void;
 }

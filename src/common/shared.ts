@@ -22,3 +22,12 @@ export function share<T>(name: string, create: () => T): T {
     `another copy of ${name} has shared state of version ${found.version}, which this copy cannot use`,
   );
 }
+
+/** Throws for a name that the copy which loaded first does not have. */
+export function lacking(name: string): never {
+  const advice = 'Find it with `npm ls exit-closer` and update it, or import this copy before it';
+  throw coded(
+    'ERR_CLOSER_VERSION',
+    `an older copy of exit-closer has loaded first, and lacks ${name}. ${advice}`,
+  );
+}

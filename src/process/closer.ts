@@ -2,7 +2,7 @@ import { builtin } from '../common/builtin.js';
 import { exposeAll } from '../common/caller.js';
 import { aBoolean, aFunction, checkOptions } from '../common/check.js';
 import { keepAlive, noop } from '../common/loop.js';
-import { toRelease } from '../scope/api.js';
+import { toRelease } from '../common/release.js';
 import { describe } from '../scope/describe.js';
 import { Log, PREFIX } from '../scope/log.js';
 import type { Owner } from '../scope/owner.js';

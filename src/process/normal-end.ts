@@ -34,13 +34,14 @@ export class NormalEnd {
   }
 
   async runMain(main: () => unknown, logging: boolean): Promise<void> {
-    const { scope, isStop, close } = this.#root;
+    const { scope, isStop, errors, close } = this.#root;
     this.#hasMain = true;
     this.#pendingMains++;
     await attempt(main).catch(async (error) => {
       // A Ctrl+C that ended a child of execSync is still on its way to us.
       if (signalOfChild(error)) await afterPoll();
-      if (this.#exit.signalled || isStop(error)) return;
+      // An error that was thrown at the process as well has been reported.
+      if (this.#exit.signalled || isStop(error) || errors().includes(error)) return;
       this.#exit.byError(error, 'main', logging ? undefined : false);
     });
     this.#pendingMains--;

@@ -11,6 +11,7 @@ import {
 } from '../common/check.js';
 import { LINK, type Link } from '../common/link.js';
 import { afterPoll, attempt, keepAlive } from '../common/loop.js';
+import { toRelease } from '../common/release.js';
 import type { HookOptions, Release, Scope } from '../types.js';
 import { givenName } from './hooks.js';
 import type { Lifecycle } from './lifecycle.js';
@@ -21,11 +22,6 @@ import { named, type Unit } from './work.js';
 // Apart, so that the work of requests leaves the hooks their share.
 const hookSite = siteRecorder();
 const workSite = siteRecorder();
-
-export function toRelease(undo: () => void): Release {
-  (undo as Release)[Symbol.dispose] = undo;
-  return undo as Release;
-}
 
 function isAbortSignal(value: unknown): value is AbortSignal {
   return hasMethod(value, 'addEventListener') && 'aborted' in (value as object);
@@ -109,6 +105,11 @@ class PublicScope {
       warn: (message) => life.reporter.warn(message),
       timeLeft: () => life.deadline.left,
       onDrain: (callback) => life.drain.onBegin(callback),
+      onStop: (callback) => life.reporter.onBegin(callback),
+      busy(name, watcher) {
+        const unit = life.work.start(name, undefined, { watcher });
+        return () => life.drain.end(unit, 'ok');
+      },
       closeNow: (cause, why) => life.closeNow(cause, why),
     };
   }
@@ -134,7 +135,9 @@ export function scopeOf(life: Lifecycle): Scope {
       aFunction(task, 'task');
       const { name = task.name } = checkOptions(options, nameRules);
       if (life.signal.aborted) return false;
-      const unit = work.start(name, name ? undefined : workSite(methods.run), keepAlive());
+      const unit = work.start(name, name ? undefined : workSite(methods.run), {
+        onEnd: keepAlive(),
+      });
       void runTask(life, task, unit);
       return true;
     },

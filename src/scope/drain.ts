@@ -50,8 +50,10 @@ export class Drain {
   /** Sets that limit alone, for work that another scope waits for, and only while it `holds`. */
   limit(deadline: Deadline, own: number | undefined, holds: () => boolean, onEnd = noop): void {
     const stopTimer = deadline.wait(this.#start!, own, () => {
-      if (!this.#work.inFlight || !holds()) return onEnd();
+      if (!holds()) return;
+      for (const { watcher } of this.#work.list()) watcher?.lastCall();
       const work = this.#work.list();
+      if (work.length === 0) return onEnd();
       const message = `work timed out after ${Math.round(this.#ms)} ms: ${listLabels(work)}`;
       this.#reporter.timeout(listNames(work), message);
       this.#onOverrun();

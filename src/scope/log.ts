@@ -1,5 +1,6 @@
 import { framesOf, placeIn, type Site } from '../common/caller.js';
 import { isThenable } from '../common/check.js';
+import type { WorkWatcher } from '../common/link.js';
 import { noop } from '../common/loop.js';
 import type { Cause, Logger, Options } from '../types.js';
 import { describe } from './describe.js';
@@ -12,7 +13,8 @@ export type Line = string | false;
 /** A hook or a piece of work. One that the program left unnamed has the site that registered it. */
 export interface Named {
   readonly name: string;
-  readonly site?: Site | undefined;
+  readonly site?: Site;
+  readonly watcher?: WorkWatcher;
 }
 
 /** `before`, the file and line that registered it, and `after`; or nothing, if it needs no such help. */
@@ -43,7 +45,12 @@ export function listNames(items: Named[]): string {
 
 /** The names, with what helps a reader to find each. */
 export function listLabels(items: Named[]): string {
-  return list(items.map((item) => item.name + registration(item, ' (', ')')));
+  return list(
+    items.map((item) => {
+      const details = item.watcher?.describe();
+      return (details ? `${details} on ` : '') + item.name + registration(item, ' (', ')');
+    }),
+  );
 }
 
 /** Calls a user's callback, which must not stop a shutdown by throwing or by rejecting. */

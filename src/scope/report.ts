@@ -16,6 +16,7 @@ export type Step = Report['steps'][number];
 /** Collects a scope's report: the cause, the failures and the steps. It logs them as they come. */
 export class Reporter {
   #cause: Cause | undefined;
+  #onBegin: ((cause: Cause) => void) | undefined;
   readonly #errors: unknown[] = [];
   readonly #steps: Step[] = [];
   readonly #log: Log;
@@ -44,8 +45,15 @@ export class Reporter {
     return this.#errors.length ? 'failed' : 'ok';
   }
 
+  /** As `Link.onStop` describes. */
+  onBegin(callback: (cause: Cause) => void): void {
+    if (this.#cause) callback(this.#cause);
+    else this.#onBegin = callback;
+  }
+
   begin(cause: Cause): void {
     this.#cause = cause;
+    this.#onBegin?.(cause);
   }
 
   failure(error: unknown, name: string, line?: Line): void {

@@ -1,21 +1,28 @@
 import type { Site } from '../common/caller.js';
+import type { WorkWatcher } from '../common/link.js';
 import { List, type Member } from '../common/list.js';
 import { nextTurn } from '../common/loop.js';
 import { walk } from '../common/tree.js';
 import type { Named } from './log.js';
+
+/** What few pieces of work have. */
+interface Extras {
+  /** Called when it ends or is dropped. */
+  readonly onEnd?: () => void;
+  readonly watcher?: WorkWatcher;
+}
 
 /** One piece of work in flight, or a child scope that has some. */
 export interface Unit extends Member<Unit> {
   readonly name: string | undefined;
   readonly id: number;
   readonly site?: Site;
+  readonly extras?: Extras;
   readonly child?: Work;
-  /** Called when the unit ends or is dropped. */
-  readonly onEnd?: () => void;
 }
 
-export function named({ name, id, site }: Unit): Named {
-  return { name: name || `work #${id}`, site };
+export function named({ name, id, site, extras }: Unit): Named {
+  return { name: name || `work #${id}`, site, watcher: extras?.watcher };
 }
 
 /** A scope's work in flight. While there is any, it is one unit of the parent's work. */
@@ -34,8 +41,8 @@ export class Work {
     return !this.#units.isEmpty;
   }
 
-  start(name: string | undefined, site: Site | undefined, onEnd?: () => void): Unit {
-    const unit = { previous: undefined, next: undefined, name, id: ++this.#count, site, onEnd };
+  start(name: string | undefined, site: Site | undefined, extras?: Extras): Unit {
+    const unit = { previous: undefined, next: undefined, name, id: ++this.#count, site, extras };
     if (!this.inFlight) Work.#becomeBusy(this);
     this.#units.add(unit);
     return unit;
@@ -44,7 +51,7 @@ export class Work {
   /** Returns false if the unit had ended or been dropped already. */
   end(unit: Unit): boolean {
     if (!this.#units.delete(unit)) return false;
-    unit.onEnd?.();
+    unit.extras?.onEnd?.();
     Work.#becomeIdle(this);
     return true;
   }

@@ -1,7 +1,7 @@
 import { exposeAll } from '../common/caller.js';
 import { linkOf } from '../common/link.js';
 import type { Closer } from '../types.js';
-import { graceful } from './graceful.js';
+import { graceful, gracefulAll } from './graceful.js';
 import { listen } from './handover/listen.js';
 import { Predecessor } from './handover/predecessor.js';
 import { announce } from './handover/ready.js';
@@ -18,6 +18,7 @@ export function createServerApi(closer: Closer): ServerApi {
   let announced: Promise<void> | undefined;
   const functions: Omit<ServerApi, 'isChild'> = {
     graceful: (server, options) => graceful(closer, server, options),
+    gracefulAll: (options) => gracefulAll(closer, options),
     probes: (options) => probes(closer, options),
     listen: (server, address, options) => listen(closer, sockets, server, address, options),
     ready: () => (announced ??= announce(closer, sockets, predecessor)),

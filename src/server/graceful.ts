@@ -11,9 +11,11 @@ import {
   type Rule,
 } from '../common/check.js';
 import { LINK } from '../common/link.js';
-import type { Scope } from '../types.js';
+import { toRelease } from '../common/release.js';
+import type { Release, Scope } from '../types.js';
 import { ownServerOf } from './internals.js';
-import { manageServer } from './service.js';
+import { kindOf } from './drain/connections.js';
+import { Service } from './service.js';
 import type { GracefulOptions } from './types.js';
 import { isWebSocketServer, manageWebSockets } from './websockets.js';
 
@@ -28,7 +30,13 @@ export const gracefulRules = {
   idleGrace: aDelay,
 };
 
-const managed = new WeakSet<object>();
+/** What was given to `graceful`, and so has options of its own. */
+const given = new WeakSet<object>();
+const services = new WeakMap<Server, Service>();
+/** The calls of `gracefulAll` that are in force. The last one counts. */
+const forAll = new Set<{ root: Scope; options: GracefulOptions }>();
+
+const LISTEN_CHANNEL = 'tracing:net.server.listen:asyncStart';
 
 function adviceFor(value: unknown): string {
   if (hasMethod(value, 'handleUpgrade')) return ' (a WebSocketServer of ws needs clientTracking)';
@@ -38,22 +46,45 @@ function adviceFor(value: unknown): string {
 }
 
 export function assertServer(value: unknown): asserts value is Server {
-  if (value instanceof builtin('node:net').Server) return;
+  // On Bun the second is no kind of the first.
+  if (value instanceof builtin('node:net').Server || value instanceof builtin('node:http').Server)
+    return;
   throw wrongType('server', `an http, https, http2, net or tls server${adviceFor(value)}`, value);
+}
+
+function manage(root: Scope, server: Server, options: GracefulOptions): void {
+  if (!services.has(server)) services.set(server, new Service(server));
+  services.get(server)!.serve(options.scope ?? root, options);
 }
 
 export function graceful<S>(root: Scope, server: S, options?: GracefulOptions): S {
   if (!isWebSocketServer(server)) assertServer(server);
-  const given = checkOptions(options, gracefulRules);
-  const { scope = root, name = 'ws server' } = given;
-  if (managed.has(server)) return server;
-  managed.add(server);
+  const checked = checkOptions(options, gracefulRules);
+  if (given.has(server)) return server;
+  given.add(server);
   if (isWebSocketServer(server)) {
     const own = ownServerOf(server);
-    if (own) graceful(root, own, given);
-    manageWebSockets(server, scope, name);
+    if (own) graceful(root, own, checked);
+    manageWebSockets(server, checked.scope ?? root, checked.name ?? 'ws server');
   } else {
-    manageServer(server, scope, given);
+    manage(root, server, checked);
   }
   return server;
+}
+
+function onListen(message: unknown): void {
+  const { server } = message as { server: Server };
+  if (services.has(server) || !kindOf(server).startsWith('http')) return;
+  const { root, options } = [...forAll].at(-1)!;
+  manage(root, server, options);
+}
+
+export function gracefulAll(root: Scope, options?: GracefulOptions): Release {
+  const call = { root, options: checkOptions(options, gracefulRules) };
+  const channels = builtin('node:diagnostics_channel');
+  if (forAll.size === 0) channels.subscribe(LISTEN_CHANNEL, onListen);
+  forAll.add(call);
+  return toRelease(() => {
+    if (forAll.delete(call) && forAll.size === 0) channels.unsubscribe(LISTEN_CHANNEL, onListen);
+  });
 }

@@ -1,61 +1,66 @@
 // Every private field of Node's, or of ws, that the server code relies on, each for want of a public
-// way. The tests that fail if one goes are named beside it.
+// way. The tests that fail if one goes are named beside it. Without it, a drain is coarser, but must
+// lose no request that has reached the program.
 import type { ServerResponse } from 'node:http';
 import type { Server, Socket } from 'node:net';
-import { activeHandles } from '../common/handles.js';
-
-interface Parser {
-  socket: Socket;
-}
-
-interface PrivateSocket extends Socket {
-  parser?: Parser | null;
-  _parent?: Socket | null;
-  _httpMessage?: ServerResponse | null;
-}
+import { hasMethod } from '../common/check.js';
+import { activeHandles, type Handle } from '../common/handles.js';
 
 function bySymbol<T>(server: Server, description: string): T | undefined {
   const key = Object.getOwnPropertySymbols(server).find((it) => it.description === description);
   return key && (server as unknown as Record<symbol, T>)[key];
 }
 
-function parsers(server: Server): { all(): Parser[]; active(): Parser[] } | undefined {
-  return bySymbol(server, 'http.server.connections');
+/** The sockets of the server's HTTP/1 parsers. Deno lists the sockets themselves, and Bun nothing. */
+function parsed(server: Server, which: 'all' | 'active'): Socket[] | undefined {
+  const list = bySymbol<Record<string, () => (Socket & { socket?: Socket })[]>>(
+    server,
+    'http.server.connections',
+  );
+  if (!hasMethod(list, which)) return undefined;
+  return Array.from(list![which]!(), (parser) => parser.socket ?? parser);
 }
 
-/** The sockets whose request has begun to arrive and is not complete. Test: "half-sent headers". */
-export function receivingSockets(server: Server): Set<Socket> {
-  const sockets = parsers(server)
-    ?.active()
-    .map((parser) => parser.socket);
+/**
+ * The sockets whose request has begun to arrive and is not complete, if that can be known.
+ * Test: "half-sent headers".
+ */
+export function receivingSockets(server: Server): Set<Socket> | undefined {
+  const sockets = parsed(server, 'active');
   // Node counts a connection that has yet to send its first byte.
-  return new Set(sockets?.filter((socket) => socket?.bytesRead > 0));
+  return sockets && new Set(sockets.filter((socket) => socket.bytesRead > 0));
 }
 
-/** False once an upgrade or CONNECT has taken the socket. Test: "unmanaged upgrade". */
-export function speaksHttp1(socket: Socket): boolean {
-  return Boolean((socket as PrivateSocket).parser);
+/** Whether an upgrade or CONNECT has taken the socket from HTTP/1. Test: "unmanaged upgrade". */
+export function isUpgraded(socket: Socket): boolean {
+  return (socket as Handle).parser === null;
+}
+
+/** Whether `child.send` has taken the socket, which then never closes. Test: "passed on". */
+export function isPassedOn(socket: Socket): boolean {
+  return (socket as Handle)._handle === null && !socket.destroyed;
+}
+
+/** The Content-Type of a reply. `getHeader` misses what `writeHead` was given. Test: "event stream". */
+export function contentTypeOf(response: ServerResponse): unknown {
+  const head = (response as { _header?: unknown })._header;
+  return response.getHeader('content-type') ?? /^content-type:(.*)/im.exec(String(head))?.[1];
 }
 
 /** The socket that a TLS socket is built on. Tests: all over https. */
 export function socketBeneath(socket: Socket): Socket | undefined {
-  return (socket as PrivateSocket)._parent ?? undefined;
+  return (socket as { _parent?: Socket | null })._parent ?? undefined;
 }
 
 /** The connections that `server` had before we listened. Test: "open before the call". */
 export function existingSockets(server: Server): { plain: Socket[]; http1: Socket[] } {
-  return {
-    plain: activeHandles().filter((handle) => handle.server === server) as Socket[],
-    http1:
-      parsers(server)
-        ?.all()
-        .map((parser) => parser.socket) ?? [],
-  };
+  const plain = activeHandles().filter((handle) => handle.server === server) as Socket[];
+  return { plain, http1: parsed(server, 'all') ?? [] };
 }
 
 /** The reply that is being written to `socket`. Test: "a request in flight". */
 export function currentResponse(socket: Socket): ServerResponse | undefined {
-  return (socket as PrivateSocket)._httpMessage ?? undefined;
+  return (socket as Handle)._httpMessage ?? undefined;
 }
 
 /**
@@ -85,4 +90,9 @@ export function socketOfWebSocket(client: object): Socket {
 export function ownServerOf(webSockets: object): Server | undefined {
   const { options, _server } = webSockets as { options?: { port?: unknown }; _server?: Server };
   return (options?.port ?? undefined) === undefined ? undefined : _server;
+}
+
+/** Whether `receivingSockets` has an answer for `server`, once that listens. */
+export function tellsReceiving(server: Server): boolean {
+  return hasMethod(bySymbol(server, 'http.server.connections'), 'active');
 }

@@ -10,10 +10,10 @@ const PATIENCE = 1000;
 export function awaitClosing<T extends NodeJS.EventEmitter>(
   peers: T[],
   scope: Scope,
-  timeUp: AbortSignal,
+  timeUp: AbortSignal | undefined,
   destroy: (peer: T) => void,
 ): Promise<void> | undefined {
-  if (peers.length === 0 || timeUp.aborted) return void peers.forEach(destroy);
+  if (peers.length === 0 || timeUp?.aborted) return void peers.forEach(destroy);
   return new Promise((resolve) => {
     const open = new Set(peers);
     const finish = (): void => {

@@ -1,4 +1,14 @@
-import { aFunction, aString, checkOptions, outOfRange, type Rule } from '../common/check.js';
+import {
+  aFunction,
+  aString,
+  checkOptions,
+  isObject,
+  outOfRange,
+  wrongType,
+  type Rule,
+} from '../common/check.js';
+import { linkOf } from '../common/link.js';
+import { describe } from '../scope/describe.js';
 import type { Scope } from '../types.js';
 import type { ProbeHandler, ProbeOptions } from './types.js';
 
@@ -8,33 +18,65 @@ const aPath: Rule = (value, name) => {
     throw outOfRange(name, 'a path that starts with /', value);
 };
 
-function reply(response: Parameters<ProbeHandler>[1], ok: boolean): void {
+const aSetOfChecks: Rule = (value, name) => {
+  if (!isObject(value) || Array.isArray(value)) throw wrongType(name, 'an object', value);
+  for (const [key, check] of Object.entries(value)) aFunction(check, `${name}.${key}`);
+};
+
+/** `check` as a test that never rejects. A throw is logged when it begins, not at each probe. */
+function guarded(scope: Scope, label: string, check: () => unknown): () => Promise<boolean> {
+  let throwing = false;
+  return async () => {
+    try {
+      const ok = (await check()) !== false;
+      throwing = false;
+      return ok;
+    } catch (error) {
+      if (!throwing) linkOf(scope).warn(`${label} failed: ${describe(error)}`);
+      throwing = true;
+      return false;
+    }
+  };
+}
+
+/** The reply never says why a check failed: an error may hold secrets, and a probe has no password. */
+function reply(response: Parameters<ProbeHandler>[1], ok: boolean, failed: string[] = []): void {
   // A timeout of the program's may have answered while `check` ran.
   if (response.headersSent) return;
   response.statusCode = ok ? 200 : 503;
   response.setHeader('Content-Type', 'text/plain');
   response.setHeader('Cache-Control', 'no-store');
-  response.end(ok ? 'ok\n' : 'not ready\n');
+  response.end(ok ? 'ok\n' : `not ready${failed.length > 0 ? `: ${failed.join(', ')}` : ''}\n`);
 }
 
 export function probes(scope: Scope, options?: ProbeOptions): ProbeHandler {
-  const rules = { readyPath: aPath, livePath: aPath, check: aFunction };
-  const { readyPath = '/readyz', livePath = '/livez', check } = checkOptions(options, rules);
+  const rules = { readyPath: aPath, livePath: aPath, check: aFunction, checks: aSetOfChecks };
+  const {
+    readyPath = '/readyz',
+    livePath = '/livez',
+    check,
+    checks = {},
+  } = checkOptions(options, rules);
   const running = (): boolean => scope.state === 'running';
 
-  async function isReady(): Promise<boolean> {
-    try {
-      return running() && (await check?.()) !== false && running();
-    } catch {
-      return false;
-    }
+  const tests = Object.entries(checks).map(([name, each]) => ({
+    name,
+    test: guarded(scope, `readiness check ${name}`, each),
+  }));
+  if (check) tests.push({ name: '', test: guarded(scope, 'the readiness check', check) });
+
+  async function answerReady(response: Parameters<ProbeHandler>[1]): Promise<void> {
+    if (!running()) return reply(response, false);
+    const passed = await Promise.all(tests.map(({ test }) => test()));
+    const failed = tests.filter(({ name }, at) => name && !passed[at]).map(({ name }) => name);
+    reply(response, running() && !passed.includes(false), failed);
   }
 
   return (request, response, next) => {
     const { url = '' } = request;
     const query = url.indexOf('?');
     const path = query < 0 ? url : url.slice(0, query);
-    if (path === readyPath) void isReady().then((ok) => reply(response, ok));
+    if (path === readyPath) void answerReady(response);
     else if (path === livePath) reply(response, true);
     else {
       next?.();

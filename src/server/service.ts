@@ -4,6 +4,7 @@ import { linkOf } from '../common/link.js';
 import type { Scope } from '../types.js';
 import { Connections, kindOf } from './drain/connections.js';
 import { Drain } from './drain/drain.js';
+import { interceptClose } from './drain/intercept.js';
 import { closeListener } from './drain/listener.js';
 import { awaitClosing } from './peers.js';
 import type { GracefulOptions } from './types.js';
@@ -11,9 +12,22 @@ import { closeWebSocketsOn } from './websockets.js';
 
 const IDLE_GRACE = 250;
 
+function counted(count: number, noun: string): string {
+  return `${count} ${noun}${count === 1 ? '' : 's'}`;
+}
+
+/** Ends the connections that a drain leaves open, and waits a little for their peers. */
+function endConnections(connections: Connections, scope: Scope, timeUp?: AbortSignal): unknown {
+  const spokenFor = closeWebSocketsOn((socket) => connections.get(socket));
+  const open = [...connections].filter(({ socket }) => !socket.destroyed);
+  for (const connection of open) if (!spokenFor.has(connection.socket)) connection.end();
+  const sockets = open.map(({ socket }) => socket);
+  return awaitClosing(sockets, scope, timeUp, (socket) => socket.destroy());
+}
+
 /**
  * Makes `server` work and a hook of `parent`, by way of a child scope, which gives it a drainTimeout
- * of its own. Returns the way to undo that, which declines once the drain has begun.
+ * of its own. Returns the way to undo that, which declines once the shutdown has reached the server.
  */
 function enlist(
   server: Server,
@@ -22,32 +36,46 @@ function enlist(
   { name = `${kindOf(server)} server`, drainTimeout, idleGrace = IDLE_GRACE }: GracefulOptions,
 ): () => boolean {
   const scope = parent.scope({ name, drainTimeout });
-  const endWork = scope.busy(name);
+  const link = linkOf(scope);
   let drain: Drain | undefined;
   let withdrawn = false;
+  let loopEmptied = false;
+
+  const watcher = { describe: () => drain?.describe() ?? '', lastCall: () => drain?.lastCall() };
+  const endWork = link.busy?.(name, watcher) ?? scope.busy(name);
+  const createDrain = (): Drain =>
+    new Drain(server, connections, idleGrace, {
+      ended: endWork,
+      dropped: (count) =>
+        link.warn(`dropped ${counted(count, 'connection')} with no whole request`),
+    });
+
+  link.onStop?.((cause) => {
+    // While a server is work, nothing else leads to this cause.
+    loopEmptied = cause.type === 'end' && parent.state === 'stopping' && !parent.signal.aborted;
+    // With no delay, the drain has begun by then.
+    queueMicrotask(() => withdrawn || drain || (drain = createDrain()).beginDelay());
+  });
 
   // Not on `signal`: an earlier listener may answer a long poll, and that reply is part of the drain.
-  linkOf(scope).onDrain(() => {
-    if (!withdrawn) drain = new Drain(server, connections, idleGrace, endWork);
+  link.onDrain(() => {
+    if (withdrawn) return;
+    drain ??= createDrain();
+    // A hook that closes the server would wait for connections that only our later hook ends.
+    interceptClose(server, () => drain!.isOver && endConnections(connections, parent));
+    drain.begin();
+    // No connection can have anything more to say.
+    if (loopEmptied) drain.force();
   });
 
   const force = (): void => {
     const count = drain?.force();
-    if (count) linkOf(scope).warn(`destroyed ${count} open socket${count === 1 ? '' : 's'}`);
+    if (count) link.warn(`destroyed ${counted(count, 'open socket')}`);
   };
   if (scope.forceSignal.aborted) force();
   else scope.forceSignal.addEventListener('abort', force);
 
-  const unbind = scope.bind(
-    ({ signal }) => {
-      const spokenFor = closeWebSocketsOn((socket) => connections.get(socket));
-      const open = [...connections].filter(({ socket }) => !socket.destroyed);
-      for (const connection of open) if (!spokenFor.has(connection.socket)) connection.end();
-      const sockets = open.map(({ socket }) => socket);
-      return awaitClosing(sockets, scope, signal, (socket) => socket.destroy());
-    },
-    { name },
-  );
+  const unbind = scope.bind(({ signal }) => endConnections(connections, scope, signal), { name });
 
   return () => {
     if (drain) return false;
@@ -59,19 +87,39 @@ function enlist(
   };
 }
 
-/** Keeps `server` enlisted in `scope` until the program closes it, and again if it listens anew. */
-export function manageServer(server: Server, scope: Scope, options: GracefulOptions): void {
-  const connections = new Connections(server);
-  let withdraw: (() => boolean) | undefined = enlist(server, connections, scope, options);
-  const leave = (): void => {
-    if (!server.listening && withdraw?.()) withdraw = undefined;
-  };
-  server.on('close', leave);
-  // A failed listen. An 'error' listener would hide it from the program.
-  (server as NodeJS.EventEmitter).on(builtin('node:events').errorMonitor, leave);
-  server.on('listening', () => {
-    withdraw ??= enlist(server, connections, scope, options);
-    // The program's own listeners may still want the address.
-    if (scope.signal.aborted) process.nextTick(closeListener, server);
-  });
+/** Keeps a server enlisted in a scope until the program closes it, and again if it listens anew. */
+export class Service {
+  readonly #server: Server;
+  readonly #connections: Connections;
+  #terms!: [Scope, GracefulOptions];
+  #withdraw: (() => boolean) | undefined;
+
+  constructor(server: Server) {
+    this.#server = server;
+    this.#connections = new Connections(server);
+    const leave = (): unknown => server.listening || this.#leave();
+    server.on('close', leave);
+    // A failed listen. An 'error' listener would hide it from the program.
+    (server as NodeJS.EventEmitter).on(builtin('node:events').errorMonitor, leave);
+    server.on('listening', () => {
+      this.#join();
+      // The program's own listeners may still want the address.
+      if (this.#terms[0].signal.aborted) process.nextTick(closeListener, server);
+    });
+  }
+
+  /** A second call replaces the first one's scope and options, unless the shutdown has reached it. */
+  serve(scope: Scope, options: GracefulOptions): void {
+    this.#leave();
+    this.#terms = [scope, options];
+    this.#join();
+  }
+
+  #join(): void {
+    this.#withdraw ??= enlist(this.#server, this.#connections, ...this.#terms);
+  }
+
+  #leave(): void {
+    if (this.#withdraw?.()) this.#withdraw = undefined;
+  }
 }

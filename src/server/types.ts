@@ -1,7 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Http2ServerRequest, Http2ServerResponse } from 'node:http2';
 import type { ListenOptions } from 'node:net';
-import type { Scope } from '../types.js';
+import type { Release, Scope } from '../types.js';
 
 export interface GracefulOptions {
   /** For the log and the report. Default: the kind of server, such as `http server`. */
@@ -21,6 +21,8 @@ export interface ProbeOptions {
   livePath?: string;
   /** Readiness fails if this throws, rejects or gives false. */
   check?: () => unknown;
+  /** The same by name. They run together, and the reply names those that failed. */
+  checks?: Record<string, () => unknown>;
 }
 
 /** Returns whether it took the request. If it did not, it has called `next`. */
@@ -32,6 +34,7 @@ export type ProbeHandler = (
 
 export interface ServerApi {
   graceful<S>(server: S, options?: GracefulOptions): S;
+  gracefulAll(options?: GracefulOptions): Release;
   probes(options?: ProbeOptions): ProbeHandler;
   listen<S>(server: S, address: number | ListenOptions, options?: GracefulOptions): Promise<S>;
   ready(): Promise<void>;

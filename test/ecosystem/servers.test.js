@@ -2,18 +2,8 @@ import { once } from 'node:events';
 import { promisify } from 'node:util';
 import { expect } from 'chai';
 import { afterTest } from '../support/cleanup.js';
-import { Load } from '../support/clients.js';
-import { outside, startExample } from './support.js';
-
-/** Stops `program` under 50 keep-alive clients. It must lose no request, and end in silence. */
-async function stopUnderLoad(program) {
-  const load = new Load({ port: program.port });
-  await load.more(500);
-  program.kill('SIGTERM');
-  expect(await load.finished).to.deep.include({ lost: [], refused: 50 });
-  expect(await program.ended).to.include({ status: 'SIGTERM', stderr: '' });
-  return load;
-}
+import { Client } from '../support/clients.js';
+import { outside, startExample, stopUnderLoad } from './support.js';
 
 describe('the server examples, stopped under load', () => {
   for (const name of ['express', 'fastify']) {
@@ -23,6 +13,17 @@ describe('the server examples, stopped under load', () => {
       expect(program.lines.slice(1)).to.eql(['database closed']);
     });
   }
+
+  it('fastify ends an event stream as it closes', async () => {
+    const program = await startExample('servers/fastify');
+    const client = new Client({ port: program.port });
+    const exchange = client.open('/events');
+    exchange.request.end();
+    await exchange.response;
+    await stopUnderLoad(program);
+    expect((await client.reply(exchange)).body).to.equal('data: hi\n\n');
+    expect(program.lines.slice(1)).to.eql(['database closed']);
+  });
 
   it('pino keeps a line for each request, and the last ones', async () => {
     const program = await startExample('servers/pino');

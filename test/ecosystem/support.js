@@ -3,8 +3,10 @@ import http from 'node:http';
 import https from 'node:https';
 import { createRequire } from 'node:module';
 import { buffer } from 'node:stream/consumers';
+import { expect } from 'chai';
 import { certificate } from '../support/certificate.js';
 import { afterTest } from '../support/cleanup.js';
+import { Load } from '../support/clients.js';
 import { command, fixture, Program, ROOT } from '../support/program.js';
 
 /** Loads one of the packages of examples/package.json. */
@@ -48,4 +50,14 @@ export async function collector({ secure } = {}) {
   afterTest(() => server.close().closeAllConnections());
   const url = `${secure ? 'https' : 'http'}://127.0.0.1:${server.address().port}`;
   return { url, text: () => Buffer.concat(bodies).toString('latin1') };
+}
+
+/** Stops `program` under 50 keep-alive clients. It must lose no request, and end in silence. */
+export async function stopUnderLoad(program) {
+  const load = new Load({ port: program.port, host: program.host });
+  await load.more(500);
+  program.kill('SIGTERM');
+  expect(await load.finished).to.deep.include({ lost: [], refused: 50 });
+  expect(await program.ended).to.include({ status: 'SIGTERM', stderr: '' });
+  return load;
 }

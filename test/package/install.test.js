@@ -34,7 +34,7 @@ describe('the packed package, installed in an empty folder', function () {
   });
 
   it('gives import, require and a second copy one singleton, and exports only the public names', async () => {
-    const server = 'graceful isChild listen probes ready restart';
+    const server = 'graceful gracefulAll isChild listen probes ready restart';
     expect((await node('copies.mjs')).lines).to.eql([
       'true true true',
       'bind busy checked close closeOn configure default fatal forceExit hold idle onSignal run scope track uninstall',

@@ -13,7 +13,10 @@ const node = (name) => ({
 const other = (name, ...flags) => ({
   binary: `${MODULES}/.bin/${name}`,
   flags,
-  specs: ['test/process/*.test.js'],
+  specs: [
+    'test/process/{causes,hosts,options,others,status,traps}.test.js',
+    'test/server/{drain,graceful}.test.js',
+  ],
 });
 const runtimes = {
   ...Object.fromEntries(['node20', 'node22', 'node24', 'node26'].map((name) => [name, node(name)])),

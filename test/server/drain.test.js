@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { expect } from 'chai';
 import { Client, Load, rawClient, requestText } from '../support/clients.js';
+import { eventually } from '../support/program.js';
 import { rejection } from '../support/scope.js';
 import { transports } from './fixtures/transports.js';
 import { serve, transportsWith } from './serve.js';
@@ -182,6 +183,63 @@ function requests(name, h2) {
     });
   }
 
+  for (const [path, options] of [['/events'], ['/untyped-events', EVENTS]]) {
+    it(`knows an event stream by its type, or else by Accept (${path})`, async () => {
+      const server = await serve(name, PATIENT);
+      const reply = new Client(server.target).get(path, options);
+      await server.stop('SIGTERM', `request ${path}`);
+      expect((await reply).body).to.equal('data: hello\n\ndata: goodbye\n\n');
+      await server.endsClean();
+    });
+  }
+
+  it('takes a reply of another type for an ordinary one, whatever the client accepts', async () => {
+    const server = await serve(name);
+    const headers = { accept: 'application/x-ndjson, text/event-stream' };
+    const reply = new Client(server.target).get('/ndjson', { headers });
+    await server.printed('request /ndjson');
+    await server.beginStop();
+    server.openGate();
+    expect((await reply).body).to.equal('begun, waited');
+    await server.endsClean();
+  });
+
+  it('tells clients to leave during the delay, and serves on', async () => {
+    const server = await serve(name, { configure: { delay: 1e6 } });
+    const client = new Client(server.target);
+    const reply = client.get('/wait');
+    await server.printed('request /wait');
+    server.kill('SIGTERM');
+    await server.printed('stopping');
+    server.openGate();
+    const { headers } = await reply;
+    if (h2) await eventually(() => client.gotGoaway);
+    expect(h2 ? client.gotGoaway : headers.connection === 'close').to.equal(true);
+    const next = await client.get();
+    expect([next.body, next.headers.connection]).to.eql(['ok', h2 ? undefined : 'close']);
+  });
+
+  it('loses no request of busy clients through a delay and the drain after it', async () => {
+    const server = await serve(name, { idleGrace: 5000, configure: { delay: 200 } });
+    const load = new Load(server.target, { path: '/work', clients: 10 });
+    await load.more(100);
+    server.kill('SIGTERM');
+    expect((await load.finished).lost).to.eql([]);
+    await server.endsClean();
+  });
+
+  it('says which requests held the drain, without their queries', async () => {
+    const server = await serve(name, { drainTimeout: 50 });
+    for (let n = 1; n <= 7; n++) {
+      new Client(server.target).get(`/job/${n}?token=secret`).catch(() => {});
+      await server.printed(`request /job/${n}`);
+    }
+    const { stderr } = await server.stop('SIGTERM', 'listening');
+    const peer = name === 'unix' ? '' : ', from 127.0.0.1:\\d+';
+    const each = [1, 2, 3, 4, 5].map((n) => `GET /job/${n} \\(\\d+\\.\\d s${peer}\\)`);
+    expect(stderr).to.match(RegExp(`ms: ${each.join(', ')} and 2 more on http.? server\n`));
+  });
+
   it('takes a stream that answers a POST for an ordinary request', async () => {
     const server = await serve(name);
     const reply = new Client(server.target).get('/begun', { ...EVENTS, method: 'POST' });
@@ -222,6 +280,29 @@ for (const name of transportsWith(({ raw, h2 }) => !raw && !h2)) {
         ['keep-alive', 'close'],
       ]);
       await server.endsClean();
+    });
+
+    for (const [when, options] of [
+      ['after a silence', PATIENT.configure],
+      ['when the time is up', { drainTimeout: 500 }],
+    ]) {
+      it(`drops a client that sent one byte ${when}, with a warning and no failure`, async () => {
+        const server = await serve(name, { idleGrace: 20, configure: options });
+        const socket = await rawClient(server.target);
+        await socket.send('G');
+        await new Client(server.target, { keepAlive: false }).get();
+        const { status, stderr } = await server.stop('SIGTERM', 'listening');
+        expect(status).to.equal('SIGTERM');
+        expect(stderr).to.match(/^[^\n]*dropped 1 connection with no whole request\n$/);
+      });
+    }
+
+    it('escapes what is not printable in a path that it logs, and leaves out a user', async () => {
+      const server = await serve(name, { drainTimeout: 50 });
+      const socket = await rawClient(server.target);
+      await socket.send(requestText('http://user:secret@test/a%1b2J%0a'));
+      const { stderr } = await server.stop('SIGTERM', 'request');
+      expect(stderr).to.include('GET /a\\x1b2J\\x0a (').and.not.to.include('secret');
     });
 
     for (const [path, headers] of [['/poll'], ['/begun-poll', { connection: 'close' }]]) {

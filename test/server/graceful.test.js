@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { expect } from 'chai';
 import WebSocket from 'ws';
 import { Client, rawClient, requestText } from '../support/clients.js';
-import { fixture, Program, ROOT } from '../support/program.js';
+import { command, fixture, onTerminal, Program, quote, ROOT } from '../support/program.js';
 import { rejection } from '../support/scope.js';
 
 const FILE = 'test/server/fixtures/lifecycle.js';
@@ -99,6 +99,16 @@ describe("graceful and a server's life", () => {
     for (let n = 0; n < 20; n++) await client.get();
     program.openGate();
     expect((await program.ended).lines.slice(1, 3)).to.eql(['kept 0 of 40', 'kept 0 of 41']);
+  });
+
+  it('names the requests that it waits for on a terminal', async function () {
+    const words = command('test/server/fixtures/server.js', 'http', '{}');
+    const program = onTerminal(this, `exec ${quote(words)}`);
+    const [, address] = await program.printed(/listening (.*)\r/);
+    new Client(JSON.parse(address)).get('/never').catch(() => {});
+    await program.printed('request /never');
+    program.child.stdin.write('\x03');
+    await program.printed(/waiting for GET \/never \(.*\) on http server\. Press/);
   });
 
   it('says what to pass in place of a bad argument', async () => {

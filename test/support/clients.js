@@ -70,9 +70,9 @@ export class Client {
 
   /** Starts a request. Gives `{ request, response }`; the latter resolves with the headers. */
   open(path, { method = 'GET', headers } = {}) {
-    const { port, path: socketPath, secure, h2 } = this.#target;
+    const { host = HOST, port, path: socketPath, secure, h2 } = this.#target;
     if (!h2) {
-      const options = { host: HOST, port, socketPath, path, method, headers, agent: this.#agent };
+      const options = { host, port, socketPath, path, method, headers, agent: this.#agent };
       const request = (secure ? https : http).request({ ...options, rejectUnauthorized: false });
       request.on('socket', (socket) => (this.socket = socket));
       const response = once(request, 'response').then(([stream]) => [

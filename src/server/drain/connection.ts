@@ -21,17 +21,33 @@ export interface Draining {
   readonly released: Promise<void>;
   /** The connection's activity may have changed. */
   review(connection: Connection): void;
-  /** Whether part of a request has arrived on `socket`. */
-  isReceiving(socket: Socket): boolean;
+  /** Whether part of a request has arrived on `socket`, if the runtime tells. */
+  isReceiving(socket: Socket): boolean | undefined;
 }
 
-export function asksForEventStream(method: unknown, headers: IncomingHttpHeaders): boolean {
-  return method === 'GET' && /text\/event-stream/i.test(headers.accept ?? '');
+/** Something that the drain waits for. */
+export interface Pending {
+  /** Such as a request's method and path. */
+  readonly what: string;
+  /** By `Date.now()`, which costs a request least. */
+  readonly since: number;
+}
+
+/** Whether a reply with this Content-Type, if it has one, is an event stream that never ends. */
+export function isEventStream(
+  method: unknown,
+  headers: IncomingHttpHeaders,
+  type: unknown,
+): boolean {
+  if (method !== 'GET') return false;
+  if (type === undefined) return /text\/event-stream/i.test(headers.accept ?? '');
+  return /^\s*text\/event-stream/i.test(String(type));
 }
 
 /** A connection whose protocol is the program's own: it is work until the program ends it. */
 export class Connection {
   readonly socket: Socket;
+  protected since = Date.now();
   protected drain: Draining | undefined;
 
   constructor(socket: Socket) {
@@ -42,6 +58,12 @@ export class Connection {
     return 'busy';
   }
 
+  /** What makes it busy. */
+  pending(): Pending[] {
+    return [{ what: 'a connection', since: this.since }];
+  }
+
+  /** Called when a delay begins, if there is one, and when the drain does. */
   join(drain: Draining): void {
     this.drain = drain;
   }

@@ -1,10 +1,12 @@
 import type { ServerHttp2Session } from 'node:http2';
 import type { Server, Socket } from 'node:net';
 import { hasMethod } from '../../common/check.js';
-import { existingSockets, socketBeneath } from '../internals.js';
+import { existingSockets, isPassedOn, socketBeneath, tellsReceiving } from '../internals.js';
 import { Connection, Handshake } from './connection.js';
 import { Http1Connection } from './http1.js';
 import { Http2Connection } from './http2.js';
+
+const MIN_SWEEP = 16;
 
 export type Kind = 'net' | 'tls' | 'http' | 'https' | 'http2';
 
@@ -25,7 +27,8 @@ export interface Observer {
 
 /** A server's open connections, each as the class that knows its protocol. */
 export class Connections implements Iterable<Connection> {
-  observer: Observer | undefined;
+  #observer: Observer | undefined;
+  #sweepAt = MIN_SWEEP;
   /** By socket, and an HTTP/2 connection by its session as well. */
   readonly #open = new Map<Socket, Connection>();
   readonly #sessions = new WeakMap<object, Connection>();
@@ -37,6 +40,10 @@ export class Connections implements Iterable<Connection> {
       remove(this);
     };
 
+    let tells: boolean | undefined;
+    const http1 = (socket: Socket): Connection =>
+      new Http1Connection(socket, (tells ??= tellsReceiving(server)));
+
     const kind = kindOf(server);
     const secure = isSecure(server);
     // Node's listener for a connection comes before ours, and announces the session from within.
@@ -47,20 +54,29 @@ export class Connections implements Iterable<Connection> {
         this.#sessions.set(session, this.#add(new Http2Connection(socket, session)));
         session = undefined;
       } else {
-        this.#add(kind.startsWith('http') ? new Http1Connection(socket) : new Connection(socket));
+        this.#add(kind.startsWith('http') ? http1(socket) : new Connection(socket));
       }
     });
     if (secure) server.on('connection', (socket) => this.#add(new Handshake(socket)));
 
     if (!server.listening) return;
-    const { plain, http1 } = existingSockets(server);
-    const Unknown = kind === 'http' ? Http1Connection : secure ? Handshake : Connection;
-    for (const socket of plain) this.#add(new Unknown(socket));
-    if (secure) for (const socket of http1) this.#add(new Http1Connection(socket));
+    const existing = existingSockets(server);
+    const Unknown = secure ? Handshake : Connection;
+    if (kind === 'http')
+      for (const socket of new Set([...existing.plain, ...existing.http1]))
+        this.#add(http1(socket));
+    else for (const socket of existing.plain) this.#add(new Unknown(socket));
+    if (secure) for (const socket of existing.http1) this.#add(http1(socket));
   }
 
-  get size(): number {
-    return this.#open.size;
+  observe(observer: Observer): void {
+    this.#observer = observer;
+  }
+
+  /** Lets go of the sockets that have gone to another process, of which no event tells. */
+  sweep(): void {
+    for (const socket of this.#open.keys()) if (isPassedOn(socket)) this.#remove(socket);
+    this.#sweepAt = Math.max(MIN_SWEEP, 2 * this.#open.size);
   }
 
   [Symbol.iterator](): Iterator<Connection> {
@@ -74,9 +90,10 @@ export class Connections implements Iterable<Connection> {
 
   #add(connection: Connection): Connection {
     const { socket } = connection;
+    if (this.#open.size >= this.#sweepAt) this.sweep();
     this.#open.set(socket, connection);
     socket.on('close', this.#onClose);
-    this.observer?.added(connection);
+    this.#observer?.added(connection);
     // The handshake is over. Removed last, so that a drain never sees a gap.
     const beneath = socketBeneath(socket);
     if (beneath) this.#remove(beneath);
@@ -88,6 +105,6 @@ export class Connections implements Iterable<Connection> {
     if (!connection) return;
     this.#open.delete(socket);
     Http1Connection.forget(socket);
-    this.observer?.removed(connection);
+    this.#observer?.removed(connection);
   }
 }

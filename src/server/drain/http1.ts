@@ -3,12 +3,21 @@ import type { Socket } from 'node:net';
 import { builtin } from '../../common/builtin.js';
 import { isObject } from '../../common/check.js';
 import { noop } from '../../common/loop.js';
-import { currentResponse, speaksHttp1 } from '../internals.js';
-import { asksForEventStream, Connection, type Activity, type Draining } from './connection.js';
+import { contentTypeOf, currentResponse, isUpgraded } from '../internals.js';
+import {
+  Connection,
+  isEventStream,
+  type Activity,
+  type Draining,
+  type Pending,
+} from './connection.js';
+import { describeRequest } from './describe.js';
 import { holdOutput } from './output.js';
 
 const bySocket = new Map<Socket, Http1Connection>();
 let subscribed = false;
+/** Whether a socket has been seen to know its reply, which spares every request a listener. */
+let socketsKnowReplies = false;
 
 /**
  * A 'request' listener would miss what goes to 'checkContinue', would switch on HTTP/2's
@@ -43,10 +52,16 @@ export class Http1Connection extends Connection {
   /** Requests that came after the final reply was chosen. Unprocessed, they are safe to resend. */
   #refused: WeakSet<ServerResponse> | undefined;
   #bytesSeen = 0;
+  /** What had been read when the last reply that we followed was out. */
+  #bytesAnswered = 0;
   #held: (() => void)[] | undefined;
 
-  constructor(socket: Socket) {
+  /** Whether the runtime tells which sockets are receiving a request. */
+  readonly #runtimeTells: boolean;
+
+  constructor(socket: Socket, runtimeTells: boolean) {
     super(socket);
+    this.#runtimeTells = runtimeTells;
     subscribe();
     bySocket.set(socket, this);
   }
@@ -56,17 +71,26 @@ export class Http1Connection extends Connection {
   }
 
   override get activity(): Activity {
-    if (!speaksHttp1(this.socket)) return 'endless';
     const response = this.#newest;
-    if (!response) return 'quiet';
+    if (!response) return isUpgraded(this.socket) ? 'endless' : 'quiet';
     const { req, headersSent, writableEnded } = response;
-    const streaming = headersSent && !writableEnded && asksForEventStream(req.method, req.headers);
-    return streaming ? 'endless' : 'busy';
+    if (!headersSent || writableEnded) return 'busy';
+    return isEventStream(req.method, req.headers, contentTypeOf(response)) ? 'endless' : 'busy';
+  }
+
+  override pending(): Pending[] {
+    const request = (currentResponse(this.socket) ?? this.#newest)?.req;
+    if (!request) return super.pending();
+    // Express shortens `url` as it routes.
+    const { method, url, originalUrl = url } = request as typeof request & { originalUrl?: string };
+    return [{ what: describeRequest(method, originalUrl), since: this.since }];
   }
 
   started(response: ServerResponse): void {
+    const pipelined = (currentResponse(this.socket) ?? response) !== response;
+    if (!pipelined) this.since = Date.now();
     // Until the drain, only a pipelined reply needs a note. The socket itself knows the others.
-    if (!this.drain && !currentResponse(this.socket)) return;
+    if (!this.drain && !pipelined && socketsKnowReplies && this.#runtimeTells) return;
     if (this.#final) return void (this.#refused ??= new WeakSet()).add(response);
     this.#follow(response);
     if (this.drain) this.#watch(response);
@@ -99,20 +123,32 @@ export class Http1Connection extends Connection {
     const { socket } = this;
     const silent = this.#bytesSeen === socket.bytesRead;
     this.#bytesSeen = socket.bytesRead;
-    if (socket.writableEnded ? silent : !this.drain!.isReceiving(socket)) socket.destroy();
+    if (socket.writableEnded ? silent : !this.#isReceiving) socket.destroy();
   }
 
   override end(): void {
     const response = this.#newest;
-    if (!response || !speaksHttp1(this.socket)) return super.end();
+    if (!response || isUpgraded(this.socket)) return super.end();
     response.on('error', noop).once('finish', () => super.end());
     response.end();
   }
 
+  get #isReceiving(): boolean {
+    const { socket } = this;
+    return this.drain!.isReceiving(socket) ?? socket.bytesRead > this.#bytesAnswered;
+  }
+
   #follow(response: ServerResponse): void {
     this.#newest = response;
+    if (!socketsKnowReplies) {
+      response.once(
+        'socket',
+        () => (socketsKnowReplies ||= currentResponse(this.socket) === response),
+      );
+    }
     response.once('finish', () => {
       if (this.#newest === response) this.#newest = undefined;
+      this.#bytesAnswered = this.socket.bytesRead;
       if (!this.drain) return;
       this.#answeredInDrain = true;
       this.drain.review(this);
@@ -144,7 +180,7 @@ export class Http1Connection extends Connection {
     this.#final = response;
     // Node calls this after the final reply. A close with input unread is a reset, which can take
     // the reply with it, so while the client is still sending, end our side only.
-    const { destroySoon } = socket;
+    const { destroySoon = socket.end } = socket;
     socket.destroySoon = () => {
       if (response.req.complete && !this.#refused) destroySoon.call(socket);
       else socket.end();

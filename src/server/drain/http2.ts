@@ -1,12 +1,19 @@
 import type { IncomingHttpHeaders, ServerHttp2Session, ServerHttp2Stream } from 'node:http2';
 import type { Socket } from 'node:net';
 import { noop } from '../../common/loop.js';
-import { asksForEventStream, Connection, type Activity, type Draining } from './connection.js';
+import {
+  Connection,
+  isEventStream,
+  type Activity,
+  type Draining,
+  type Pending,
+} from './connection.js';
+import { describeRequest } from './describe.js';
 
 /** An HTTP/2 session. In a drain it gets a GOAWAY, and its open streams finish. */
 export class Http2Connection extends Connection {
   readonly #session: ServerHttp2Session;
-  readonly #streams = new Map<ServerHttp2Stream, IncomingHttpHeaders>();
+  readonly #streams = new Map<ServerHttp2Stream, { headers: IncomingHttpHeaders; since: number }>();
   #opened = 0;
   #goingAway: Promise<void> | undefined;
 
@@ -23,7 +30,7 @@ export class Http2Connection extends Connection {
     }
     session.prependListener('stream', (stream, headers) => {
       this.#opened++;
-      this.#streams.set(stream, headers);
+      this.#streams.set(stream, { headers, since: Date.now() });
       stream.on('close', onClose);
       if (this.drain) this.#watch(stream);
     });
@@ -32,12 +39,21 @@ export class Http2Connection extends Connection {
   override get activity(): Activity {
     if (this.#streams.size === 0) return 'quiet';
     if (!this.#session.closed) return 'busy';
-    for (const [stream, headers] of this.#streams) {
+    for (const [stream, { headers }] of this.#streams) {
       const method = headers[':method'];
-      const streaming = method === 'CONNECT' || asksForEventStream(method, headers);
-      if (!streaming || !stream.headersSent || stream.writableEnded) return 'busy';
+      if (!stream.headersSent || stream.writableEnded) return 'busy';
+      const sent = Object.entries(stream.sentHeaders ?? {});
+      const type = sent.find(([name]) => name.toLowerCase() === 'content-type')?.[1];
+      if (method !== 'CONNECT' && !isEventStream(method, headers, type)) return 'busy';
     }
     return 'endless';
+  }
+
+  override pending(): Pending[] {
+    return Array.from(this.#streams.values(), ({ headers, since }) => ({
+      what: describeRequest(headers[':method'], headers[':path']),
+      since,
+    }));
   }
 
   override join(drain: Draining): void {
@@ -61,7 +77,7 @@ export class Http2Connection extends Connection {
   }
 
   override end(): void {
-    for (const [stream, headers] of this.#streams) {
+    for (const [stream, { headers }] of this.#streams) {
       stream.on('error', noop).end();
       if (headers[':method'] === 'CONNECT') stream.close();
     }

@@ -22,7 +22,12 @@ export const sharedListeners = new WeakSet<Server>();
 /** Stops listening. An HTTP server's own close() would also destroy the idle connections. */
 export function closeListener(server: Server): void {
   if (!server.listening) return;
-  builtin('node:net').Server.prototype.close.call(server);
+  const { Server } = builtin('node:net');
+  // On Bun an HTTP server is no net.Server, and has only its own.
+  const { close } = (
+    server instanceof Server ? Server.prototype : Object.getPrototypeOf(server)
+  ) as Server;
+  close.call(server);
   stopTimeoutChecks(server);
 }
 

@@ -61,6 +61,18 @@ function start(slot: Slot, address: ListenOptions): void {
   }
 }
 
+/** An 'error' listener that came first may throw, as ws's does. The monitor precedes them all. */
+function listening(server: Server, signal: AbortSignal | undefined): Promise<unknown> {
+  const { once, errorMonitor } = builtin('node:events');
+  const emitter: NodeJS.EventEmitter = server;
+  return new Promise((resolve, reject) => {
+    emitter.once(errorMonitor, reject);
+    void once(server, 'listening', { signal })
+      .then(resolve, reject)
+      .then(() => emitter.off(errorMonitor, reject));
+  });
+}
+
 export function listen<S>(
   root: Scope,
   sockets: Sockets,
@@ -81,7 +93,7 @@ export function listen<S>(
       if (slot.fd === undefined && makesFile(wanted)) await clearStaleFile(wanted.path);
       start(slot, wanted);
       graceful(root, target, given);
-      await builtin('node:events').once(target, 'listening', { signal: wanted.signal });
+      await listening(target, wanted.signal);
     } catch (error) {
       sockets.drop(slot);
       throw error;

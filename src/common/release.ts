@@ -1,0 +1,6 @@
+import type { Release } from '../types.js';
+
+export function toRelease(undo: () => void): Release {
+  (undo as Release)[Symbol.dispose] = undo;
+  return undo as Release;
+}

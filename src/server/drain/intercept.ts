@@ -1,0 +1,49 @@
+// What a drain puts in the place of a server's own methods.
+import type { IncomingMessage } from 'node:http';
+import type { ServerHttp2Stream } from 'node:http2';
+import type { Server } from 'node:net';
+import { noop } from '../../common/loop.js';
+import type { Draining } from './connection.js';
+import type { Connections } from './connections.js';
+
+const REQUEST_EVENTS = new Set<unknown>(['request', 'checkContinue', 'checkExpectation']);
+
+/** Routes the requests that come from now on through their connections. */
+export function interceptRequests(
+  server: NodeJS.EventEmitter,
+  connections: Connections,
+  drain: Draining,
+): void {
+  const { emit } = server;
+  server.emit = (event, ...args: object[]) => {
+    const dispatch = (): boolean => emit.call(server, event, ...args);
+    const [first, second] = args as [IncomingMessage & ServerHttp2Stream, object];
+    if (event === 'upgrade' || event === 'connect') {
+      const upgraded = connections.get(first.socket);
+      if (upgraded) process.nextTick(() => drain.review(upgraded));
+    } else if (event === 'stream' || REQUEST_EVENTS.has(event)) {
+      // HTTP/2's compatibility layer emits 'request' from 'stream', with a socket we do not know.
+      const connection = connections.get(event === 'stream' ? first.session! : first.socket);
+      if (!connection) return dispatch();
+      connection.admit(event === 'stream' ? first : second, dispatch);
+      return true;
+    }
+    return dispatch();
+  };
+}
+
+/**
+ * The drain closes the listener, at a moment of its choosing. So when the program, a framework or
+ * node:cluster closes it too, that only tells `onCall` and waits, and has not come too late.
+ */
+export function interceptClose(server: Server, onCall: () => void): void {
+  // It would cut the idle grace short.
+  if ('closeIdleConnections' in server) server.closeIdleConnections = noop;
+  if (!server.listening) return;
+  const closed = new Promise((resolve) => server.once('close', resolve));
+  server.close = (callback) => {
+    onCall();
+    if (typeof callback === 'function') void closed.then(() => process.nextTick(callback));
+    return server;
+  };
+}
