@@ -3,6 +3,7 @@ import cluster from 'node:cluster';
 import { once } from 'node:events';
 import { fileURLToPath } from 'node:url';
 import closer from 'exit-closer';
+import { ready } from 'exit-closer/server';
 
 cluster.setupPrimary({ exec: fileURLToPath(new URL('server.js', import.meta.url)) });
 
@@ -21,5 +22,7 @@ async function supervise(signal) {
 closer.checked(() => {
   closer.bind(() => console.log('primary closed'));
   closer.onSignal('SIGUSR2', () => Object.values(cluster.workers)[0].disconnect());
+  // Only the primary speaks to systemd.
+  cluster.once('listening', ready);
   for (const n of [1, 2]) closer.run(supervise, { name: `worker ${n}` });
 });

@@ -1,5 +1,6 @@
 import type { ServerResponse } from 'node:http';
 import type { Server, Socket } from 'node:net';
+import { builtin } from './builtin.js';
 
 /** A socket, a stream of stdio, a child process or the like. Each kind has some of these fields. */
 export interface Handle extends Partial<Socket> {
@@ -11,7 +12,7 @@ export interface Handle extends Partial<Socket> {
   readonly parser?: object | null;
   /** The reply that is being written to it. */
   readonly _httpMessage?: ServerResponse | null;
-  readonly _handle?: { setBlocking?(blocking: boolean): void } | null;
+  readonly _handle?: { fd?: number; setBlocking?(blocking: boolean): void } | null;
 }
 
 /** The open objects that can keep the process alive. Node's public list has only their kinds. */
@@ -21,4 +22,16 @@ export function activeHandles(): Handle[] {
 
 export function isStdio({ fd }: Handle): boolean {
   return fd === 0 || fd === 1 || fd === 2;
+}
+
+const O_NONBLOCK = 0o4000;
+
+/** Only Linux tells. Elsewhere a descriptor is taken to have been blocking, as nearly all are. */
+export function isNonBlocking(fd: number): boolean {
+  try {
+    const info = builtin('node:fs').readFileSync(`/proc/self/fdinfo/${fd}`, 'utf8');
+    return (parseInt(info.slice(info.indexOf('flags:') + 6), 8) & O_NONBLOCK) !== 0;
+  } catch {
+    return false;
+  }
 }

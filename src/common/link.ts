@@ -23,6 +23,8 @@ export interface Link {
   onDrain(callback: () => void): void;
   /** The same for when `state` leaves `running`, which is earlier by any `delay`. */
   onStop?(callback: (cause: Cause) => void): void;
+  /** Logs to `info`, once the shutdown has begun. */
+  info?(message: string): void;
   /** As a scope's `busy`. */
   busy?(name: string, watcher: WorkWatcher): () => void;
   /** Closes before it returns. Hooks are called but not awaited, and `why` tells the log so. */

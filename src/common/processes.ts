@@ -16,7 +16,7 @@ export interface ProcessInfo {
 }
 
 /** One process, on Linux. A zombie counts as gone. */
-export function readProcess(pid: number): ProcessInfo | undefined {
+export function readProcess(pid: number | 'self'): ProcessInfo | undefined {
   let text: string;
   try {
     text = builtin('node:fs').readFileSync(`/proc/${pid}/stat`, 'utf8');
@@ -29,7 +29,15 @@ export function readProcess(pid: number): ProcessInfo | undefined {
   if (fields[0] === 'Z') return undefined;
   const [, parent, group, session, , foreground] = fields.map(Number);
   const name = text.slice(text.indexOf('(') + 1, end);
-  return { pid, parent, group, session, foreground, started: fields[19], name } as ProcessInfo;
+  return {
+    pid: parseInt(text),
+    parent,
+    group,
+    session,
+    foreground,
+    started: fields[19],
+    name,
+  } as ProcessInfo;
 }
 
 function fromProc(): ProcessInfo[] {

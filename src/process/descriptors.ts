@@ -1,19 +1,6 @@
 // Node makes a pipe non-blocking when it makes a stream for it, and puts that and the terminal's mode
 // back as it exits. It gets no chance to when a re-raised signal ends it.
-import { builtin } from '../common/builtin.js';
-import { activeHandles, isStdio, type Handle } from '../common/handles.js';
-
-const O_NONBLOCK = 0o4000;
-
-/** Only Linux tells. Elsewhere a descriptor is taken to have been blocking, as nearly all are. */
-function isNonBlocking(fd: number): boolean {
-  try {
-    const info = builtin('node:fs').readFileSync(`/proc/self/fdinfo/${fd}`, 'utf8');
-    return (parseInt(info.slice(info.indexOf('flags:') + 6), 8) & O_NONBLOCK) !== 0;
-  } catch {
-    return false;
-  }
-}
+import { activeHandles, isNonBlocking, isStdio, type Handle } from '../common/handles.js';
 
 function streamOf(fd: number): Handle | undefined {
   return activeHandles().find((handle) => isStdio(handle) && handle.fd === fd);

@@ -12,7 +12,7 @@ import {
 import { platform } from '../common/platform.js';
 import { logRules, timeRules } from '../scope/rules.js';
 import type { Options } from '../types.js';
-import { isExitCode, type ExitCodes } from './status.js';
+import { isExitCode, maxExitCode, type ExitCodes } from './status.js';
 
 type Optional = 'timeout' | 'drainTimeout' | 'logger' | 'onError';
 export type Config = Required<Omit<Options, Optional | 'exitCodes'>> &
@@ -21,8 +21,12 @@ export type Config = Required<Omit<Options, Optional | 'exitCodes'>> &
 const ERROR_EVENTS = ['uncaughtException', 'unhandledRejection'] as const;
 const COMMON_SIGNALS: Record<string, number> = { SIGHUP: 1, SIGINT: 2, SIGTERM: 15, SIGBREAK: 21 };
 
+/** Windows has no number for these. A portable program may name them, as it may for `process.on`. */
+const POSIX_ONLY =
+  /^SIG(USR[12]|PIPE|ALRM|CHLD|CONT|TSTP|TTIN|TTOU|URG|XCPU|XFSZ|VTALRM|PROF|IO|POLL|PWR|SYS|TRAP|BUS|IOT)$/;
+
 /** The usual signals have the same number everywhere, which saves loading `os` in order to exit. */
-export function signalNumber(signal: NodeJS.Signals): number {
+export function signalNumber(signal: NodeJS.Signals): number | undefined {
   return COMMON_SIGNALS[signal] ?? builtin('node:os').constants.signals[signal];
 }
 
@@ -39,12 +43,14 @@ export function defaults(): Config {
 }
 
 export function anExitCode(value: unknown, name: string): void {
-  checkNumber(value, name, 'an integer from 0 to 255', isExitCode);
+  checkNumber(value, name, `an integer from 0 to ${maxExitCode()}`, isExitCode);
 }
 
 export function aSignal(value: unknown, name: string): void {
   aString(value, name);
-  const known = typeof signalNumber(value as NodeJS.Signals) === 'number';
+  const known =
+    typeof signalNumber(value as NodeJS.Signals) === 'number' ||
+    (platform.windows && POSIX_ONLY.test(value as string));
   if (!known || value === 'SIGKILL' || value === 'SIGSTOP') {
     throw outOfRange(name, 'a signal that can be caught, such as "SIGTERM"', value);
   }

@@ -3,7 +3,7 @@ import { signalNumber } from './options.js';
 
 /** The status that a shell reports for a death by `signal`. */
 export function codeOfSignal(signal: NodeJS.Signals): number {
-  return 128 + signalNumber(signal);
+  return 128 + (signalNumber(signal) ?? 0);
 }
 
 /** With its last listener gone, a signal has its default effect again. Some have two names. */

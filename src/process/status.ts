@@ -1,3 +1,4 @@
+import { platform } from '../common/platform.js';
 import type { Options } from '../types.js';
 
 export type ExitCodes = Required<NonNullable<Options['exitCodes']>>;
@@ -15,8 +16,12 @@ export interface Outcome {
 /** An exit code, or the signal to die by. */
 export type Status = number | NodeJS.Signals;
 
+export function maxExitCode(): number {
+  return platform.windows ? 2 ** 32 - 1 : 255;
+}
+
 export function isExitCode(value: unknown): value is number {
-  return Number.isInteger(value) && (value as number) >= 0 && (value as number) <= 255;
+  return Number.isInteger(value) && (value as number) >= 0 && (value as number) <= maxExitCode();
 }
 
 function resolve<T>(code: number | ((reason: T) => number), reason: T): number {

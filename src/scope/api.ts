@@ -103,6 +103,7 @@ class PublicScope {
     const life = this.#life;
     return {
       warn: (message) => life.reporter.warn(message),
+      info: (message) => life.reporter.info(() => message),
       timeLeft: () => life.deadline.left,
       onDrain: (callback) => life.drain.onBegin(callback),
       onStop: (callback) => life.reporter.onBegin(callback),

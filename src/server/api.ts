@@ -7,6 +7,7 @@ import { Predecessor } from './handover/predecessor.js';
 import { announce } from './handover/ready.js';
 import { Restarter } from './handover/restart.js';
 import { Sockets } from './handover/sockets.js';
+import { Systemd } from './handover/systemd.js';
 import { probes } from './probes.js';
 import type { ServerApi } from './types.js';
 
@@ -14,14 +15,15 @@ import type { ServerApi } from './types.js';
 export function createServerApi(closer: Closer): ServerApi {
   const predecessor = Predecessor.find(closer);
   const sockets = new Sockets(predecessor, linkOf(closer).warn);
-  const restarter = new Restarter(closer, sockets);
+  const systemd = new Systemd(linkOf(closer).warn, predecessor !== undefined);
+  const restarter = new Restarter(closer, sockets, systemd);
   let announced: Promise<void> | undefined;
   const functions: Omit<ServerApi, 'isChild'> = {
     graceful: (server, options) => graceful(closer, server, options),
     gracefulAll: (options) => gracefulAll(closer, options),
     probes: (options) => probes(closer, options),
     listen: (server, address, options) => listen(closer, sockets, server, address, options),
-    ready: () => (announced ??= announce(closer, sockets, predecessor)),
+    ready: () => (announced ??= announce(closer, sockets, systemd, restarter, predecessor)),
     restart: (options) => restarter.restart(options),
   };
   return { ...exposeAll(functions), isChild: predecessor !== undefined };

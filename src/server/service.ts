@@ -5,12 +5,22 @@ import type { Scope } from '../types.js';
 import { Connections, kindOf } from './drain/connections.js';
 import { Drain } from './drain/drain.js';
 import { interceptClose } from './drain/intercept.js';
-import { closeListener } from './drain/listener.js';
+import { closeListener, handedOver } from './drain/listener.js';
 import { awaitClosing } from './peers.js';
 import type { GracefulOptions } from './types.js';
 import { closeWebSocketsOn } from './websockets.js';
 
 const IDLE_GRACE = 250;
+
+/** Node keeps an idle connection this much longer than it has told the client. */
+const KEEP_ALIVE_BUFFER = 1000;
+
+/** In a handover nobody waits for this process, so an idle connection keeps the time that it was promised. */
+function lingering(server: Server & { keepAliveTimeout?: number }): () => boolean {
+  const until = performance.now() + (server.keepAliveTimeout || Infinity) + KEEP_ALIVE_BUFFER;
+  const isAwaited = handedOver.get(server);
+  return () => isAwaited?.() === false && performance.now() < until;
+}
 
 function counted(count: number, noun: string): string {
   return `${count} ${noun}${count === 1 ? '' : 's'}`;
@@ -33,7 +43,7 @@ function enlist(
   server: Server,
   connections: Connections,
   parent: Scope,
-  { name = `${kindOf(server)} server`, drainTimeout, idleGrace = IDLE_GRACE }: GracefulOptions,
+  { name = `${kindOf(server)} server`, drainTimeout, idleGrace }: GracefulOptions,
 ): () => boolean {
   const scope = parent.scope({ name, drainTimeout });
   const link = linkOf(scope);
@@ -44,7 +54,9 @@ function enlist(
   const watcher = { describe: () => drain?.describe() ?? '', lastCall: () => drain?.lastCall() };
   const endWork = link.busy?.(name, watcher) ?? scope.busy(name);
   const createDrain = (): Drain =>
-    new Drain(server, connections, idleGrace, {
+    new Drain(server, connections, idleGrace ?? IDLE_GRACE, {
+      // It counts on `lastCall`, which the first release's scopes do not make.
+      lingers: idleGrace === undefined && link.busy ? lingering(server) : () => false,
       ended: endWork,
       dropped: (count) =>
         link.warn(`dropped ${counted(count, 'connection')} with no whole request`),

@@ -58,6 +58,11 @@ export class Connection {
     return 'busy';
   }
 
+  /** Whether its client may send a request at the very moment of a close, and lose it. */
+  get pooled(): boolean {
+    return false;
+  }
+
   /** What makes it busy. */
   pending(): Pending[] {
     return [{ what: 'a connection', since: this.since }];

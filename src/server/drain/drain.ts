@@ -13,6 +13,8 @@ const PATROL = 250;
 const PATIENCE = 8;
 
 export interface DrainTarget {
+  /** Whether a pooled connection may stay idle beyond its grace. */
+  lingers(): boolean;
   /** No connection is busy or quiet any more. */
   ended(): void;
   /** So many connections were dropped whose request had not reached the program. */
@@ -147,12 +149,15 @@ export class Drain implements Draining, Observer {
 
   #expire(now: number): void {
     this.#receiving = receivingSockets(this.#server);
+    const lingers = this.#target.lingers();
     for (const [connection, due] of this.#quiet) {
       if (due > now) break;
       this.#quiet.delete(connection);
-      if (connection.activity === 'quiet') connection.expire();
-      if (!this.#silent.has(connection))
-        this.#silent.set(connection, { bytesRead: -1, patrols: 0 });
+      if (connection.activity === 'quiet' && !(connection.pooled && lingers)) {
+        connection.expire();
+        if (!this.#silent.has(connection))
+          this.#silent.set(connection, { bytesRead: -1, patrols: 0 });
+      }
       this.review(connection);
     }
     this.#receiving = this.#graceTimer = undefined;

@@ -78,6 +78,10 @@ export class Http1Connection extends Connection {
     return isEventStream(req.method, req.headers, contentTypeOf(response)) ? 'endless' : 'busy';
   }
 
+  override get pooled(): boolean {
+    return !this.socket.writableEnded;
+  }
+
   override pending(): Pending[] {
     const request = (currentResponse(this.socket) ?? this.#newest)?.req;
     if (!request) return super.pending();

@@ -16,8 +16,10 @@ const LULL_LIMIT = 250;
  */
 const CLUSTER_CLOSE = 100;
 
-/** Servers whose listening socket another process holds too, so that its queue outlives ours. */
+/** Servers whose listening socket systemd holds too, so that its queue outlives ours. */
 export const sharedListeners = new WeakSet<Server>();
+/** Those whose socket a successor serves on, each with a way to ask whether that waits for our exit. */
+export const handedOver = new WeakMap<Server, () => boolean>();
 
 /** Stops listening. An HTTP server's own close() would also destroy the idle connections. */
 export function closeListener(server: Server): void {
@@ -40,7 +42,8 @@ export interface Traffic {
 /** Closes the listener once the kernel has no connection queued for it, since the close resets those. */
 export async function closeListenerWhenEmpty(server: Server, traffic: Traffic): Promise<void> {
   const start = performance.now();
-  for (let round = 0; server.listening && !sharedListeners.has(server); round++) {
+  const shared = sharedListeners.has(server) || handedOver.has(server);
+  for (let round = 0; server.listening && !shared; round++) {
     // A lull shows that no client is about to connect. If none comes, an empty queue must do.
     const elapsed = performance.now() - start;
     const sign = elapsed < LULL_LIMIT ? 'events' : 'accepted';

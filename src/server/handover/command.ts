@@ -1,11 +1,11 @@
 import { builtin } from '../../common/builtin.js';
+import { noteEnvironment } from './environment.js';
 
-/** How this process was started. */
+/** How to start this program anew. */
 export interface Command {
-  execArgv: string[];
-  /** The script and its arguments. */
-  argv: string[];
+  words: string[];
   cwd: string | undefined;
+  env: NodeJS.ProcessEnv;
 }
 
 /**
@@ -21,18 +21,31 @@ function logicalFolder(real: string): string {
   }
 }
 
+function currentFolder(): string | undefined {
+  try {
+    return process.cwd();
+  } catch {
+    return undefined; // it has been removed
+  }
+}
+
 /** Must be called early: the program may change its folder or argv, and a deploy may move links. */
-export function captureCommand(): Command {
+export function noteCommand(): () => Command {
   const execArgv = [...process.execArgv];
   const argv = process.argv.slice(1);
-  let real: string;
-  try {
-    real = process.cwd();
-  } catch {
-    return { execArgv, argv, cwd: undefined }; // the folder has been removed
-  }
-  const cwd = logicalFolder(real);
+  const real = currentFolder();
+  const cwd = real && logicalFolder(real);
+  const environment = noteEnvironment();
   // Node made a relative script absolute with the real folder.
-  if (argv[0]?.startsWith(`${real}/`)) argv[0] = cwd + argv[0].slice(real.length);
-  return { execArgv, argv, cwd };
+  if (real && argv[0]?.startsWith(`${real}/`)) argv[0] = cwd + argv[0].slice(real.length);
+  return () => ({
+    // A single executable has its options and script within, and lists itself as the script.
+    words: [
+      process.execPath,
+      ...(builtin('node:sea')?.isSea() ? argv.slice(1) : [...execArgv, ...argv]),
+    ],
+    // A deploy may have removed the folder. The script can still be somewhere else.
+    cwd: cwd && builtin('node:fs').existsSync(cwd) ? cwd : undefined,
+    env: environment(),
+  });
 }

@@ -1,27 +1,23 @@
-import type { Socket } from 'node:net';
 import { builtin } from '../../common/builtin.js';
 import { coded } from '../../common/check.js';
-import { afterPoll, noop } from '../../common/loop.js';
+import { linkOf } from '../../common/link.js';
+import { afterPoll, MAX_DELAY } from '../../common/loop.js';
 import type { Closer, Release } from '../../types.js';
-import {
-  ACCEPTED,
-  onLine,
-  READY,
-  VARIABLE,
-  VERSION,
-  type HandedSocket,
-  type Handover,
-} from './protocol.js';
+import { Channel, VARIABLE, VERSION, type HandedSocket, type Handover } from './protocol.js';
+
+/** What is kept of the deadline when the wait for a predecessor is given up. */
+const MARGIN = 200;
 
 /** The process whose `restart` started this one. */
 export class Predecessor {
-  /** Until it has accepted this process, it may yet serve on, and the sockets stay its own. */
-  accepted = false;
+  readonly #closer: Closer;
   readonly #handover: Handover;
   readonly #restoreSigterm: Release;
-  #channel: Socket | undefined;
+  #channel: Channel | undefined;
+  #gaveWay = false;
 
   private constructor(closer: Closer, handover: Handover) {
+    this.#closer = closer;
     this.#handover = handover;
     // The predecessor gives up with SIGTERM. No load balancer needs a `delay` for that.
     this.#restoreSigterm = closer.onSignal('SIGTERM', () => void closer.close());
@@ -48,21 +44,53 @@ export class Predecessor {
     return this.#handover.sockets;
   }
 
+  /** Until then it may yet serve on, and the sockets stay its own. */
+  get gaveWay(): boolean {
+    return this.#gaveWay;
+  }
+
   /** Says that this process is ready, and waits to be accepted. A dead predecessor cannot object. */
   async offer(): Promise<void> {
-    const channel = new (builtin('node:net').Socket)({ fd: this.#handover.channel });
-    this.#channel = channel.on('error', noop);
-    await new Promise<void>((resolve) => {
-      onLine(channel, ACCEPTED, resolve);
-      // If it took this process with it as it went, its signal is on the way.
-      channel.on('close', () => afterPoll().then(resolve)).write(READY);
-    });
-    this.accepted = true;
+    const socket = new (builtin('node:net').Socket)({ fd: this.#handover.channel });
+    const channel = (this.#channel = new Channel(socket));
+    if (this.#handover.confirm) channel.say('confirms');
+    channel.say('ready');
+    // If it took this process with it as it went, its signal is on the way.
+    await Promise.race([channel.next('accepted'), channel.closed.then(afterPoll)]);
+  }
+
+  /** Throws if systemd, which knew the predecessor, has not `heard` of this process. */
+  takeOver(heard: boolean): void {
+    const channel = this.#channel!;
+    if (this.#handover.supervised && !heard && channel.isOpen) {
+      channel.say('unheard');
+      throw coded('ERR_CLOSER_RESTART_FAILED', 'systemd cannot be told of this process');
+    }
+    this.#gaveWay = true;
     this.#restoreSigterm();
   }
 
-  /** Lets the predecessor begin its shutdown. */
-  release(): void {
-    this.#channel?.destroy();
+  /** Lets it begin its shutdown. `restart` is called if it is asked for another meanwhile. */
+  release(restart: (timeout: number) => void): void {
+    const channel = this.#channel!;
+    if (!this.#handover.confirm) return channel.close();
+    channel.on('restart', (timeout) => restart(Number(timeout)));
+    channel.say('released');
+    channel.unref();
+    if (this.#handover.supervised) this.#outlive(channel);
+  }
+
+  /** With KillMode=mixed, systemd kills all that is left when the main process has gone. */
+  #outlive(channel: Channel): void {
+    const closer = this.#closer;
+    closer.signal.addEventListener('abort', () => channel.say('stopping'));
+    const wait = (): Promise<void> =>
+      new Promise((resolve) => {
+        const ms = Math.min(linkOf(closer).timeLeft() - MARGIN, MAX_DELAY);
+        const timer = setTimeout(resolve, Math.max(0, ms));
+        void channel.closed.then(() => resolve(clearTimeout(timer)));
+      });
+    const options = { name: 'predecessor', priority: -Infinity, timeout: Infinity };
+    void channel.closed.then(closer.bind(({ cause }) => cause.type !== 'exit' && wait(), options));
   }
 }

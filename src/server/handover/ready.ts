@@ -1,30 +1,38 @@
-import { linkOf } from '../../common/link.js';
 import { noop } from '../../common/loop.js';
 import { platform } from '../../common/platform.js';
 import type { Closer } from '../../types.js';
 import type { Predecessor } from './predecessor.js';
+import type { Restarter } from './restart.js';
 import type { Sockets } from './sockets.js';
-import { notify } from './systemd.js';
+import type { Systemd } from './systemd.js';
 
 /** Tells whoever started this process that it serves. */
 export async function announce(
   closer: Closer,
   sockets: Sockets,
+  systemd: Systemd,
+  restarter: Restarter,
   predecessor: Predecessor | undefined,
 ): Promise<void> {
+  const track = (telling: Promise<unknown>): unknown =>
+    closer.track(telling, { name: 'systemd-notify' });
+
   if (closer.state === 'running') await predecessor?.offer();
   if (closer.state !== 'running') return;
+  // Before the predecessor goes, or systemd would take its exit for the end of the service.
+  if (systemd.listens) await track(systemd.ready(predecessor && ''));
+  predecessor?.takeOver(systemd.heard);
   sockets.closeUnclaimed();
 
   // With a callback, a channel that has closed is no 'error' event.
   if (platform.pm2) process.send!('ready', noop);
-
-  if (process.env.NOTIFY_SOCKET) {
-    const tell = (...state: string[]): Promise<void> =>
-      closer.track(notify(state, linkOf(closer).warn), { name: 'systemd-notify' });
-    closer.signal.addEventListener('abort', () => sockets.handedOver || tell('STOPPING=1'));
-    // Before the predecessor goes, or systemd would take its exit for the end of the service.
-    await tell('READY=1', `MAINPID=${process.pid}`);
+  if (systemd.listens) {
+    systemd.feedWatchdog();
+    closer.signal.addEventListener(
+      'abort',
+      () => sockets.handedOver || track(systemd.tell('STOPPING=1')),
+    );
   }
-  predecessor?.release();
+  // A failure is in the log.
+  predecessor?.release((timeout) => restarter.restart({ timeout }).catch(noop));
 }

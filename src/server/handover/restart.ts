@@ -1,24 +1,17 @@
 import { builtin } from '../../common/builtin.js';
 import { aDuration, checkOptions, coded } from '../../common/check.js';
 import { linkOf } from '../../common/link.js';
-import { platform } from '../../common/platform.js';
+import { noop } from '../../common/loop.js';
 import type { Closer } from '../../types.js';
-import { sharedListeners } from '../drain/listener.js';
-import { captureCommand } from './command.js';
+import { handedOver } from '../drain/listener.js';
+import { noteCommand } from './command.js';
+import { obstacle, risk } from './obstacles.js';
 import type { Sockets } from './sockets.js';
+import { letGoOfPipes } from './stdio.js';
 import { Successor } from './successor.js';
+import type { Systemd } from './systemd.js';
 
 const READY_TIMEOUT = 60_000;
-
-/** Why a successor cannot be started here, and what to use instead. */
-function obstacle(): string | undefined {
-  if (platform.windows) return 'on Windows: use a service manager, or two instances behind a proxy';
-  if (platform.workerThread) return 'in a worker thread: call it on the main thread';
-  if (platform.pm2) return 'under pm2: use `pm2 reload`';
-  if (platform.clusterWorker) return 'in a cluster worker: let the primary fork a new one';
-  if (process.pid !== 1) return undefined;
-  return 'as PID 1, whose exit ends the container: use a rolling update of containers';
-}
 
 /** An AbortError, so that it is no failure of the shutdown that caused it. */
 function stopping(): Error {
@@ -30,12 +23,18 @@ function stopping(): Error {
 export class Restarter {
   readonly #closer: Closer;
   readonly #sockets: Sockets;
-  readonly #command = captureCommand();
+  readonly #systemd: Systemd;
+  readonly #command = noteCommand();
   #attempt: Promise<number> | undefined;
+  /** The attempt's, once it is started and so has read its code. */
+  #successor: Successor | undefined;
+  /** The timeout of a call that came after that, and which is still to be served. */
+  #again: number | undefined;
 
-  constructor(closer: Closer, sockets: Sockets) {
+  constructor(closer: Closer, sockets: Sockets, systemd: Systemd) {
     this.#closer = closer;
     this.#sockets = sockets;
+    this.#systemd = systemd;
   }
 
   restart(options?: { timeout?: number }): Promise<number> {
@@ -46,25 +45,57 @@ export class Restarter {
         coded('ERR_CLOSER_RESTART_UNSUPPORTED', `restart() cannot work ${why}`),
       );
     }
-    if (this.#attempt) return this.#attempt;
-    if (this.#closer.state !== 'running') return Promise.reject(stopping());
-    this.#attempt = this.#closer
-      .track(this.#handOver(timeout), { name: 'restart' })
-      .catch((error: Error) => {
-        this.#attempt = undefined;
-        if (error.name !== 'AbortError')
-          linkOf(this.#closer).warn(`restart failed, serving on: ${error.message}`);
-        throw error;
-      });
+    if (!this.#attempt) {
+      if (this.#closer.state !== 'running') return Promise.reject(stopping());
+      this.#attempt = this.#closer.track(this.#try(timeout), { name: 'restart' });
+    } else if (this.#successor) {
+      if (this.#again === undefined) void this.#attempt.catch(noop).then(() => this.#repeat());
+      this.#again = timeout;
+    }
     return this.#attempt;
+  }
+
+  /** There may be newer code than the last attempt's. Whoever serves now is to start it. */
+  #repeat(): void {
+    const timeout = this.#again!;
+    this.#again = undefined;
+    const successor = this.#successor;
+    if (!this.#sockets.handedOver) return void this.restart({ timeout }).catch(noop);
+    if (successor!.askToRestart(timeout)) return;
+    linkOf(this.#closer).warn(`restart() came too late: ask process ${successor!.pid} for it`);
+  }
+
+  async #try(timeout: number): Promise<number> {
+    const link = linkOf(this.#closer);
+    const systemd = this.#systemd;
+    const warning = risk();
+    if (warning) link.warn(`restart(): ${warning}`);
+    // Calls of the same moment share this attempt, which has started nothing yet.
+    await (systemd.heard && systemd.reloading());
+    try {
+      return await this.#handOver(timeout);
+    } catch (error) {
+      const { name, message } = error as Error;
+      if (name !== 'AbortError') {
+        link.warn(`restart failed, serving on: ${message}`);
+        if (systemd.heard) await systemd.ready(`Restart failed, serving on: ${message}`);
+      }
+      this.#attempt = this.#successor = undefined;
+      throw error;
+    }
   }
 
   async #handOver(timeout: number): Promise<number> {
     const closer = this.#closer;
+    if (closer.signal.aborted) throw stopping();
     const offered = this.#sockets.offer();
-    const successor = new Successor(this.#command, offered);
+    const successor = new Successor(this.#command(), offered, this.#systemd.heard);
+    this.#successor = successor;
     // For process.exit() and forceExit(), which do not wait for this function.
-    const unbind = closer.bind(successor.child, { name: 'successor', priority: Infinity });
+    const unbind = closer.bind(
+      ({ cause }) => (cause.type === 'exit' ? successor.signal('SIGTERM') : successor.dismiss()),
+      { name: 'successor', priority: Infinity },
+    );
     try {
       await successor.whenReady(timeout, closer.signal);
       // A shutdown takes the successor with it, but lets it serve during a `delay`.
@@ -72,6 +103,8 @@ export class Restarter {
         await builtin('node:events').once(closer.signal, 'abort');
       }
       if (closer.signal.aborted) throw stopping();
+      unbind();
+      await this.#sockets.handOver(successor.accept());
     } catch (error) {
       await successor.dismiss();
       throw error;
@@ -79,10 +112,25 @@ export class Restarter {
       unbind();
     }
 
-    this.#sockets.handedOver = true;
-    for (const { server } of offered) sharedListeners.add(server);
-    await successor.accept();
+    for (const { server } of offered) handedOver.set(server, () => successor.isLeaving);
+    await this.#giveWay(successor);
+    return successor.pid;
+  }
+
+  async #giveWay(successor: Successor): Promise<void> {
+    const closer = this.#closer;
+    const systemd = this.#systemd;
+    systemd.stopFeeding();
+    // A successor of the first release does not say whether systemd has heard it.
+    if (systemd.heard && !successor.confirms)
+      await systemd.tell('READY=1', `MAINPID=${successor.pid}`, 'STATUS=');
+    // Under systemd the channel stays open, since its end tells the successor of our exit.
+    if (!systemd.heard)
+      closer.bind(() => successor.hangUp(), { name: 'handover', priority: Infinity });
+    process.on('exit', letGoOfPipes);
+    // After the listeners that the hooks may add.
+    void closer.done.then(() => process.off('exit', letGoOfPipes).on('exit', letGoOfPipes));
     closer.closeOn(AbortSignal.abort(), 'restart');
-    return successor.child.pid!;
+    linkOf(closer).info?.(`process ${process.pid} has handed over to ${successor.pid}`);
   }
 }

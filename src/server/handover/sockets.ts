@@ -2,10 +2,10 @@ import type { ListenOptions, Server } from 'node:net';
 import { builtin } from '../../common/builtin.js';
 import { sharedListeners } from '../drain/listener.js';
 import { descriptorOf } from '../internals.js';
+import { Activation } from './activation.js';
 import type { Predecessor } from './predecessor.js';
 import { keyOf, type HandedSocket } from './protocol.js';
 import { removeFile } from './socket-file.js';
-import { boundAddress, takeActivatedSockets } from './systemd.js';
 
 /** A call of `listen`, and the socket that it got. */
 export interface Slot extends Omit<HandedSocket, 'fd'> {
@@ -16,12 +16,11 @@ export interface Slot extends Omit<HandedSocket, 'fd'> {
 
 /** The listening sockets of this process: those it has inherited, and those it can hand on. */
 export class Sockets {
-  /** A successor has taken over, so the sockets and their files are no longer ours. */
-  handedOver = false;
+  #handedOver = false;
   readonly #predecessor: Predecessor | undefined;
   readonly #warn: (message: string) => void;
   readonly #handed: HandedSocket[];
-  readonly #activated = takeActivatedSockets();
+  readonly #activation = new Activation();
   /** In the order of the calls, which is how a successor tells two requests for port 0 apart. */
   readonly #slots = new Set<Slot>();
   #watchingExit = false;
@@ -30,6 +29,20 @@ export class Sockets {
     this.#predecessor = predecessor;
     this.#warn = warn;
     this.#handed = [...(predecessor?.sockets ?? [])];
+  }
+
+  /** A successor has taken over, so the sockets and their files are no longer ours. */
+  get handedOver(): boolean {
+    return this.#handedOver;
+  }
+
+  /** They are the successor's from now on, unless `acceptance` fails. */
+  async handOver(acceptance: Promise<void>): Promise<void> {
+    this.#handedOver = true;
+    await acceptance.catch((error) => {
+      this.#handedOver = false;
+      throw error;
+    });
   }
 
   /** Opens a slot for `server`, with an inherited socket if there is one for `address`. */
@@ -52,18 +65,15 @@ export class Sockets {
   }
 
   drop(slot: Slot): void {
-    const borrowed = slot.fd !== undefined && !this.#predecessor?.accepted;
+    const borrowed = slot.fd !== undefined && !this.#predecessor?.gaveWay;
     if (this.#slots.delete(slot) && slot.file && !borrowed && !this.handedOver)
       removeFile(slot.file);
   }
 
   /** Closes the inherited sockets that no `listen` has claimed. */
   closeUnclaimed(): void {
-    const unclaimed = [
-      ...this.#handed.splice(0),
-      ...this.#activated.splice(0).map((fd) => ({ fd, file: undefined })),
-    ];
-    for (const { fd, file } of unclaimed) {
+    this.#activation.closeUnclaimed();
+    for (const { fd, file } of this.#handed.splice(0)) {
       builtin('node:fs').closeSync(fd);
       if (file) removeFile(file);
     }
@@ -75,15 +85,8 @@ export class Sockets {
     return listening.map((slot) => ({ ...slot, fd: descriptorOf(slot.server) }));
   }
 
-  /** The socket of systemd's that has the address, or else its next one: the unit has the last word. */
-  #claimActivated({ port, path }: ListenOptions): { fd: number; systemd: true } | undefined {
-    if (this.#activated.length === 0) return undefined;
-    const wanted = port === undefined ? path : Number(port);
-    const bound = this.#activated.map(boundAddress);
-    const at = Math.max(0, bound.indexOf(wanted));
-    if (wanted && bound[at] !== undefined && bound[at] !== wanted) {
-      this.#warn(`listen() asked for ${wanted}, and takes systemd's socket on ${bound[at]}`);
-    }
-    return { fd: this.#activated.splice(at, 1)[0]!, systemd: true };
+  #claimActivated(address: ListenOptions): { fd: number; systemd: true } | undefined {
+    const fd = this.#activation.claim(address, this.#warn);
+    return fd === undefined ? undefined : { fd, systemd: true };
   }
 }

@@ -4,33 +4,44 @@ import { builtin } from '../../common/builtin.js';
 import { coded } from '../../common/check.js';
 import { isRunning } from '../../common/child.js';
 import { MAX_DELAY, noop } from '../../common/loop.js';
+import { signalProcess } from '../../common/processes.js';
 import type { Command } from './command.js';
-import {
-  ACCEPTED,
-  onLine,
-  READY,
-  VARIABLE,
-  VERSION,
-  type HandedSocket,
-  type Handover,
-} from './protocol.js';
+import { Channel, VARIABLE, VERSION, type HandedSocket, type Handover } from './protocol.js';
+import { notePipes } from './stdio.js';
 
 /** How long a successor that is not wanted has to finish the requests it took, before SIGKILL. */
 const KILL_AFTER = 2000;
 /** How long an accepted successor has to tell systemd. */
-const RELEASE_TIMEOUT = 5000;
+const RELEASE_TIMEOUT = 10_000;
 const CHANNEL = 3;
 
-/** A process started with our listening sockets, until it is accepted or dismissed. */
-export class Successor {
-  readonly child: ChildProcess;
-  /** Missing if the process could not be started. */
-  readonly #channel: Socket | undefined;
+/**
+ * systemd waits only for a main process that is its own child, as an orphan becomes. So under it this
+ * shell is the successor's parent, and the record's `pid`, until we end it.
+ */
+const FOSTER_PARENT = `${VARIABLE}="{\\"pid\\":$$,\${${VARIABLE}#?}" "$@" & echo "pid $!" >&${CHANNEL}; wait $! 2>/dev/null`;
 
-  constructor({ execArgv, argv, cwd }: Command, sockets: HandedSocket[]) {
-    const handover: Handover = {
+function failure(what: string, code = 'ERR_CLOSER_RESTART_FAILED'): Error {
+  return coded(code, `the successor ${what}`);
+}
+
+/** A process started with our listening sockets. */
+export class Successor {
+  /** The successor, or the shell above it. */
+  readonly #child: ChildProcess;
+  readonly #fostered: boolean;
+  /** Missing if the process could not be started. */
+  readonly #channel: Channel | undefined;
+  readonly #unblockPipes = notePipes();
+  #pid: number | undefined;
+  /** The first release says nothing after `ready`, and only closes the channel. */
+  #confirms = false;
+  #stopping = false;
+
+  constructor({ words, cwd, env }: Command, sockets: HandedSocket[], supervised: boolean) {
+    const handover: Partial<Handover> = {
       version: VERSION,
-      pid: process.pid,
+      pid: supervised ? undefined : process.pid,
       channel: CHANNEL,
       sockets: sockets.map(({ key, file, systemd }, at) => ({
         fd: CHANNEL + 1 + at,
@@ -38,15 +49,38 @@ export class Successor {
         file,
         systemd,
       })),
+      confirm: true,
+      supervised,
     };
+    const [file, ...args] = supervised ? ['/bin/sh', '-c', FOSTER_PARENT, 'sh', ...words] : words;
     // Node marks what it inherits as close-on-exec, so the successor's own children get none of it.
-    this.child = builtin('node:child_process').spawn(process.execPath, [...execArgv, ...argv], {
-      // A deploy may have removed the folder. The script can still be somewhere else.
-      cwd: cwd && builtin('node:fs').existsSync(cwd) ? cwd : undefined,
-      env: { ...process.env, [VARIABLE]: JSON.stringify(handover) },
+    this.#child = builtin('node:child_process').spawn(file!, args, {
+      cwd,
+      env: { ...env, [VARIABLE]: JSON.stringify(handover) },
       stdio: ['inherit', 'inherit', 'inherit', 'pipe', ...sockets.map(({ fd }) => fd)],
     });
-    this.#channel = (this.child.stdio?.[CHANNEL] as Socket | undefined)?.on('error', noop);
+    this.#unblockPipes();
+    this.#fostered = supervised;
+    this.#pid = supervised ? undefined : this.#child.pid;
+
+    const socket = this.#child.stdio?.[CHANNEL] as Socket | undefined;
+    this.#channel = socket && new Channel(socket);
+    this.#channel?.on('pid', (pid) => (this.#pid = Number(pid)));
+    this.#channel?.on('confirms', () => (this.#confirms = true));
+    this.#channel?.on('stopping', () => (this.#stopping = true));
+  }
+
+  get pid(): number {
+    return this.#pid!;
+  }
+
+  get confirms(): boolean {
+    return this.#confirms;
+  }
+
+  /** Whether it waits for this process to exit, or systemd does. */
+  get isLeaving(): boolean {
+    return this.#stopping || (this.#confirms && !this.#channel!.isOpen);
   }
 
   /** Resolves when it is ready, or when `signal` aborts. Rejects if it ends or is late. */
@@ -59,39 +93,72 @@ export class Successor {
         else resolve();
       };
       const stopWaiting = (): void => settle();
-      const fail = (what: string, code = 'ERR_CLOSER_RESTART_FAILED'): void =>
-        settle(coded(code, `the successor ${what}`));
       const timer = setTimeout(
-        () => fail(`was not ready within ${timeout} ms`, 'ERR_CLOSER_RESTART_TIMEOUT'),
+        () => settle(failure(`was not ready within ${timeout} ms`, 'ERR_CLOSER_RESTART_TIMEOUT')),
         Math.min(timeout, MAX_DELAY),
       );
       signal.addEventListener('abort', stopWaiting);
-      this.child.on('error', (error) => fail(`could not start: ${error.message}`));
-      this.child.on('exit', (code, by) =>
-        fail(`ended with ${by ?? `status ${code}`} before it was ready`),
+      this.#child.on('error', (error) => settle(failure(`could not start: ${error.message}`)));
+      this.#child.on('exit', (code, by) =>
+        settle(failure(`ended with ${by ?? `status ${code}`} before it was ready`)),
       );
-      if (this.#channel) onLine(this.#channel, READY, stopWaiting);
+      this.#channel?.on('ready', stopWaiting);
     });
   }
 
-  /** Commits to it, and waits until it lets go of the channel. */
+  /** Lets it take over, and waits until it has. Rejects if it says that it cannot. */
   async accept(): Promise<void> {
     const channel = this.#channel!;
-    this.child.unref();
-    if (channel.destroyed) return;
-    channel.setTimeout(RELEASE_TIMEOUT, () => channel.destroy()).write(ACCEPTED);
-    await new Promise((resolve) => channel.once('close', resolve));
+    if (this.#fostered) await this.#endChild('SIGKILL');
+    channel.say('accepted');
+    let timer: NodeJS.Timeout | undefined;
+    const problem = await Promise.race([
+      channel.next('released').then(noop),
+      channel.next('unheard').then(() => 'could not tell systemd of itself'),
+      channel.closed.then(() => (this.#confirms ? 'ended as it took over' : undefined)),
+      new Promise<void>((resolve) => (timer = setTimeout(resolve, RELEASE_TIMEOUT))),
+    ]);
+    clearTimeout(timer);
+    if (problem) throw failure(problem);
+    this.#child.unref();
+    channel.unref();
+  }
+
+  /** Asks it to restart in turn. Returns false if it cannot be asked. */
+  askToRestart(timeout: number): boolean {
+    const possible = this.#confirms && this.#channel!.isOpen;
+    if (possible) this.#channel!.say('restart', timeout);
+    return possible;
+  }
+
+  /** It will hear no more from this process. */
+  hangUp(): void {
+    this.#channel?.close();
+  }
+
+  signal(name: NodeJS.Signals): void {
+    if (!this.#fostered) this.#child.kill(name);
+    // Once the channel has closed, the pid may be another's.
+    else if (this.#pid && this.#channel!.isOpen) signalProcess(this.#pid, name);
   }
 
   /** Ends it. It may have taken connections, so it is asked first. */
   async dismiss(): Promise<void> {
-    const { child } = this;
-    if (isRunning(child)) {
-      const timer = setTimeout(() => child.kill('SIGKILL'), KILL_AFTER);
-      child.kill('SIGTERM');
-      await new Promise((resolve) => child.once('exit', resolve));
-      clearTimeout(timer);
+    const timer = setTimeout(() => this.signal('SIGKILL'), KILL_AFTER);
+    if (this.#fostered && this.#channel) {
+      if (!this.#pid) await Promise.race([this.#channel.next('pid'), this.#channel.closed]);
+      this.signal('SIGTERM');
+      await this.#channel.closed;
     }
-    this.#channel?.destroy();
+    await this.#endChild('SIGTERM');
+    clearTimeout(timer);
+    this.hangUp();
+    this.#unblockPipes();
+  }
+
+  async #endChild(signal: NodeJS.Signals): Promise<void> {
+    if (!isRunning(this.#child)) return;
+    this.#child.kill(signal);
+    await new Promise((resolve) => this.#child.once('exit', resolve));
   }
 }

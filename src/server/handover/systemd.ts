@@ -1,47 +1,73 @@
 import { builtin } from '../../common/builtin.js';
+import { MAX_DELAY } from '../../common/loop.js';
+import { platform } from '../../common/platform.js';
 
-const FIRST_FD = 3;
-const NOTIFY_TIMEOUT = 2000;
-
-/** The descriptors of socket activation. Their variables are removed, as systemd's own library does. */
-export function takeActivatedSockets(): number[] {
-  const { LISTEN_PID, LISTEN_FDS } = process.env;
-  if (Number(LISTEN_PID) !== process.pid) return [];
-  for (const name of ['LISTEN_PID', 'LISTEN_PIDFDID', 'LISTEN_FDS', 'LISTEN_FDNAMES']) {
-    delete process.env[name];
-  }
-  return Array.from({ length: Number(LISTEN_FDS) || 0 }, (_, index) => FIRST_FD + index);
-}
-
-/** The port or path that `fd` is bound to. Node can tell only of a socket that it has taken over. */
-export function boundAddress(fd: number): number | string | undefined {
-  const fs = builtin('node:fs');
-  const find = (table: string, inodeColumn: number): string[] | undefined => {
-    try {
-      const inode = String(fs.fstatSync(fd).ino);
-      const lines = fs.readFileSync(`/proc/self/net/${table}`, 'utf8').split('\n');
-      return lines.map((line) => line.trim().split(/ +/)).find((row) => row[inodeColumn] === inode);
-    } catch {
-      return undefined;
-    }
-  };
-  const tcp = find('tcp', 9) ?? find('tcp6', 9);
-  if (tcp) return parseInt(tcp[1]!.split(':')[1]!, 16);
-  return find('unix', 6)?.slice(7).join(' ').replace(/^@/, '\0');
-}
+const NOTIFY_TIMEOUT = 5000;
+const FEEDS_PER_WATCHDOG = 3;
 
 /**
- * Sends state to systemd. Node has no unix datagram socket, so systemd-notify does it. That waits
- * until the message is taken, which lets systemd tell whose it is. A failure is only a warning.
+ * Node has no unix datagram socket, so systemd-notify sends the state. That waits until the message
+ * is taken, which lets systemd tell whose it is. Gives the reason if it failed.
  */
-export function notify(assignments: string[], warn: (message: string) => void): Promise<void> {
-  return new Promise((resolve) => {
-    const { execFile } = builtin('node:child_process');
+function send(state: string[]): Promise<string | undefined> {
+  return new Promise<string | undefined>((resolve) => {
     const options = { timeout: NOTIFY_TIMEOUT, killSignal: 'SIGKILL' } as const;
-    execFile('systemd-notify', assignments, options, (error) => {
-      const why = error?.killed ? 'it timed out' : error?.message.trim();
-      if (error) warn(`systemd-notify could not send ${assignments.join(' ')}: ${why}`);
-      resolve();
-    });
-  });
+    builtin('node:child_process').execFile('systemd-notify', state, options, (error) =>
+      resolve(error?.killed ? 'it timed out' : error?.message.trim()),
+    );
+  }).catch((error: Error) => error.message);
+}
+
+/** What this process tells systemd. A message that cannot be sent is only a warning. */
+export class Systemd {
+  readonly #warn: (message: string) => void;
+  #heard = false;
+  #feeding: NodeJS.Timeout | undefined;
+
+  constructor(warn: (message: string) => void, isSuccessor: boolean) {
+    this.#warn = warn;
+    // It names the first process of the line.
+    if (isSuccessor && process.env.WATCHDOG_PID) process.env.WATCHDOG_PID = String(process.pid);
+  }
+
+  /** Only the main process speaks for a unit. */
+  get listens(): boolean {
+    return Boolean(process.env.NOTIFY_SOCKET) && !platform.clusterWorker && !platform.workerThread;
+  }
+
+  /** Whether systemd has taken this process for the unit's main one. */
+  get heard(): boolean {
+    return this.#heard;
+  }
+
+  /** Resolves with whether it was sent. */
+  async tell(...state: string[]): Promise<boolean> {
+    const why = await send(state);
+    if (why) this.#warn(`systemd-notify could not send ${state.join(' ')}: ${why}`);
+    return !why;
+  }
+
+  /** A `status` replaces what `systemctl status` shows. */
+  async ready(status?: string): Promise<void> {
+    const text = status === undefined ? [] : [`STATUS=${status.replaceAll('\n', ' ')}`];
+    if (await this.tell('READY=1', `MAINPID=${process.pid}`, ...text)) this.#heard = true;
+  }
+
+  async reloading(): Promise<void> {
+    const now = process.hrtime.bigint() / 1000n;
+    await this.tell('RELOADING=1', `MONOTONIC_USEC=${now}`, 'STATUS=Reloading');
+  }
+
+  /** From the event loop, so that systemd notices when that is blocked. */
+  feedWatchdog(): void {
+    const { WATCHDOG_USEC, WATCHDOG_PID = process.pid } = process.env;
+    const ms = Number(WATCHDOG_USEC) / 1000 / FEEDS_PER_WATCHDOG;
+    if (!(ms > 0) || Number(WATCHDOG_PID) !== process.pid) return;
+    this.#feeding = setInterval(() => this.tell('WATCHDOG=1'), Math.min(ms, MAX_DELAY)).unref();
+  }
+
+  /** A successor is the main process now, and a hang of its own must not be hidden. */
+  stopFeeding(): void {
+    clearInterval(this.#feeding);
+  }
 }

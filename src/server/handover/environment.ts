@@ -1,0 +1,35 @@
+import { builtin } from '../../common/builtin.js';
+
+/** The names that the system gave this process. Only Linux keeps them. */
+function namesAtStart(): Set<string> | undefined {
+  try {
+    const entries = builtin('node:fs').readFileSync('/proc/self/environ', 'utf8').split('\0');
+    return new Set(entries.map((entry) => entry.split('=')[0]!));
+  } catch {
+    return undefined;
+  }
+}
+
+function readEnvFiles(): NodeJS.Dict<string> {
+  const options = process.execArgv.join('\0').matchAll(/--env-file(?:-if-exists)?[=\0]([^\0]+)/g);
+  const { existsSync, readFileSync } = builtin('node:fs');
+  const files = Array.from(options, ([, file]) => file!).filter(existsSync);
+  const parse = (file: string): object => builtin('node:util').parseEnv(readFileSync(file, 'utf8'));
+  return Object.assign({}, ...files.map(parse));
+}
+
+/**
+ * Notes the variables that --env-file or a preload has added by now. Neither replaces a variable that
+ * is set, so the result gives the environment without them, for a successor to load anew.
+ */
+export function noteEnvironment(): () => NodeJS.ProcessEnv {
+  const names = namesAtStart();
+  const added = Object.keys(process.env).filter((name) => names && !names.has(name));
+  const loaded = names
+    ? Object.fromEntries(added.map((name) => [name, process.env[name]]))
+    : readEnvFiles();
+  return () =>
+    Object.fromEntries(
+      Object.entries(process.env).filter(([name, value]) => loaded[name] !== value),
+    );
+}

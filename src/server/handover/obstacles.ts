@@ -1,0 +1,38 @@
+import { builtin } from '../../common/builtin.js';
+import { platform } from '../../common/platform.js';
+import { readProcess } from '../../common/processes.js';
+
+const CONTAINER_INIT = /^(docker-init|podman-init|tini(-static)?|dumb-init|catatonit)$/;
+const ROLLING_UPDATE = 'use a rolling update of containers';
+
+/** Such an init exits with its first child. Its others are orphans that it has adopted. */
+function isChildOfInit(): boolean {
+  const self = readProcess('self');
+  const parent = self && readProcess(self.parent);
+  if (!parent || !CONTAINER_INIT.test(parent.name)) return false;
+  const pids = builtin('node:fs').readdirSync('/proc').map(Number).filter(Boolean);
+  const siblings = pids.map(readProcess).filter((each) => each?.parent === parent.pid);
+  return siblings.every((each) => Number(each!.started) >= Number(self.started));
+}
+
+/** Why a successor cannot be started here, and what to use instead. */
+export function obstacle(): string | undefined {
+  if (platform.windows) return 'on Windows: use a service manager, or two instances behind a proxy';
+  if (platform.workerThread) return 'in a worker thread: call it on the main thread';
+  if (platform.pm2) return 'under pm2: use `pm2 reload`';
+  if (platform.clusterWorker) return 'in a cluster worker: let the primary fork a new one';
+  if (process.env.SUPERVISOR_ENABLED) {
+    return 'under supervisord, which takes this exit for the end: use `supervisorctl restart`';
+  }
+  if (process.pid === 1) return `as PID 1, whose exit ends the container: ${ROLLING_UPDATE}`;
+  if (isChildOfInit()) return `under a container's init, which exits with it: ${ROLLING_UPDATE}`;
+  return undefined;
+}
+
+/** Why a restart may well end the service, where that is not certain. */
+export function risk(): string | undefined {
+  // A desktop's terminal is a unit too, and passes these on to all that is started in it.
+  const { INVOCATION_ID, NOTIFY_SOCKET, SYSTEMD_EXEC_PID = process.pid } = process.env;
+  if (!INVOCATION_ID || NOTIFY_SOCKET || Number(SYSTEMD_EXEC_PID) !== process.pid) return undefined;
+  return 'this systemd unit has no notify socket, so it may stop when this process exits: set Type=notify and NotifyAccess=all';
+}

@@ -1,0 +1,31 @@
+// Both processes of a handover write to the same pipes, and so share whether those block. A blocking
+// one lets a log reader that stalls freeze the server.
+import { builtin } from '../../common/builtin.js';
+import { activeHandles, isNonBlocking, isStdio, type Handle } from '../../common/handles.js';
+import { platform } from '../../common/platform.js';
+
+function pipes(): Handle[] {
+  return activeHandles().filter((handle) => isStdio(handle) && !('isTTY' in handle));
+}
+
+/**
+ * Starting a child makes the pipes that it inherits blocking, and so may its exit. Call this before,
+ * and the result after each.
+ */
+export function notePipes(): () => void {
+  const onPurpose = pipes().filter(({ fd }) => platform.linux && !isNonBlocking(fd!));
+  return () => {
+    for (const pipe of pipes()) if (!onPurpose.includes(pipe)) pipe._handle?.setBlocking?.(false);
+  };
+}
+
+/** Node's exit would put each pipe back as it found it, unless the descriptor is another by then. */
+export function letGoOfPipes(): void {
+  const fs = builtin('node:fs');
+  for (const fd of [0, 1, 2]) {
+    const stats = fs.fstatSync(fd);
+    if (!stats.isFIFO() && !stats.isSocket()) continue;
+    fs.closeSync(fd);
+    fs.openSync('/dev/null', 'r+');
+  }
+}
