@@ -1,5 +1,6 @@
 // Node makes a pipe non-blocking when it makes a stream for it, and puts that and the terminal's mode
 // back as it exits. It gets no chance to when a re-raised signal ends it.
+import { isLoaded } from '../common/builtin.js';
 import { activeHandles, isNonBlocking, isStdio, type Handle } from '../common/handles.js';
 
 function streamOf(fd: number): Handle | undefined {
@@ -13,8 +14,8 @@ export function noteDescriptors(): () => void {
     // stdin is last, since it may be the same socket as the others.
     for (const fd of [2, 1, 0]) {
       const changed = !cameNonBlocking[fd];
-      // A stdin that is unref'd is not listed. If its descriptor has changed, it exists.
-      const hidden = fd === 0 && changed && isNonBlocking(fd);
+      // A stdin that is unref'd is not listed. If its descriptor has changed, it exists. Bun lists nothing.
+      const hidden = fd === 0 && (!isLoaded('events') || (changed && isNonBlocking(fd)));
       const stream = (hidden ? process.stdin : streamOf(fd)) as Handle & Partial<NodeJS.ReadStream>;
       try {
         if (changed) stream?._handle?.setBlocking?.(true);

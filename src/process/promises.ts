@@ -11,9 +11,9 @@ function callersOf(callee: Function): string[] {
   const frames = site.stack;
   Error.prepareStackTrace = prepareStackTrace;
   return Array.from(frames, (at) =>
-    at.getLineNumber() === null
+    !at.getLineNumber()
       ? String(at.getFunctionName())
-      : `${at.getFileName()}:${at.getEnclosingLineNumber()}:${at.getEnclosingColumnNumber()}`,
+      : `${at.getFileName()}:${at.getEnclosingLineNumber?.()}:${at.getEnclosingColumnNumber?.()}`,
   );
 }
 

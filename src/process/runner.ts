@@ -1,6 +1,6 @@
 // Whether the process belongs to a test runner or the REPL. No environment variable is asked, since
 // a program that a test spawns inherits those.
-import { builtin } from '../common/builtin.js';
+import { builtin, isLoaded } from '../common/builtin.js';
 
 /** For a preload or a setup file, which comes before the runner's globals. */
 const RUNNER_SCRIPT = /(node_modules|bin)[\\/](\.bin[\\/])?_?(mocha|jest|vitest)([\\/.]|$)/;
@@ -23,10 +23,9 @@ function hasRunnerGlobals(): boolean {
 
 /** A program may import node:test and run no test. This listener comes with the first one. */
 function runsNodeTest(): boolean {
-  const { moduleLoadList } = process as { moduleLoadList?: string[] };
   return (
     process.listeners('beforeExit').some(({ name }) => name === 'exitHandler') &&
-    moduleLoadList?.includes('NativeModule internal/test_runner/harness') === true
+    isLoaded('internal/test_runner/harness')
   );
 }
 

@@ -1,5 +1,6 @@
 import type { Writable } from 'node:stream';
 import { mayHoldOutput } from '../closeables/stream.js';
+import { isLoaded } from '../common/builtin.js';
 import { noop } from '../common/loop.js';
 
 /**
@@ -8,11 +9,7 @@ import { noop } from '../common/loop.js';
  * A runtime that keeps no such list gets the slow and safe answer.
  */
 function mayBeLoaded(name: string): boolean {
-  const { moduleLoadList } = process as { moduleLoadList?: string[] };
-  return (
-    !moduleLoadList?.includes('NativeModule events') ||
-    moduleLoadList.includes(`NativeModule ${name}`)
-  );
+  return !isLoaded('events') || isLoaded(name);
 }
 
 /** Writes to stderr. If that is a closed pipe, the line is lost and no further error comes of it. */

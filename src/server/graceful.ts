@@ -14,7 +14,7 @@ import { LINK } from '../common/link.js';
 import { toRelease } from '../common/release.js';
 import type { Release, Scope } from '../types.js';
 import { ownServerOf } from './internals.js';
-import { kindOf } from './drain/connections.js';
+import { kindOf } from './drain/kind.js';
 import { Service } from './service.js';
 import type { GracefulOptions } from './types.js';
 import { isWebSocketServer, manageWebSockets } from './websockets.js';

@@ -96,3 +96,9 @@ export function ownServerOf(webSockets: object): Server | undefined {
 export function tellsReceiving(server: Server): boolean {
   return hasMethod(bySymbol(server, 'http.server.connections'), 'active');
 }
+
+/** Keeps Bun's close() from cutting off idle connections and unsent replies. Test: "a large reply". */
+export function spareIdleOnBun(server: Server): void {
+  const native = bySymbol<{ closeIdleConnections?(): number }>(server, '::bunternal::');
+  if (native) Reflect.defineProperty(native, 'closeIdleConnections', { value: () => 0 });
+}

@@ -41,8 +41,8 @@ describe('pm2, with the file from the docs', () => {
   }
 
   for (const [title, settings] of [
-    ['SIGINT', {}],
-    ['shutdown_with_message', { shutdown_with_message: true }],
+    ['SIGINT', { shutdown_with_message: false }],
+    ['shutdown_with_message', {}],
   ]) {
     it(`reloads two cluster workers under load by ${title}, loses nothing and runs every hook`, async () => {
       const { pm2, port, closed, errors } = await startApp(settings);

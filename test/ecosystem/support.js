@@ -52,12 +52,12 @@ export async function collector({ secure } = {}) {
   return { url, text: () => Buffer.concat(bodies).toString('latin1') };
 }
 
-/** Stops `program` under 50 keep-alive clients. It must lose no request, and end in silence. */
-export async function stopUnderLoad(program) {
-  const load = new Load({ port: program.port, host: program.host });
+/** Stops `program` under 50 keep-alive clients. It must lose no request, and log no more than `stderr`. */
+export async function stopUnderLoad(program, { stderr = '', ...options } = {}) {
+  const load = new Load({ port: program.port, host: program.host }, options);
   await load.more(500);
   program.kill('SIGTERM');
   expect(await load.finished).to.deep.include({ lost: [], refused: 50 });
-  expect(await program.ended).to.include({ status: 'SIGTERM', stderr: '' });
+  expect(await program.ended).to.include({ status: 'SIGTERM', stderr });
   return load;
 }

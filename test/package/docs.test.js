@@ -1,3 +1,4 @@
+import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
 import { expect } from 'chai';
@@ -40,13 +41,17 @@ describe('the docs', () => {
   it('have systemd units that pass systemd-analyze verify', async function () {
     needs(this, 'systemd-analyze', '--version');
     const folder = tempFolder();
-    const units = ['app.service', 'app.socket'].map((name) => {
-      fs.writeFileSync(
-        `${folder}/${name}`,
-        deployFile(name).replace('/usr/bin/node', process.execPath),
-      );
-      return `${folder}/${name}`;
-    });
+    const [version] = /\d+/.exec(execFileSync('systemd-analyze', ['--version']));
+    const service = version < 253 ? 'app-252.service' : 'app.service';
+    const units = Object.entries({ 'app.service': service, 'app.socket': 'app.socket' }).map(
+      ([name, source]) => {
+        fs.writeFileSync(
+          `${folder}/${name}`,
+          deployFile(source).replace('/usr/bin/node', process.execPath),
+        );
+        return `${folder}/${name}`;
+      },
+    );
     const { status, stderr } = await new Program(['systemd-analyze', 'verify', ...units]).ended;
     // A key or value that systemd cannot read is only a warning.
     expect(stderr).not.to.match(/app\.(service|socket)/);

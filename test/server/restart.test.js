@@ -1,8 +1,19 @@
 import fs from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'chai';
 import { certificate } from '../support/certificate.js';
-import { Client, Load } from '../support/clients.js';
-import { asPid1, fixture, isAlive, needs } from '../support/program.js';
+import { Client, Load, rawClient, requestText } from '../support/clients.js';
+import {
+  asPid1,
+  command,
+  eventually,
+  fixture,
+  isAlive,
+  needs,
+  onTerminal,
+  quote,
+} from '../support/program.js';
+import { firstRelease } from '../support/releases.js';
 import { rejection } from '../support/scope.js';
 import { Deploy, TCP } from './deploy.js';
 
@@ -91,7 +102,7 @@ describe('restart', () => {
       const loads = targets.map((target) => new Load(target, { clients: 4, keepAlive: false }));
       const [, successor] = await deploy
         .release({ fault, timeout })
-        .hangUp(new RegExp(`^(?:starting (\\d+))?.*rejected ERR_CLOSER_RESTART_${code}`, 's'));
+        .hangUp(new RegExp(`^(?:.*starting (\\d+))?.*rejected ERR_CLOSER_RESTART_${code}`, 's'));
       await deploy.program.printed(`restart failed, serving on: the successor ${why}`, 'stderr');
       expect(isAlive(successor)).to.equal(false);
       for (const target of targets) expect(await get(target)).to.equal(`v1 ${deploy.pid}`);
@@ -119,6 +130,121 @@ describe('restart', () => {
     });
   }
 
+  it('upgrades from the first release and rolls back to it, under load', async function () {
+    const source = firstRelease(this);
+    const deploy = new Deploy().release({ listen: [TCP], source });
+    const load = new Load((await deploy.start())[0], { clients: 4 });
+    for (const [at, settings] of [{}, { source }].entries()) {
+      await deploy.release(settings).restart();
+      await load.until(() => load.bodies.has(`v${at + 2} ${deploy.pid}`));
+    }
+    expect(await load.stop()).to.deep.include({ lost: [], refused: 0 });
+    expect((await deploy.stop()).stderr).to.equal('');
+  }).timeout(120_000);
+
+  it('leaves stdout non-blocking, after a bad deploy and after a good one', async () => {
+    const deploy = new Deploy().release({ listen: [TCP] });
+    const [target] = await deploy.start();
+    await get(target, '/log');
+    await deploy.release({ fault: 'crash' }).hangUp(/rejected/);
+    expect(await get(target, '/blocking')).to.equal('false');
+    await deploy.release().restart();
+    await deploy.program.exited;
+    expect(await get(target, '/blocking')).to.equal('false');
+    deploy.program.child.stdout.pause();
+    for (let n = 0; n < 300; n++) expect(await get(target, '/log')).to.match(/^v3/);
+  });
+
+  it('reads --env-file anew, and keeps what the host and the program have set', async () => {
+    const deploy = new Deploy().release({ listen: [TCP] });
+    const file = `${deploy.folder}/.env`;
+    fs.writeFileSync(file, 'SECRET=first\nOUTER=same');
+    const words = [process.execPath, `--env-file=${file}`, deploy.script];
+    const [target] = await deploy.start(words, { env: { OUTER: 'same' } });
+    for (const [text, secret] of [
+      ['SECRET=second\nOUTER=of the file', 'second'],
+      ['', 'undefined'],
+    ]) {
+      fs.writeFileSync(file, text);
+      await deploy.program.printed(`closed ${await deploy.restart()} restart`);
+      expect(await get(target, '/env')).to.equal(`${secret} same set by the first`);
+    }
+  });
+
+  for (const [signal, seen] of [
+    ['SIGHUP', /got SIGHUP/],
+    ['SIGURG', /asked again/],
+  ]) {
+    for (const fault of [undefined, 'late']) {
+      it(`starts the code of a call that came while a ${fault ? 'bad' : 'good'} successor was starting (${signal})`, async () => {
+        const deploy = new Deploy().release({ listen: [TCP] });
+        const gate = `${deploy.folder}/gate`;
+        const [target] = await deploy.start();
+        await deploy.release({ gate, fault }).hangUp(/listening/);
+        const from = deploy.release().program.stdout.length;
+        process.kill(deploy.pid, signal);
+        await deploy.program.until(() => seen.test(deploy.program.stdout.slice(from)));
+        fs.writeFileSync(gate, '');
+        expect(await eventually(async () => (await get(target)).startsWith('v3'))).to.equal(true);
+      });
+    }
+  }
+
+  describe('with an idle connection', () => {
+    async function handedOver(settings) {
+      const deploy = new Deploy().release({ listen: [TCP], options: {}, ...settings });
+      const socket = await rawClient((await deploy.start())[0]);
+      await socket.send(requestText('/'));
+      await socket.received('v1');
+      await deploy.restart();
+      return { socket, program: deploy.program };
+    }
+
+    it('keeps it beyond the idle grace, until its next reply says close', async () => {
+      const { socket, program } = await handedOver({ keepAliveTimeout: 1e6 });
+      await sleep(1000);
+      await socket.send(requestText('/'));
+      expect(await socket.ended).to.equal('closed');
+      expect(socket.text).to.match(/keep-alive.*Connection: close.*v1/s);
+      expect(await program.exited).to.equal(0);
+    });
+
+    for (const [limit, settings] of Object.entries({
+      keepAliveTimeout: { keepAliveTimeout: 500, configure: { timeout: 1e7 } },
+      "the drain's time": { keepAliveTimeout: 1e6, configure: { drainTimeout: 700 } },
+      'an idleGrace of its own': {
+        keepAliveTimeout: 1e6,
+        configure: { timeout: 1e7 },
+        options: { idleGrace: 10 },
+      },
+    })) {
+      it(`closes it at ${limit}, with no failure`, async () => {
+        const { socket, program } = await handedOver(settings);
+        expect([await socket.ended, await program.exited, program.stderr]).to.eql([
+          'closed',
+          0,
+          '',
+        ]);
+      });
+    }
+  });
+
+  it('logs a handover to info, with both pids', async () => {
+    const deploy = new Deploy().release({ listen: [TCP], info: true });
+    await deploy.start();
+    const old = await deploy.restart();
+    await deploy.program.printed(`process ${old} has handed over to ${deploy.pid}`);
+  });
+
+  it('is not what the example does when its terminal closes', async function () {
+    const words = command('examples/deploy/server.js');
+    const terminal = onTerminal(this, `exec ${quote(words)}`, { env: { PORT: 0 } });
+    const [, pid, port] = await terminal.printed(/(\d+) is listening on (\d+)/);
+    terminal.kill('SIGKILL');
+    expect(await eventually(() => !isAlive(pid))).to.equal(true);
+    expect((await rejection(get({ port }))).code).to.equal('ECONNREFUSED');
+  });
+
   it('refuses a handover of a version that it cannot read', async () => {
     const env = { EXIT_CLOSER_HANDOVER: JSON.stringify({ version: 99, pid: process.pid }) };
     const { status, stderr } = await new Deploy().release({ listen: [] }).launch(undefined, { env })
@@ -132,11 +258,22 @@ describe('restart, where it cannot work', () => {
   const start = fixture('test/server/fixtures/restart-refused.js');
   const pm2 = start.with({ env: { pm_id: '0' }, stdio: ['pipe', 'pipe', 'pipe', 'ipc'] });
 
+  function underInit(context) {
+    needs(context, 'tini', '--version');
+    return asPid1(context, ['tini', '--', ...start.command()]);
+  }
+
   for (const [where, launch, advice] of [
     ['as PID 1', (context) => asPid1(context, start.command()), 'rolling update'],
     ['in a cluster worker', () => start('cluster'), 'primary'],
     ['in a worker thread', () => start('thread'), 'main thread'],
     ['under pm2', () => pm2(), 'pm2 reload'],
+    [
+      'under supervisord',
+      () => start.with({ env: { SUPERVISOR_ENABLED: '1' } })(),
+      'supervisorctl',
+    ],
+    ["under a container's init", underInit, 'rolling update'],
     ['with process.platform set to win32', () => start('windows'), 'service manager'],
   ]) {
     it(`rejects ${where}, and says what to use`, async function () {

@@ -1,10 +1,13 @@
 import fs from 'node:fs';
 import { expect } from 'chai';
 import { Client, freePort } from '../support/clients.js';
-import { command, needs, Program } from '../support/program.js';
+import { command, eventually, fixture, isAlive, needs, Program } from '../support/program.js';
+import { firstRelease } from '../support/releases.js';
 import { Deploy, TCP } from './deploy.js';
 
 const get = async (target, path) => (await new Client(target, { keepAlive: false }).get(path)).body;
+
+const hosted = fixture('test/server/fixtures/hosted.js');
 
 describe('with systemd', () => {
   beforeEach(function () {
@@ -57,8 +60,8 @@ describe('with systemd', () => {
     expect(await get(target)).to.match(/^v1/);
   });
 
-  it('sends READY and MAINPID for each good process, and STOPPING only at the final exit', async () => {
-    const deploy = new Deploy().release({ listen: [TCP] });
+  /** A socket that stands for systemd's. Its program prints each message. */
+  async function manage(deploy) {
     const NOTIFY_SOCKET = `${deploy.folder}/notify`;
     const reader = command('test/server/fixtures/notify-socket.js');
     const manager = new Program([
@@ -69,18 +72,117 @@ describe('with systemd', () => {
       ...reader,
     ]);
     await manager.printed('Listening', 'stderr');
+    return { manager, env: { NOTIFY_SOCKET } };
+  }
 
-    await deploy.start(undefined, { env: { NOTIFY_SOCKET } });
+  it('sends READY and MAINPID for each good process, and STOPPING only at the final exit', async () => {
+    const deploy = new Deploy().release({ listen: [TCP] });
+    const { manager, env } = await manage(deploy);
+    await deploy.start(undefined, { env });
     await deploy.release({ fault: 'crash' }).hangUp(/rejected/);
     const first = await deploy.release().restart();
     expect(await deploy.program.exited).to.equal(0);
     expect((await deploy.stop()).stderr).not.to.include('systemd-notify');
     await manager.printed('STOPPING');
-    expect(manager.lines).to.eql([
+    expect(manager.lines.map((line) => line.replace(/USEC=\d+/, 'USEC=n'))).to.eql([
       `READY=1 MAINPID=${first}`,
-      `READY=1 MAINPID=${deploy.pid}`,
+      'RELOADING=1 MONOTONIC_USEC=n STATUS=Reloading',
+      `READY=1 MAINPID=${first} STATUS=Restart failed, serving on: the successor ended with status 1 before it was ready`,
+      'RELOADING=1 MONOTONIC_USEC=n STATUS=Reloading',
+      `READY=1 MAINPID=${deploy.pid} STATUS=`,
       'STOPPING=1',
     ]);
+  });
+
+  for (const [fault, why] of [
+    ['mute', 'could not tell systemd'],
+    ['block', 'was not ready'],
+  ]) {
+    it(`serves on, and ends a successor that is no good (${fault})`, async () => {
+      const deploy = new Deploy();
+      deploy.release({ listen: [{ path: deploy.socket }] });
+      const [target] = await deploy.start(undefined, await manage(deploy));
+      const timeout = fault === 'block' ? 1500 : undefined;
+      const [, successor] = await deploy
+        .release({ fault, timeout })
+        .hangUp(/^(?:.*starting (\d+))?.*rejected/s);
+      await deploy.program.printed(`serving on: the successor ${why}`, 'stderr');
+      expect(await eventually(() => !isAlive(successor))).to.equal(true);
+      expect(await get(target)).to.equal(`v1 ${deploy.pid}`);
+    });
+  }
+
+  it('upgrades from the first release and rolls back to it', async function () {
+    const source = firstRelease(this);
+    const deploy = new Deploy().release({ listen: [TCP], source });
+    const { manager, env } = await manage(deploy);
+    const [target] = await deploy.start(undefined, { env });
+    for (const [at, settings] of [{}, {}, { source }].entries()) {
+      const old = await deploy.release(settings).restart();
+      await manager.printed(`MAINPID=${deploy.pid}`);
+      await deploy.program.printed(`closed ${old} restart`);
+      expect(await get(target)).to.equal(`v${at + 2} ${deploy.pid}`);
+    }
+    expect((await deploy.stop()).stderr).to.equal('');
+  }).timeout(120_000);
+
+  it('feeds the watchdog from each main process in turn', async () => {
+    const deploy = new Deploy().release({ listen: [TCP] });
+    const { manager, env } = await manage(deploy);
+    const words = ['sh', '-c', 'WATCHDOG_PID=$$ exec "$@"', 'sh', process.execPath, deploy.script];
+    await deploy.start(words, { env: { ...env, WATCHDOG_USEC: 600_000 } });
+    await manager.printed('WATCHDOG=1');
+    await deploy.restart();
+    await deploy.program.exited;
+    const fed = () => manager.stdout.split('WATCHDOG=1').length;
+    const before = fed();
+    await manager.until(() => fed() > before + 2);
+    expect((await deploy.stop()).stderr).to.equal('');
+  });
+
+  it("does not let the watchdog's timer keep a process alive", async () => {
+    const { env } = await manage(new Deploy());
+    const program = hosted.with({ env: { ...env, WATCHDOG_USEC: 600_000 } })('ready');
+    expect(await program.ended).to.include({ status: 0, stderr: '' });
+  });
+
+  it('hears only the primary of a cluster', async () => {
+    const { manager, env } = await manage(new Deploy());
+    const program = new Program(command('examples/deploy/cluster.js'), {
+      env: { ...env, PORT: 0 },
+    });
+    await program.printed(/is listening.*is listening/s);
+    await manager.printed('READY');
+    program.kill('SIGUSR2');
+    await program.stop('SIGTERM', 'database closed');
+    await manager.printed('STOPPING');
+    expect(manager.lines).to.eql([`READY=1 MAINPID=${program.child.pid}`, 'STOPPING=1']);
+  });
+
+  for (const how of ['alone', 'beside listen']) {
+    it(`leaves an activated socket and its variables to a program that uses them itself (${how})`, async () => {
+      const port = await freePort();
+      const words = ['systemd-socket-activate', '-l', `127.0.0.1:${port}`];
+      const program = new Program([...words, ...hosted.command('ownSocket', how)]);
+      await program.printed('as 3.', 'stderr');
+      await get({ port });
+      await program.printed('ready');
+      expect(await get({ port })).to.equal('1');
+    });
+  }
+
+  it('only warns if starting systemd-notify throws', async () => {
+    const { status, stderr } = await hosted.with({ env: { NOTIFY_SOCKET: '/nobody' } })(
+      'hugeEnvironment',
+    ).ended;
+    expect([status, /could not send READY=1.*E2BIG/.test(stderr)]).to.eql([0, true]);
+  });
+
+  it('warns of a restart under a unit with no notify socket', async () => {
+    const deploy = new Deploy().release({ listen: [TCP] });
+    await deploy.start(undefined, { env: { INVOCATION_ID: 'abc', SYSTEMD_EXEC_PID: undefined } });
+    await deploy.restart();
+    await deploy.program.printed('has no notify socket', 'stderr');
   });
 
   for (const [title, env] of [

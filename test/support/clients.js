@@ -124,7 +124,10 @@ export class Load {
   #stopped = false;
   #waiting = [];
 
-  constructor(target, { clients = 50, keepAlive = true, path = '/', reconnect = true } = {}) {
+  constructor(
+    target,
+    { clients = 50, keepAlive = true, path = '/', headers: sent, reconnect = true } = {},
+  ) {
     const deadline = Date.now() + MAX_TIME;
     const run = async () => {
       const client = new Client(target, { keepAlive });
@@ -135,7 +138,7 @@ export class Load {
         Date.now() < deadline
       ) {
         try {
-          const { status, headers, body } = await client.get(path);
+          const { status, headers, body } = await client.get(path, { headers: sent });
           if (status !== 200) throw new Error(`status ${status}`);
           this.answered++;
           this.bodies.set(body, (this.bodies.get(body) ?? 0) + 1);

@@ -8,6 +8,8 @@ import { afterTest } from './cleanup.js';
 
 export const ROOT = fileURLToPath(new URL('../../', import.meta.url));
 
+const WINDOWS = process.platform === 'win32';
+
 /** The command that runs the programs under test. `npm run test:runtimes` sets it for Bun and Deno. */
 export const RUNTIME = JSON.parse(process.env.TEST_RUNTIME ?? 'null') ?? [process.execPath];
 
@@ -20,7 +22,7 @@ export class Program {
 
   constructor([command, ...args], { env, ...options } = {}) {
     this.child = spawn(command, args, {
-      detached: true,
+      detached: !WINDOWS,
       // Loading extra certificates would slow every start.
       env: { ...process.env, NODE_EXTRA_CA_CERTS: undefined, NO_COLOR: '1', ...env },
       ...options,
@@ -80,11 +82,12 @@ export class Program {
   }
 
   kill(signal) {
+    if (WINDOWS) throw new Error('Windows cannot send a signal');
     this.child.kill(signal);
   }
 
   killGroup(signal) {
-    process.kill(-this.child.pid, signal);
+    process.kill(WINDOWS ? this.child.pid : -this.child.pid, signal);
   }
 
   /** Sends `signal` once the program has printed `ready`, and waits for its end. */

@@ -1,24 +1,12 @@
 import type { ServerHttp2Session } from 'node:http2';
 import type { Server, Socket } from 'node:net';
-import { hasMethod } from '../../common/check.js';
 import { existingSockets, isPassedOn, socketBeneath, tellsReceiving } from '../internals.js';
 import { Connection, Handshake } from './connection.js';
 import { Http1Connection } from './http1.js';
 import { Http2Connection } from './http2.js';
+import { isSecure, kindOf } from './kind.js';
 
 const MIN_SWEEP = 16;
-
-export type Kind = 'net' | 'tls' | 'http' | 'https' | 'http2';
-
-function isSecure(server: Server): boolean {
-  return hasMethod(server, 'setSecureContext');
-}
-
-export function kindOf(server: Server): Kind {
-  if (hasMethod(server, 'updateSettings')) return 'http2';
-  if (hasMethod(server, 'closeIdleConnections')) return isSecure(server) ? 'https' : 'http';
-  return isSecure(server) ? 'tls' : 'net';
-}
 
 export interface Observer {
   added(connection: Connection): void;
@@ -91,9 +79,12 @@ export class Connections implements Iterable<Connection> {
   #add(connection: Connection): Connection {
     const { socket } = connection;
     if (this.#open.size >= this.#sweepAt) this.sweep();
+    // On Bun one socket is announced before its handshake and after.
+    const earlier = this.#open.get(socket);
     this.#open.set(socket, connection);
-    socket.on('close', this.#onClose);
+    if (!earlier) socket.on('close', this.#onClose);
     this.#observer?.added(connection);
+    if (earlier) this.#observer?.removed(earlier);
     // The handshake is over. Removed last, so that a drain never sees a gap.
     const beneath = socketBeneath(socket);
     if (beneath) this.#remove(beneath);

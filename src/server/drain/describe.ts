@@ -10,12 +10,10 @@ export function describeRequest(method: unknown, url: unknown = ''): string {
     .replace(/[?#].*/s, '')
     .replace(/^\w+:\/\/[^/]*/, '');
   const text = `${String(method)} ${path.length > MAX_PATH ? `${path.slice(0, MAX_PATH)}...` : path}`;
-  return text
-    .trimEnd()
-    .replace(
-      /[^ -~]/g,
-      (character) => `\\x${character.charCodeAt(0).toString(16).padStart(2, '0')}`,
-    );
+  return text.replace(
+    /[^ -~]/g,
+    (character) => `\\x${character.charCodeAt(0).toString(16).padStart(2, '0')}`,
+  );
 }
 
 /** The oldest few, each with its age and peer, and a count of the rest. */

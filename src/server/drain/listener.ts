@@ -2,7 +2,8 @@ import type { Server } from 'node:net';
 import { builtin } from '../../common/builtin.js';
 import { afterPoll, sleep } from '../../common/loop.js';
 import { platform } from '../../common/platform.js';
-import { stopTimeoutChecks } from '../internals.js';
+import { spareIdleOnBun, stopTimeoutChecks } from '../internals.js';
+import { kindOf } from './kind.js';
 
 /** How long a queue that never empties is accepted from. */
 const ACCEPT_LIMIT = 1000;
@@ -24,12 +25,11 @@ export const handedOver = new WeakMap<Server, () => boolean>();
 /** Stops listening. An HTTP server's own close() would also destroy the idle connections. */
 export function closeListener(server: Server): void {
   if (!server.listening) return;
-  const { Server } = builtin('node:net');
-  // On Bun an HTTP server is no net.Server, and has only its own.
-  const { close } = (
-    server instanceof Server ? Server.prototype : Object.getPrototypeOf(server)
-  ) as Server;
-  close.call(server);
+  // On Bun an HTTP server has only its own close().
+  spareIdleOnBun(server);
+  const { prototype } = builtin('node:net').Server;
+  const isNet = !('bun' in process.versions) || !/^https?$/.test(kindOf(server));
+  (isNet ? prototype : (Object.getPrototypeOf(server) as Server)).close.call(server);
   stopTimeoutChecks(server);
 }
 
