@@ -31,7 +31,7 @@ const STREAM = ['write', 'end', 'on'];
  * The first row that fits applies, so a gentler method stands above a harsher one. A new row goes
  * into `Closeable` in src/types.ts and into the table of docs/closing.md as well.
  */
-const SHAPES: readonly Shape[] = [
+const table = (): Shape[] => [
   { has: ['close'], field: LINK, close: closeScope },
   { has: [...STREAM, 'log'], field: 'transports', close: closeWinston },
   { has: [...STREAM, 'flushSync'], close: closePinoStream },
@@ -92,10 +92,14 @@ function closeScope(scope: Scope, { cause }: Context): unknown {
   return scope[Symbol.asyncDispose]();
 }
 
+/** Made at the first object, since many programs bind only functions. */
+let shapes: Shape[] | undefined;
+
 /** The row for `value`. A plain function has none. */
 export function shapeOf(value: unknown): Shape | undefined {
   const callable = typeof value === 'function';
-  return SHAPES.find(
+  if (callable && Object.keys(value).length === 0) return undefined;
+  return (shapes ??= table()).find(
     (shape) =>
       (shape.callable ?? false) === callable &&
       shape.has.every((key) => hasMethod(value, key)) &&

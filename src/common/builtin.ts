@@ -16,3 +16,7 @@ export function isLoaded(name: string): boolean {
     true
   );
 }
+
+export function isNode(): boolean {
+  return !('bun' in process.versions || 'deno' in process.versions);
+}

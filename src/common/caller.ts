@@ -8,10 +8,19 @@ export interface Site {
 /** Taking a stack costs microseconds, which is too much for every request. */
 const MAX_SITES = 500;
 
-/** Gives a function that records who called `callee`, for the first few hundred calls. */
-export function siteRecorder(): (callee: Function) => Site | undefined {
-  let left = MAX_SITES;
-  return (callee) => (left-- > 0 ? siteOf(callee) : undefined);
+/** Records who called a function, for the first few hundred calls. */
+export class Sites {
+  #left = MAX_SITES;
+
+  get haveRoom(): boolean {
+    return this.#left > 0;
+  }
+
+  record(callee: Function): Site | undefined {
+    if (!this.haveRoom) return undefined;
+    this.#left--;
+    return siteOf(callee);
+  }
 }
 
 export function siteOf(callee: Function): Site {
@@ -31,6 +40,13 @@ export function placeIn(frames: string[]): string | undefined {
     (frame) => /at (?:async )?(?:.*? \()?(.+:\d+):\d+\)?$/.exec(frame)?.[1],
   );
   return places.find((place) => place && !place.startsWith('node:'));
+}
+
+/** From within an 'exit' listener: `file:line` of the call of `process.exit`, if there was one. */
+export function callerOfExit(): string | undefined {
+  const frames = framesOf(siteOf(callerOfExit));
+  const at = frames.findIndex((frame) => frame.includes('process.exit '));
+  return at < 0 ? undefined : placeIn(frames.slice(at));
 }
 
 /** Makes the stack of what `method` throws, which is a bad argument's error, start at its caller. */

@@ -1,6 +1,6 @@
 // Node makes a pipe non-blocking when it makes a stream for it, and puts that and the terminal's mode
 // back as it exits. It gets no chance to when a re-raised signal ends it.
-import { isLoaded } from '../common/builtin.js';
+import { isNode } from '../common/builtin.js';
 import { activeHandles, isNonBlocking, isStdio, type Handle } from '../common/handles.js';
 
 function streamOf(fd: number): Handle | undefined {
@@ -15,7 +15,7 @@ export function noteDescriptors(): () => void {
     for (const fd of [2, 1, 0]) {
       const changed = !cameNonBlocking[fd];
       // A stdin that is unref'd is not listed. If its descriptor has changed, it exists. Bun lists nothing.
-      const hidden = fd === 0 && (!isLoaded('events') || (changed && isNonBlocking(fd)));
+      const hidden = fd === 0 && (!isNode() || (changed && isNonBlocking(fd)));
       const stream = (hidden ? process.stdin : streamOf(fd)) as Handle & Partial<NodeJS.ReadStream>;
       try {
         if (changed) stream?._handle?.setBlocking?.(true);

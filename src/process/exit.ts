@@ -1,5 +1,5 @@
-import { flush } from '../closeables/stream.js';
-import { framesOf, placeIn, siteOf } from '../common/caller.js';
+import { isNode } from '../common/builtin.js';
+import { callerOfExit } from '../common/caller.js';
 import { coded } from '../common/check.js';
 import { afterPoll, MAX_DELAY, noop } from '../common/loop.js';
 import { platform } from '../common/platform.js';
@@ -13,7 +13,7 @@ import type { Others } from './others.js';
 import { codeOfSignal, raise } from './raise.js';
 import { inRunner } from './runner.js';
 import { statusOf, type Status } from './status.js';
-import { unflushed } from './stdio.js';
+import { flushOutput, unflushed } from './stdio.js';
 import type { Watchdog } from './watchdog.js';
 
 // These two get this long even when the deadline has passed, so that the log can say why it did.
@@ -168,7 +168,8 @@ export class Exit {
   /** Only Node knows whether a top-level await is unsettled, and process.exit() would hide its 13. */
   #yieldToNode(): void {
     const left = Math.min(this.#root.timeLeft(), MAX_DELAY);
-    this.#pause(setTimeout(() => this.#takeOver(), left).unref());
+    const leftOpen = !isNode() || process.getActiveResourcesInfo().length > 0;
+    this.#pause(leftOpen ? setTimeout(() => this.#takeOver(), left).unref() : undefined);
     // Node 20 sets the 13 in an 'exit' listener, which ours must now follow.
     this.uninstall();
     process.on('exit', this.#onExit);
@@ -190,17 +191,12 @@ export class Exit {
     }
   }
 
-  #flush(): Promise<void> {
+  async #flush(): Promise<void> {
     this.#limitOutput();
     if (this.#outputTime.left === Infinity) this.#watchdog.stop();
-    return new Promise((resolve) => {
-      const stopTimer = this.#outputTime.wait(this.#owner.now(), undefined, () => {
-        const message = 'output timed out: its reader has stalled, and the rest is lost';
-        this.#fail('ERR_CLOSER_TIMEOUT', 'output', message);
-        resolve();
-      });
-      void Promise.all(unflushed().map(flush)).then(stopTimer).then(resolve);
-    });
+    if (await flushOutput(this.#outputTime, this.#owner.now())) return;
+    const message = 'output timed out: its reader has stalled, and the rest is lost';
+    this.#fail('ERR_CLOSER_TIMEOUT', 'output', message);
   }
 
   #decide(): Status {
@@ -257,8 +253,7 @@ export class Exit {
     if (Number(code)) this.#note(Number(code));
     if (state !== 'closed') {
       // Whoever interrupts a shutdown is often a package that the program knows little of.
-      const frames = state === 'running' ? [] : framesOf(siteOf(this.#onExit));
-      const place = placeIn(frames.slice(frames.findIndex((at) => at.includes('process.exit '))));
+      const place = state !== 'running' && callerOfExit();
       this.#root.closeNow({ type: 'exit', code }, `process.exit()${place ? ` at ${place}` : ''}`);
     }
     // Nothing can finish a write that Node has begun, but the loss need not be silent.

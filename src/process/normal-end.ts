@@ -84,7 +84,8 @@ export class NormalEnd {
         for (const listener of listeners) process.on('beforeExit', listener);
         this.#lastRoundIsOver = false;
       };
-      void nextTurn().then(() => listeners.length > 0 && setImmediate(putBack).unref());
+      if (listeners.length === 0) void afterPoll();
+      else void nextTurn().then(() => setImmediate(putBack).unref());
     };
     if (this.#otherListeners().length === 0) return setAside();
     // After the listeners, and after the promise callbacks that they lead to.

@@ -1,6 +1,6 @@
 // Node drops what a listener returns, and nothing on `process` may be patched. V8's promise hooks
 // show which promises a listener makes, though.
-import { builtin } from '../common/builtin.js';
+import { builtin, isNode } from '../common/builtin.js';
 
 /** The functions that led to `callee`, innermost first. A built-in one is given by its name. */
 function callersOf(callee: Function): string[] {
@@ -13,7 +13,7 @@ function callersOf(callee: Function): string[] {
   return Array.from(frames, (at) =>
     !at.getLineNumber()
       ? String(at.getFunctionName())
-      : `${at.getFileName()}:${at.getEnclosingLineNumber?.()}:${at.getEnclosingColumnNumber?.()}`,
+      : `${at.getFileName()}:${at.getEnclosingLineNumber()}:${at.getEnclosingColumnNumber()}`,
   );
 }
 
@@ -39,14 +39,12 @@ export function collectPromises(ends: Set<unknown>): void {
     ends.delete(parent);
     ends.add(promise);
   };
-  try {
-    const stop = builtin('node:v8').promiseHooks.onInit(onInit) as () => void;
-    // Either may come first.
-    process.nextTick(stop);
-    queueMicrotask(stop);
-  } catch {
-    // Bun and Deno have no such hooks.
-  }
+  // Bun has no such hooks, and Deno cannot turn them off.
+  if (!isNode()) return;
+  const stop = builtin('node:v8').promiseHooks.onInit(onInit) as () => void;
+  // Either may come first.
+  process.nextTick(stop);
+  queueMicrotask(stop);
 }
 
 /** A handler would tell as well, but would hide a rejection from Node. */

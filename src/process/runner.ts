@@ -23,18 +23,23 @@ function hasRunnerGlobals(): boolean {
 
 /** A program may import node:test and run no test. This listener comes with the first one. */
 function runsNodeTest(): boolean {
+  if (!isLoaded('internal/test_runner/harness')) return false;
+  return process.listeners('beforeExit').some(({ name }) => name === 'exitHandler');
+}
+
+function startedAsRunner(): boolean {
+  const script = process.argv[1];
+  if (!script) return isRepl();
+  // Compiling the pattern costs more than all the rest here.
   return (
-    process.listeners('beforeExit').some(({ name }) => name === 'exitHandler') &&
-    isLoaded('internal/test_runner/harness')
+    ['mocha', 'jest', 'vitest'].some((name) => script.includes(name)) && RUNNER_SCRIPT.test(script)
   );
 }
 
-let found = false;
+let found: boolean | undefined;
 
 /** It can become true after the import, and then stays so. */
 export function inRunner(): boolean {
-  const script = process.argv[1];
-  found ||=
-    hasRunnerGlobals() || runsNodeTest() || (script ? RUNNER_SCRIPT.test(script) : isRepl());
-  return found;
+  found ??= startedAsRunner();
+  return (found ||= hasRunnerGlobals() || runsNodeTest());
 }

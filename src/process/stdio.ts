@@ -1,7 +1,8 @@
 import type { Writable } from 'node:stream';
-import { mayHoldOutput } from '../closeables/stream.js';
-import { isLoaded } from '../common/builtin.js';
+import { flush, mayHoldOutput } from '../closeables/stream.js';
+import { isLoaded, isNode } from '../common/builtin.js';
 import { noop } from '../common/loop.js';
+import type { Deadline } from '../scope/deadline.js';
 
 /**
  * Node makes stdin, stdout and stderr when they are first read, which takes milliseconds, and has
@@ -9,7 +10,7 @@ import { noop } from '../common/loop.js';
  * A runtime that keeps no such list gets the slow and safe answer.
  */
 function mayBeLoaded(name: string): boolean {
-  return !isLoaded('events') || isLoaded(name);
+  return !isNode() || isLoaded(name);
 }
 
 /** Writes to stderr. If that is a closed pipe, the line is lost and no further error comes of it. */
@@ -33,6 +34,16 @@ const OUTPUT_MODULES = ['net', 'internal/fs/sync_write_stream', 'internal/worker
 export function unflushed(): Writable[] {
   if (!OUTPUT_MODULES.some(mayBeLoaded)) return [];
   return [process.stdout, process.stderr].filter(mayHoldOutput);
+}
+
+/** Waits for their readers, from `start` until `deadline`. Resolves with whether all is out. */
+export function flushOutput(deadline: Deadline, start: number): Promise<boolean> {
+  return new Promise((resolve) => {
+    const stopTimer = deadline.wait(start, undefined, () => resolve(false));
+    void Promise.all(unflushed().map(flush))
+      .then(stopTimer)
+      .then(() => resolve(true));
+  });
 }
 
 /** Whether `error` is of a write whose reader has gone. */

@@ -1,6 +1,6 @@
 import { isApp, refusal } from '../closeables/refusal.js';
 import { shapeOf } from '../closeables/table.js';
-import { exposeAll, siteRecorder } from '../common/caller.js';
+import { exposeAll, Sites } from '../common/caller.js';
 import {
   aFunction,
   aString,
@@ -20,8 +20,8 @@ import { comesFromScope, signalOfChild } from './stop.js';
 import { named, type Unit } from './work.js';
 
 // Apart, so that the work of requests leaves the hooks their share.
-const hookSite = siteRecorder();
-const workSite = siteRecorder();
+const hookSites = new Sites();
+const workSites = new Sites();
 
 function isAbortSignal(value: unknown): value is AbortSignal {
   return hasMethod(value, 'addEventListener') && 'aborted' in (value as object);
@@ -128,7 +128,8 @@ export function scopeOf(life: Lifecycle): Scope {
       const fits = typeof cleanup === 'function' ? !isApp(cleanup) : shapeOf(cleanup);
       if (!fits) throw refusal(cleanup);
       const given = checkHookOptions(options);
-      const site = givenName(cleanup, given) ? undefined : hookSite(methods.bind);
+      const unnamed = hookSites.haveRoom && !givenName(cleanup, given);
+      const site = unnamed ? hookSites.record(methods.bind) : undefined;
       return toRelease(life.bind(cleanup, given, site));
     },
 
@@ -136,7 +137,7 @@ export function scopeOf(life: Lifecycle): Scope {
       aFunction(task, 'task');
       const { name = task.name } = checkOptions(options, nameRules);
       if (life.signal.aborted) return false;
-      const unit = work.start(name, name ? undefined : workSite(methods.run), {
+      const unit = work.start(name, name ? undefined : workSites.record(methods.run), {
         onEnd: keepAlive(),
       });
       void runTask(life, task, unit);
@@ -146,13 +147,13 @@ export function scopeOf(life: Lifecycle): Scope {
     track(promise, options) {
       if (!isThenable(promise)) throw wrongType('work', 'a promise', promise);
       const { name } = checkOptions(options, nameRules);
-      const unit = work.start(name, name ? undefined : workSite(methods.track));
+      const unit = work.start(name, name ? undefined : workSites.record(methods.track));
       return Promise.resolve(promise).finally(() => drain.end(unit, 'ok'));
     },
 
     busy(name) {
       if (name !== undefined) aString(name, 'name');
-      const unit = work.start(name, name ? undefined : workSite(methods.busy));
+      const unit = work.start(name, name ? undefined : workSites.record(methods.busy));
       return toRelease(() => drain.end(unit, 'ok'));
     },
 

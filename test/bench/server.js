@@ -6,7 +6,7 @@ import { interleave, median, medians, show, start, target } from './harness.js';
 
 async function serve(...args) {
   const program = start('server.js', ...args);
-  return { ...program, port: Number(await program.next()) };
+  return { ...program, port: parseInt(await program.next()) };
 }
 
 /** Opens 50 connections, and gives `send(count)`. It parses nothing, so the server is the bottleneck. */
@@ -44,7 +44,7 @@ async function cpuOfRequests(servers, turns) {
 export async function cpu() {
   // Two processes of one program differ by more than the effect, so take many, and a second bare
   // server to show the noise.
-  const names = ['exit-closer', 'bare', 'bare again'];
+  const names = ['exit-closer', 'gracefulAll', 'bare', 'bare again'];
   const rounds = [];
   for (let round = 0; round < 15; round++) {
     const servers = {};
@@ -62,11 +62,12 @@ export async function cpu() {
     'µs',
     Object.fromEntries(names.map((name) => [name, over((round) => round[name])])),
   );
-  target(
-    'ratio to bare',
-    over((round) => round['exit-closer'] / round.bare),
-    1.03,
-  );
+  for (const name of names.slice(0, 2))
+    target(
+      `${name} to bare`,
+      over((round) => round[name] / round.bare),
+      1.03,
+    );
   console.log(
     `  noise, as bare again to bare: ${over((round) => round['bare again'] / round.bare).toFixed(3)}`,
   );
@@ -88,6 +89,24 @@ export async function lost() {
   );
   show('Requests lost at SIGTERM, of 50 keep-alive clients', '', medians(samples));
   target('our worst round', Math.max(...samples['exit-closer']), 0);
+}
+
+export async function slowest() {
+  const samples = await interleave(['exit-closer', 'restart'], 9, async (name) => {
+    const server = await serve(name, '5');
+    const load = new Load({ port: server.port });
+    await load.more(2000);
+    load.forgetSlowest();
+    server.child.kill(name === 'restart' ? 'SIGHUP' : 'SIGTERM');
+    await server.ended;
+    await load.stop();
+    if (name === 'restart') process.kill(Number((await server.next()).split(' ')[1]), 'SIGKILL');
+    await runCleanups();
+    return load.slowest;
+  });
+  const { 'exit-closer': stop, restart } = medians(samples);
+  show("The slowest of 50 clients' requests, with replies of 5 ms", 'ms', { stop, restart });
+  target('the slower', Math.max(stop, restart), 50);
 }
 
 export async function idle() {

@@ -210,7 +210,7 @@ describe('a stop is no failure, and a failure is no stop', () => {
     it(`a child scope's abort fails ${where}, whose own scope is running`, async () => {
       const { status, stderr } = await start('childDeadline', where).ended;
       expect(status).to.equal(1);
-      expect(stderr).to.include('failed: AbortError');
+      expect(stderr).to.match(/failed: .*AbortError/);
     });
   }
 });

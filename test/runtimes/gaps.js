@@ -5,13 +5,46 @@ const watchdog = {
   why: 'the inspector cannot interrupt the main thread',
 };
 
+const others = {
+  tests:
+    /whoever was told of the end (has its promise|fails the|gets|is given up|is not waited for after|is named)/,
+  why: "other listeners' promises and I/O cannot be seen",
+};
+const earlier = {
+  tests: /open before the call|half-sent headers/,
+  why: 'the HTTP parsers cannot be asked',
+};
+const queue = {
+  tests: /slow to accept|only the kernel has accepted|through a delay and the drain/,
+  why: 'a connection that is being accepted as the listener closes is reset',
+};
+
 /** The tests that a runtime cannot pass. docs/runtimes.md tells users of each. */
 export const gaps = {
   bun: [
     diverted,
     stdio,
     watchdog,
+    others,
+    earlier,
+    queue,
     { tests: /cuts off output/, why: 'pending output cannot be seen' },
+    {
+      tests:
+        /over http (closes idle and unused|answers pipelined requests that come|does not process|answers a client that ends|says close in spite|does not reset|leaves .* to the hook, from)|over https takes a handshake|closes 1,000 idle/,
+      why: 'a connection is unknown until its first request',
+    },
+    { tests: /closes the listener before a reply/, why: 'a reply cannot be held back' },
+  ],
+  windows: [
+    {
+      tests:
+        /\bSIG[A-Z]|[Ss]ignal|hold\(\)|a task keeps|overruns drainTimeout|the delay|random sequences|Ctrl\+C|whoever was told of the end (?!gets the reply|is given up|has an async|has its promise awaited after \w+$|costs)/,
+      why: 'a test cannot send a signal',
+    },
+    { tests: /a bad call throws|exitCodes as invalid/, why: '256 is an exit code' },
+    { tests: /watchdog names/, why: 'a kill is status 1' },
+    { tests: /a reader that/, why: 'writes to a pipe block, and there is no bash' },
   ],
   deno: [
     diverted,
@@ -22,7 +55,23 @@ export const gaps = {
       why: "no 'beforeExit' under a pending top-level await",
     },
     { tests: /leaves a crash to Node/, why: "no 'exit' event after an uncaught error" },
-    { tests: /reader that stalls|cuts off output/, why: 'writes to stdout block' },
+    others,
+    earlier,
+    queue,
+    {
+      tests: /came during the last synchronous/,
+      why: 'a signal can take longer than a poll to arrive',
+    },
+    {
+      tests:
+        /over unix (answers pipelined requests that come|does not)|http answers a client that ends|takes a handshake/,
+      why: 'a connection that was never used can be reset',
+    },
+    { tests: /two names/, why: 'that signal cannot be raised' },
+    {
+      tests: /reader that stalls|slower than the deadline|cuts off output/,
+      why: 'writes to stdout block',
+    },
     { tests: /set to win32/, why: 'SIGBREAK cannot be listened for on Linux' },
   ],
 };

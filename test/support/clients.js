@@ -119,6 +119,8 @@ export class Load {
   answered = 0;
   refused = 0;
   lost = [];
+  /** The longest that a reply has taken, in ms. */
+  slowest = 0;
   /** How often each body was seen. */
   bodies = new Map();
   #stopped = false;
@@ -138,9 +140,11 @@ export class Load {
         Date.now() < deadline
       ) {
         try {
+          const start = performance.now();
           const { status, headers, body } = await client.get(path, { headers: sent });
           if (status !== 200) throw new Error(`status ${status}`);
           this.answered++;
+          this.slowest = Math.max(this.slowest, performance.now() - start);
           this.bodies.set(body, (this.bodies.get(body) ?? 0) + 1);
           this.#waiting = this.#waiting.filter((check) => !check());
           if (!reconnect && headers.connection === 'close') break;
@@ -153,6 +157,10 @@ export class Load {
     };
     this.finished = Promise.all(Array.from({ length: clients }, run)).then(() => this);
     afterTest(() => void (this.#stopped = true));
+  }
+
+  forgetSlowest() {
+    this.slowest = 0;
   }
 
   /** Resolves after the first reply that makes `condition` true. */

@@ -4,6 +4,8 @@ import { runCleanups } from './cleanup.js';
 
 export const mochaHooks = {
   beforeEach() {
+    // These are written for the runtime that they run on.
+    if (this.currentTest.fullTitle().startsWith('on Windows')) return;
     const gap = gaps[process.env.TEST_RUNTIME_NAME]?.find(({ tests }) =>
       tests.test(this.currentTest.fullTitle()),
     );

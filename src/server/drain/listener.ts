@@ -48,7 +48,8 @@ export async function closeListenerWhenEmpty(server: Server, traffic: Traffic): 
     const elapsed = performance.now() - start;
     const sign = elapsed < LULL_LIMIT ? 'events' : 'accepted';
     const before = traffic[sign];
-    if (round > 0 && sign === 'events') await sleep(LULL);
+    // Deno accepts on another thread, so one poll shows nothing there.
+    if ((round > 0 || 'deno' in process.versions) && sign === 'events') await sleep(LULL);
     await afterPoll();
     if (traffic[sign] === before || elapsed > ACCEPT_LIMIT) break;
   }

@@ -3,7 +3,6 @@ const main = (exports) => exports.default ?? exports;
 
 module.exports = {
   'exit-closer': (exports) => ({ add: exports.bind, addAsync: exports.bind }),
-  floor: (exports) => ({ add: exports.bind }),
   'signal-exit': (exports) => ({ add: exports.onExit, addAsync: exports.onExit }),
   'exit-hook': (exports) => ({
     add: main(exports),

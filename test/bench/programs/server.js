@@ -1,6 +1,7 @@
 import { createServer } from 'node:http';
 
 const [name, workMs] = process.argv.slice(2);
+const ADDRESS = { port: 0, host: '127.0.0.1', backlog: 4096 };
 let requests = 0;
 const server = createServer((request, response) => {
   requests++;
@@ -12,6 +13,16 @@ const setups = {
   bare() {},
   async 'exit-closer'() {
     (await import('exit-closer/server')).graceful(server);
+  },
+  async gracefulAll() {
+    (await import('exit-closer/server')).gracefulAll();
+  },
+  async restart() {
+    const { listen, ready, restart } = await import('exit-closer/server');
+    (await import('exit-closer')).onSignal('SIGHUP', () => restart());
+    await listen(server, ADDRESS);
+    await ready();
+    console.log(server.address().port, process.pid);
   },
   'server.close'() {
     process.on('SIGTERM', () => {
@@ -33,6 +44,4 @@ process.on('SIGUSR2', () => {
   const { user, system } = process.cpuUsage();
   console.log(JSON.stringify({ requests, microseconds: user + system }));
 });
-server.listen({ port: 0, host: '127.0.0.1', backlog: 4096 }, () =>
-  console.log(server.address().port),
-);
+if (!server.listening) server.listen(ADDRESS, () => console.log(server.address().port));

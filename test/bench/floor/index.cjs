@@ -1,3 +1,0 @@
-for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => {});
-
-exports.bind = () => {};
