@@ -3,8 +3,9 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { expect } from 'chai';
 import { tempFolder } from '../support/cleanup.js';
+import { Client, freePort } from '../support/clients.js';
 import { blocksOf, deployFile, pages } from '../support/docs.js';
-import { needs, Program, ROOT } from '../support/program.js';
+import { eventually, needs, onTerminal, Program, quote, ROOT } from '../support/program.js';
 
 describe('the docs', () => {
   it('have code samples that type-check', async () => {
@@ -27,6 +28,58 @@ describe('the docs', () => {
     const words = [`${ROOT}node_modules/.bin/tsc`, ...flags.split(' '), 'globals.d.ts', ...files];
     expect(await new Program(words, { cwd }).ended).to.include({ stdout: '', status: 0 });
   }).timeout(120_000);
+
+  describe("have the README's programs, which run as pasted", () => {
+    function pasted(at) {
+      const cwd = tempFolder();
+      fs.mkdirSync(`${cwd}/node_modules`);
+      fs.symlinkSync(ROOT, `${cwd}/node_modules/exit-closer`);
+      return { cwd, code: blocksOf('README.md')[at].code };
+    }
+
+    it('the first prints at Ctrl+C what is shown', async function () {
+      const { cwd, code } = pasted(1);
+      fs.writeFileSync(`${cwd}/app.mjs`, code);
+      const program = onTerminal(this, `exec ${quote([process.execPath, 'app.mjs'])}`, { cwd });
+      await program.printed('working\r\n');
+      program.child.stdin.write('\x03');
+      expect((await program.ended).lines).to.eql(
+        blocksOf('README.md')[2].code.split('\n').slice(1, -1),
+      );
+    });
+
+    it('the server stays, and cleans up at SIGTERM', async () => {
+      const { cwd, code } = pasted(3);
+      const port = await freePort();
+      fs.writeFileSync(`${cwd}/app.mjs`, code.replace('3000', `${port}, '127.0.0.1'`));
+      const program = new Program([process.execPath, 'app.mjs'], { cwd });
+      const reply = await eventually(() => new Client({ port }).get().catch(() => {}));
+      program.kill('SIGTERM');
+      expect([reply.body, (await program.ended).lines.length]).to.eql(['hello\n', 1]);
+    });
+  });
+
+  it('link only to headings that exist', () => {
+    const anchorsOf = (page) =>
+      fs
+        .readFileSync(ROOT + page, 'utf8')
+        .match(/^#+ .*/gm)
+        .map((line) =>
+          line
+            .toLowerCase()
+            .replace(/^#+ |[^\w -]/g, '')
+            .replaceAll(' ', '-'),
+        );
+    const broken = pages().flatMap((page) =>
+      [...fs.readFileSync(ROOT + page, 'utf8').matchAll(/\]\(([^)#]*)#([^)]+)/g)]
+        .filter(
+          ([, file, anchor]) =>
+            !anchorsOf(file ? path.join(path.dirname(page), file) : page).includes(anchor),
+        )
+        .map(([link]) => page + link),
+    );
+    expect(broken).to.eql([]);
+  });
 
   it('link only to files that exist', () => {
     const links = pages().flatMap((page) =>

@@ -17,6 +17,7 @@ export function planOf(seed) {
       kind:
         rarely('throws', 'rejects', 'hangs') ?? pick('sync', 'async', 'async', 'blocks', 'prints'),
       ms: below(30),
+      as: pick('function', 'function', 'object', 'callback', 'client', 'stream'),
       released: random() < 0.15,
       options: {
         priority: pick(0, 0, 1, -1),
@@ -28,6 +29,10 @@ export function planOf(seed) {
       scope: below(3),
       kind: rarely('fails', 'hangs') ?? pick('run', 'track', 'busy'),
       ms: below(60),
+    })),
+    listeners: some(below(3), () => ({
+      kind: pick('logs', 'async', 'chain', 'once'),
+      ms: below(80),
     })),
     faults: some(1 + below(3), () => ({
       kind: pick('signal', 'signal', 'signal', 'throw', 'rejection', 'exit', 'pipe'),

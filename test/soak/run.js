@@ -39,7 +39,7 @@ async function runOnce(seed, plan) {
 }
 
 /** What is wrong with a run, if anything. */
-function* judge({ hooks, work, faults }, { events, status, hung, printed }) {
+function* judge({ hooks, work, listeners, faults }, { events, status, hung, printed }) {
   const count = (event) => events.filter((each) => each === event).length;
   const has = (kind) => faults.some((fault) => fault.kind === kind);
   if (hung) yield 'hung past its deadline';
@@ -67,6 +67,12 @@ function* judge({ hooks, work, faults }, { events, status, hung, printed }) {
   for (const [id, { released }] of hooks.entries()) {
     if (!released && !count(`finished hook ${id}`))
       yield `reported success with hook ${id} unfinished`;
+  }
+  // A second signal ends that wait, and is no failure once the hooks are done.
+  const signals = faults.filter((fault) => fault.kind === 'signal').length;
+  for (const id of signals > 1 ? [] : listeners.keys()) {
+    if (count(`told listener ${id}`) > count(`finished listener ${id}`))
+      yield `listener ${id} was cut off`;
   }
   const beforeHooks = events.slice(
     0,

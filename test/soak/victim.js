@@ -1,12 +1,13 @@
 // Acts out the plan of a seed, and writes what really happens to descriptor 3.
 import { writeSync } from 'node:fs';
+import { Writable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import closer from 'exit-closer';
 import { aborted, block, hang } from '../support/scenario.js';
 import { planOf } from './plan.js';
 
 const plan = planOf(process.argv[2]);
-const note = (event) => writeSync(3, `${event}\n`);
+const note = (event) => void writeSync(3, `${event}\n`);
 
 function fail() {
   note('failure');
@@ -17,7 +18,51 @@ closer.configure({ timeout: plan.timeout, delay: plan.delay });
 const scopes = [closer];
 for (const { parent, priority } of plan.scopes) scopes.push(scopes[parent].scope({ priority }));
 
-plan.hooks.forEach(({ scope, kind, ms, released, options }, id) => {
+/** Gives a hook's outcome to a callback. */
+function callingBack(hook, done) {
+  try {
+    const result = hook();
+    if (result) result.then(() => done(), done);
+    else done();
+  } catch (error) {
+    done(error);
+  }
+}
+
+/** What may be bound in place of a hook. */
+const shapes = {
+  function: (hook) => hook,
+  object: (hook) => ({ close: hook }),
+  callback: (hook) => ({ close: (done) => callingBack(hook, done) }),
+  client: (hook) => ({ quit: hook, disconnect: fail }),
+  // A stream's `final` would come a tick later, and so never at process.exit().
+  stream: (hook) =>
+    Object.assign(new Writable(), {
+      end() {
+        callingBack(hook, (error) =>
+          error ? this.destroy(error) : Writable.prototype.end.call(this),
+        );
+      },
+    }),
+};
+
+plan.listeners.forEach(({ kind, ms }, id) => {
+  const done = () => note(`finished listener ${id}`);
+  const wait = async () => (await sleep(ms), done());
+  const body = { logs: done, async: wait, once: wait, chain: () => sleep(ms).then(done) }[kind];
+  let heard = false;
+  const listener = () => {
+    if (heard) return undefined;
+    heard = true;
+    note(`told listener ${id}`);
+    return body();
+  };
+  for (const event of ['SIGINT', 'SIGTERM', 'SIGHUP', 'uncaughtException']) {
+    process[kind === 'once' ? 'once' : 'on'](event, listener);
+  }
+});
+
+plan.hooks.forEach(({ scope, kind, ms, released, options, as }, id) => {
   const body = {
     sync: () => {},
     async: () => sleep(ms),
@@ -28,11 +73,12 @@ plan.hooks.forEach(({ scope, kind, ms, released, options }, id) => {
     hangs: hang,
   }[kind];
   const done = () => note(`finished hook ${id}`);
-  const release = scopes[scope % scopes.length].bind(() => {
+  const hook = () => {
     note(`called hook ${id}`);
     const result = body();
     return result ? result.then(done) : done();
-  }, options);
+  };
+  const release = scopes[scope % scopes.length].bind(shapes[as](hook), options);
   if (released) release();
 });
 

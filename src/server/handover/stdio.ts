@@ -23,9 +23,13 @@ export function notePipes(): () => void {
 export function letGoOfPipes(): void {
   const fs = builtin('node:fs');
   for (const fd of [0, 1, 2]) {
-    const stats = fs.fstatSync(fd);
-    if (!stats.isFIFO() && !stats.isSocket()) continue;
-    fs.closeSync(fd);
-    fs.openSync('/dev/null', 'r+');
+    try {
+      const stats = fs.fstatSync(fd);
+      if (!stats.isFIFO() && !stats.isSocket()) continue;
+      fs.closeSync(fd);
+      fs.openSync('/dev/null', 'r+');
+    } catch {
+      // The program has closed it.
+    }
   }
 }
