@@ -6,7 +6,7 @@ import { platform } from '../common/platform.js';
 import { killWindowsTree } from '../common/processes.js';
 import { reasons } from '../common/reasons.js';
 import type { Context } from './context.js';
-import { Descendants } from './descendants.js';
+import { Descendants, groupHasOrphans } from './descendants.js';
 
 const POLL = 20;
 /** The longest that a child is left to end by itself, and the same if it may not have been asked to. */
@@ -30,6 +30,10 @@ async function waitWhile(
   }
 }
 
+function isCtrlC({ cause }: Context): boolean {
+  return cause.type === 'signal' && cause.signal === 'SIGINT';
+}
+
 /** Calls `kill` when the time is up, or now if it is. */
 function onTimeUp({ signal }: Context, kill: () => void): void {
   if (signal.aborted) kill();
@@ -38,7 +42,7 @@ function onTimeUp({ signal }: Context, kill: () => void): void {
 
 async function stopOnPosix(child: ChildProcess, context: Context): Promise<void> {
   const { cause, signal, time } = context;
-  const descendants = new Descendants(child.pid!);
+  const descendants = new Descendants(isRunning(child) ? child.pid : undefined);
   const signalAll = (name: NodeJS.Signals): void => {
     descendants.find();
     child.kill(name);
@@ -50,9 +54,11 @@ async function stopOnPosix(child: ChildProcess, context: Context): Promise<void>
 
   const anyAlive = (): boolean => descendants.find().length > 0 || isRunning(child);
   // It has had the Ctrl+C too, and would take SIGTERM for a second signal.
-  if (cause.type === 'signal' && cause.signal === 'SIGINT' && descendants.group) {
+  if (isCtrlC(context) && descendants.group) {
     const limit = descendants.group === 'foreground' ? MAX_SHARE : SHARE_WITHOUT_TERMINAL;
-    await waitWhile(anyAlive, child, Math.min(time / 2, limit), signal);
+    // The Ctrl+C ends a shell at once, before what it has started can be seen.
+    const alive = (): boolean => anyAlive() || (child.signalCode === 'SIGINT' && groupHasOrphans());
+    await waitWhile(alive, child, Math.min(time / 2, limit), signal);
   }
   // The child is first, so that it can stop its own in its own way.
   child.kill('SIGTERM');
@@ -74,7 +80,7 @@ async function stopOnWindows(child: ChildProcess, context: Context): Promise<voi
   if (asked && cause.type === 'exit') return;
   onTimeUp(context, kill);
   // A Ctrl+C reaches every process of the console.
-  if (asked || (cause.type === 'signal' && cause.signal === 'SIGINT')) {
+  if (asked || isCtrlC(context)) {
     await waitWhile(running, child, Math.min(time / 2, MAX_SHARE), signal);
   }
   kill();
@@ -83,7 +89,7 @@ async function stopOnWindows(child: ChildProcess, context: Context): Promise<voi
 
 /** Ends a child process and what it has started. */
 export function stopChild(child: ChildProcess, context: Context): Promise<void> | undefined {
-  if (!isRunning(child)) return undefined;
+  if (!isRunning(child) && !(isCtrlC(context) && child.signalCode === 'SIGINT')) return undefined;
   // execa's child is a promise too, which rejects when it is stopped.
   if (isThenable(child)) child.then(noop, (error) => reasons.add(Object(error)));
   const stopped = (platform.windows ? stopOnWindows : stopOnPosix)(child, context);

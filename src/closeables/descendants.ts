@@ -1,6 +1,20 @@
 import { listProcesses, signalProcess, type ProcessInfo } from '../common/processes.js';
 import { walk } from '../common/tree.js';
 
+/**
+ * Whether our process group has an orphan that is younger than this process. It may be of any child,
+ * so it can be waited for, but must get no signal.
+ */
+export function groupHasOrphans(): boolean {
+  const all = listProcesses();
+  const self = all.find(({ pid }) => pid === process.pid);
+  const members = all.filter(({ group }) => group === self?.group);
+  return members.some(
+    ({ parent, started }) =>
+      Number(started) > Number(self!.started) && !members.some(({ pid }) => pid === parent),
+  );
+}
+
 /** What a child process has started. An orphan gets a new parent, so each is noted while it has its own. */
 export class Descendants {
   /** Whether the child is in our process group, and whether that gets a terminal's Ctrl+C. */
@@ -8,12 +22,14 @@ export class Descendants {
   readonly #child: ProcessInfo | undefined;
   #known: ProcessInfo[];
 
-  constructor(pid: number) {
+  /** `pid` is undefined if the child has ended, since it may be another's by now. */
+  constructor(pid: number | undefined) {
     const all = listProcesses();
     const self = all.find((each) => each.pid === process.pid);
     this.#child = all.find((each) => each.pid === pid);
     this.#known = this.#child ? [this.#child] : [];
-    if (self && self.group === this.#child?.group) {
+    // One that has gone is taken to have been in it.
+    if (self && self.group === (this.#child ?? self).group) {
       this.group = self.foreground === self.group ? 'foreground' : 'ours';
     }
     this.#update(all);

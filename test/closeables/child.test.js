@@ -82,18 +82,22 @@ describe('bind with a child', () => {
     expect(await eventually(() => !isAlive(pid))).to.equal(true);
   });
 
-  it('that has had the Ctrl+C too leaves it to finish its cleanup', async function () {
-    // The first hook outlasts the time in which the child would take a second signal for an echo.
-    const words = parent.command(`exec ${server('cleans')}`, '{ "wait": 350 }');
-    const program = onTerminal(this, `exec ${quote(words)}`);
-    await program.printed('ready');
-    program.child.stdin.write('\x03');
-    const { status, stdout } = await program.ended;
-    expect(status).to.equal(130);
-    expect(stdout)
-      .to.match(/child cleaned up\s+next hook/)
-      .and.not.to.include('forced');
-  });
+  for (const [what, before, after] of [
+    ['it', 'exec', ''],
+    ['the server of its shell', '', '; true'],
+  ])
+    it(`that has had the Ctrl+C too leaves ${what} to finish its cleanup`, async function () {
+      // The first hook outlasts the time in which the child would take a second signal for an echo.
+      const words = parent.command(`${before} ${server('cleans')}${after}`, '{ "wait": 350 }');
+      const program = onTerminal(this, `exec ${quote(words)}`);
+      await program.printed('ready');
+      program.child.stdin.write('\x03');
+      const { status, stdout } = await program.ended;
+      expect(status).to.equal(130);
+      expect(stdout)
+        .to.match(/child cleaned up\s+next hook/)
+        .and.not.to.include('forced');
+    });
 
   it('that has not had our SIGINT still gets SIGTERM, with no failure', async () => {
     const { program } = await family(`exec ${server('cleans')}`);
