@@ -63,7 +63,13 @@ function enlist(
         link.warn(`dropped ${counted(count, 'connection')} with no whole request`),
     });
 
+  // A hook that closes the server would wait for connections that only our later hook ends.
+  const intercept = (): void =>
+    interceptClose(server, () => drain?.isOver && endConnections(connections, parent));
+
   link.onStop?.((cause) => {
+    if (withdrawn) return;
+    intercept();
     // While a server is work, nothing else leads to this cause.
     loopEmptied = cause.type === 'end' && parent.state === 'stopping' && !parent.signal.aborted;
     // With no delay, the drain has begun by then.
@@ -74,8 +80,8 @@ function enlist(
   link.onDrain(() => {
     if (withdrawn) return;
     drain ??= createDrain();
-    // A hook that closes the server would wait for connections that only our later hook ends.
-    interceptClose(server, () => drain!.isOver && endConnections(connections, parent));
+    // It may have begun to listen since the stop, or its scope may have no `onStop`.
+    intercept();
     drain.begin();
     // No connection can have anything more to say.
     if (loopEmptied) drain.force();

@@ -53,6 +53,11 @@ describe('exit-closer/auto', () => {
     expect(await load.stop()).to.deep.include({ lost: [], refused: 0 });
   });
 
+  for (const EXIT_CLOSER_DELAY of ['0', '200']) {
+    it(`drains a server that closes itself at the signal, with a delay of ${EXIT_CLOSER_DELAY}`, () =>
+      losesNothing(app([], { NODE_OPTIONS, EXIT_CLOSER_DELAY, OWN_HANDLER: '1' })));
+  }
+
   it('gives up at EXIT_CLOSER_TIMEOUT', async () => {
     const program = app([], { NODE_OPTIONS, EXIT_CLOSER_TIMEOUT: '0' });
     new Client(await targetOf(program)).get('/never').catch(() => {});

@@ -20,13 +20,9 @@ for (const { parent, priority } of plan.scopes) scopes.push(scopes[parent].scope
 
 /** Gives a hook's outcome to a callback. */
 function callingBack(hook, done) {
-  try {
-    const result = hook();
-    if (result) result.then(() => done(), done);
-    else done();
-  } catch (error) {
-    done(error);
-  }
+  const result = hook();
+  if (result) result.then(() => done(), done);
+  else done();
 }
 
 /** What may be bound in place of a hook. */
