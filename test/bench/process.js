@@ -6,7 +6,7 @@ const OURS = 'exit-closer';
 const PEERS = ['signal-exit', 'close-with-grace', 'exit-hook'];
 const fastest = (values, names) => Math.min(...names.map((name) => values[name]));
 
-/** A whole script with one hook, as a user would write it for each package. */
+/** One hook, as a user would write it for each package. The script then prints a line. */
 const SCRIPTS = {
   bare: '',
   [OURS]: "import closer from 'exit-closer'; closer.bind(() => {});",
@@ -22,7 +22,7 @@ export async function script() {
   const cwd = `${import.meta.dirname}/node_modules/.cache`;
   fs.mkdirSync(cwd, { recursive: true });
   const run = (name, ...words) => {
-    fs.writeFileSync(`${cwd}/script.mjs`, SCRIPTS[name]);
+    fs.writeFileSync(`${cwd}/script.mjs`, `${SCRIPTS[name]} console.log('done');`);
     const start = performance.now();
     const { status, stderr, error } = spawnSync(words[0], [...words.slice(1), 'script.mjs'], {
       cwd,
@@ -33,7 +33,7 @@ export async function script() {
   };
   const names = Object.keys(SCRIPTS);
   show(
-    'A whole script with one hook',
+    'A whole script that has one hook and prints a line',
     'ms',
     medians(await interleave(names, 101, (name) => run(name, process.execPath).ms)),
   );
