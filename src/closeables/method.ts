@@ -33,9 +33,14 @@ export interface Manner {
 function saysClosed(error: unknown, { closed = /already (been )?closed/i }: Manner): boolean {
   const { code, message } = Object(error) as NodeJS.ErrnoException;
   if (code === 'ERR_INVALID_STATE') return /closed|not open/.test(message);
-  return (
-    /^ERR_(\w+_NOT_RUNNING|DIR_CLOSED|USE_AFTER_CLOSE)$/.test(String(code)) || closed.test(message)
-  );
+  // A library may pass Node's code on in its message alone.
+  const byNode = /\bERR_(\w+_NOT_RUNNING|DIR_CLOSED|USE_AFTER_CLOSE)\b/;
+  return byNode.test(String(code ?? message)) || closed.test(message);
+}
+
+/** Some, such as an HTTP/2 session, never call back from a second close. */
+function hasClosed({ closed, destroyed }: { closed?: unknown; destroyed?: unknown }): boolean {
+  return closed === true || destroyed === true;
 }
 
 /**
@@ -56,6 +61,7 @@ export function callMethod(target: object, key: PropertyKey, manner: Manner): un
   const conclude = (): void => (outcome?.error ? rethrowUnlessClosed(outcome.error) : undefined);
 
   const withCallback = manner.callback ?? takesCallback(method);
+  const awaitsCallback = withCallback && !hasClosed(target);
   try {
     const result = withCallback ? method.call(target, callback) : method.call(target);
     // A method that offers both may leave the callback out.
@@ -63,6 +69,6 @@ export function callMethod(target: object, key: PropertyKey, manner: Manner): un
   } catch (error) {
     return rethrowUnlessClosed(error);
   }
-  if (!withCallback || outcome) return conclude();
+  if (!awaitsCallback || outcome) return conclude();
   return new Promise<void>((resolve) => (wake = resolve)).then(conclude);
 }

@@ -26,6 +26,7 @@ type PgPool = { waitingCount: number; ending: boolean };
 type PgClient = { readyForQuery?: boolean; _queryable: boolean };
 
 const STREAM = ['write', 'end', 'on'];
+const REDIS_CLOSED = /^(Connection|The client) is closed/;
 
 /**
  * The first row that fits applies, so a gentler method stands above a harsher one. A new row goes
@@ -56,9 +57,13 @@ const table = (): Shape[] => [
   { has: ['close', 'parallelize'], callback: true, closed: /Database (handle )?is closed/ },
   // A WebSocketServer of ws, which would call back only when its clients have left.
   { has: ['close', 'handleUpgrade'], callback: false },
+  // A MessagePort, whose callback gets an event, or no call if the port has closed.
+  { has: ['close', 'postMessage'], callback: false },
+  // node-redis 5 and later.
+  { has: ['close', 'quit'], closed: REDIS_CLOSED },
   { has: ['close'] },
   // ioredis. Its `end` and `disconnect` drop commands, and its `shutdown` stops Redis itself.
-  { has: ['quit'], closed: /^Connection is closed/ },
+  { has: ['quit'], closed: REDIS_CLOSED },
   // Prisma.
   { has: ['$disconnect'] },
   // pg's Pool and Client.

@@ -4,6 +4,7 @@ import dgram from 'node:dgram';
 import { once } from 'node:events';
 import fs from 'node:fs';
 import http from 'node:http';
+import http2 from 'node:http2';
 import net from 'node:net';
 import { compose, PassThrough, pipeline, Writable } from 'node:stream';
 import { Worker } from 'node:worker_threads';
@@ -146,8 +147,26 @@ describe('bind with other objects', () => {
     const folder = tempFolder();
     const server = http.createServer().listen(0, '127.0.0.1');
     await once(server, 'listening');
+    const peer = http2.createServer().listen(0, '127.0.0.1');
+    await once(peer, 'listening');
+    const session = http2.connect(`http://127.0.0.1:${peer.address().port}`);
+    await once(session, 'connect');
+    const socket = dgram.createSocket('udp4');
+    const wrapper = {
+      close(callback) {
+        try {
+          socket.close(callback);
+        } catch (error) {
+          callback(new Error(`could not close: ${error}`));
+        }
+      },
+    };
     const targets = [
+      wrapper,
       server,
+      peer,
+      session,
+      new MessageChannel().port1,
       dgram.createSocket('udp4'),
       await fs.promises.open(`${folder}/file`, 'w'),
       await fs.promises.opendir(folder),

@@ -20,9 +20,11 @@ describe('bind, with a real client that has an operation pending', () => {
     });
   }
 
-  it('ioredis finishes its command', async () => {
-    await expectResult(start('ioredis', await startRedis()), '1');
-  });
+  for (const name of ['ioredis', 'redis']) {
+    it(`${name} finishes its command`, async () => {
+      await expectResult(start(name, await startRedis()), '1');
+    });
+  }
 
   for (const [name, expected, ...args] of [
     ['sqlite3', '200'],
