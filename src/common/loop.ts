@@ -20,6 +20,13 @@ export function sleep(ms: number): Promise<void> {
   return new Promise((resolve) => setTimeout(resolve, ms));
 }
 
+/** Makes `error` an uncaught exception, without unwinding the caller. */
+export function throwLater(error: unknown): void {
+  process.nextTick(() => {
+    throw error;
+  });
+}
+
 /** Keeps the process alive until the result is called. */
 export function keepAlive(): () => void {
   const timer = setInterval(noop, MAX_DELAY);

@@ -1,7 +1,7 @@
 import { isNode } from '../common/builtin.js';
 import { callerOfExit } from '../common/caller.js';
 import { coded } from '../common/check.js';
-import { afterPoll, MAX_DELAY, noop } from '../common/loop.js';
+import { afterPoll, MAX_DELAY, noop, throwLater } from '../common/loop.js';
 import { platform } from '../common/platform.js';
 import { Deadline } from '../scope/deadline.js';
 import { PREFIX, type Line } from '../scope/log.js';
@@ -219,9 +219,7 @@ export class Exit {
     const thrown = cause?.type === 'error' ? cause : this.#thrown;
     if (thrown && !inRunner() && platform.workerThread) {
       process.removeAllListeners('uncaughtException');
-      return process.nextTick(() => {
-        throw thrown.error;
-      });
+      return throwLater(thrown.error);
     }
     try {
       process.exit(typeof status === 'number' ? status : codeOfSignal(status));

@@ -2,13 +2,19 @@
 // show which promises a listener makes, though.
 import { builtin, isNode } from '../common/builtin.js';
 
-/** The functions that led to `callee`, innermost first. A built-in one is given by its name. */
+/**
+ * The functions that led to `callee`, innermost first. A built-in one is given by its name. There are
+ * none if `Error` is frozen.
+ */
 function callersOf(callee: Function): string[] {
-  const { prepareStackTrace } = Error;
+  const { prepareStackTrace, stackTraceLimit } = Error;
+  const keepFrames = (_error: unknown, frames: unknown): unknown => frames;
+  if (!Reflect.set(Error, 'prepareStackTrace', keepFrames)) return [];
+  Reflect.set(Error, 'stackTraceLimit', 10);
   const site = { stack: [] as NodeJS.CallSite[] };
-  Error.prepareStackTrace = (_error, frames) => frames;
   Error.captureStackTrace(site, callee);
   const frames = site.stack;
+  Reflect.set(Error, 'stackTraceLimit', stackTraceLimit);
   Error.prepareStackTrace = prepareStackTrace;
   return Array.from(frames, (at) =>
     !at.getLineNumber()
@@ -25,7 +31,8 @@ function callersOf(callee: Function): string[] {
 export function collectPromises(ends: Set<unknown>): void {
   const asyncFunctions = new Set<string>();
   const onInit = (promise: Promise<unknown>, parent: Promise<unknown> | undefined): void => {
-    const [maker = '', ...callers] = callersOf(onInit);
+    const [maker, ...callers] = callersOf(onInit);
+    if (maker === undefined) return;
     const builtIn = !maker.includes(':');
     if (!builtIn) {
       // With a parent, this is an `await`.

@@ -1,5 +1,5 @@
 import { coded } from '../common/check.js';
-import { afterPoll } from '../common/loop.js';
+import { afterPoll, throwLater } from '../common/loop.js';
 import { describe } from '../scope/describe.js';
 import { PREFIX, type Line } from '../scope/log.js';
 import { signalOfChild } from '../scope/stop.js';
@@ -27,6 +27,16 @@ function rejectionMode(): string {
 function asError(reason: unknown): unknown {
   if (Object(reason) === reason && Object.hasOwn(reason as object, 'stack')) return reason;
   return coded('ERR_UNHANDLED_REJECTION', `a promise was rejected with ${describe(reason)}`);
+}
+
+/** For --report-uncaught-exception. */
+function writeNodeReport(error: unknown): void {
+  if (!process.report?.reportOnUncaughtException) return;
+  try {
+    process.report.writeReport(error instanceof Error ? error : undefined);
+  } catch {
+    // The permission model forbids it, and the hooks matter more.
+  }
 }
 
 /** Makes an uncaught error a cause of the shutdown, and does for it what Node would have done. */
@@ -58,6 +68,10 @@ export class Uncaught {
     const alone = process.listenerCount(event) === 1;
     if (!alone && inRunner()) return this.listen([]);
     if (this.#target.isStop(error)) return;
+    // That callback gets every exception in our place, and from Node it would get this too.
+    if (rejection && alone && process.hasUncaughtExceptionCaptureCallback?.()) {
+      return throwLater(asError(error));
+    }
 
     // A Ctrl+C that ended a child of execSync is still on its way to us.
     if (signalOfChild(error)) void afterPoll().then(() => this.#report(event, error));
@@ -75,9 +89,7 @@ export class Uncaught {
     if (this.#target.isStop(error) || (pipe && this.#pipeBroke)) return;
     this.#pipeBroke ||= pipe;
     if (++this.#reports > MAX_REPORTS) return;
-    if (this.#reports === 1 && process.report?.reportOnUncaughtException) {
-      process.report.writeReport(error instanceof Error ? error : undefined);
-    }
+    if (this.#reports === 1) writeNodeReport(error);
     // A reader such as `head` has had enough, which is nothing to tell anyone.
     const silent = pipe && outputFailed();
     this.#target.fail(error, event, !silent && `${PREFIX}${event}: ${describe(error)}`);

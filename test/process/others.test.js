@@ -41,6 +41,19 @@ describe('whoever was told of the end', () => {
     });
   }
 
+  const under = (flag) => start.with({ env: { NODE_OPTIONS: `${flag} --no-warnings` } });
+
+  it('has its promise awaited in a program that takes no stacks', async () => {
+    const { status, lines } = await under('--stack-trace-limit=0')('listener', 'async').stop();
+    expect([status, lines.includes('saved')]).to.eql(['SIGTERM', true]);
+  });
+
+  it('has its promise overlooked, with no failure, under --frozen-intrinsics', async () => {
+    const program = under('--frozen-intrinsics')('listener', 'async');
+    const { status, lines, stderr } = await program.stop();
+    expect([status, stderr, lines.includes('cleanup SIGTERM')]).to.eql(['SIGTERM', '', true]);
+  });
+
   for (const [event, code] of [
     ['uncaughtException', 1],
     ['unhandledRejection', 1],

@@ -57,6 +57,20 @@ for (const [title, start] of withControl(program)) {
       ]);
     });
 
+    it('a capture callback gets each rejection, and keeps the process alive', async () => {
+      const { status, lines } = await start('captured').ended;
+      expect([status, lines]).to.eql([0, ['captured one', 'captured two', 'alive', ...hook]]);
+    });
+
+    it('a report that the permission model forbids leaves the crash as it is', async () => {
+      const flags = process.allowedNodeEnvironmentFlags;
+      const model = flags.has('--permission') ? '--permission' : '--experimental-permission';
+      const options = `--report-uncaught-exception ${model} --allow-fs-read=*`;
+      const program = withOptions(options, { cwd: tempFolder() })('throw');
+      const { status, lines, stderr } = await program.ended;
+      expect([status, lines, count(stderr, 'Error: boom')]).to.eql([1, hook, 1]);
+    });
+
     for (const scenario of ['throw', 'reject']) {
       it(`--report-uncaught-exception writes its report (${scenario})`, async () => {
         const cwd = tempFolder();
