@@ -61,9 +61,9 @@ export function exposed<F extends (...args: never[]) => unknown>(method: F): F {
   } as F;
 }
 
-/** Does `exposed` to each method of `methods`, in place. */
+/** Does `exposed` to each method that takes arguments, in place. The others can be hooks, and keep their names. */
 export function exposeAll<T extends object>(methods: T): T {
   const all = methods as Record<string, () => unknown>;
-  for (const name of Object.keys(all)) all[name] = exposed(all[name]!);
+  for (const name of Object.keys(all)) if (all[name]!.length > 0) all[name] = exposed(all[name]!);
   return methods;
 }

@@ -17,7 +17,7 @@ import { anExitCode, aSignal, defaults, merge } from './options.js';
 import { Others } from './others.js';
 import { explainIfSlow } from './progress.js';
 import { Signals } from './signals.js';
-import { debugging, printLine } from './stdio.js';
+import { debugging, printLine, readerHasGone } from './stdio.js';
 import { Uncaught } from './uncaught.js';
 import { Watchdog } from './watchdog.js';
 
@@ -47,7 +47,12 @@ function formatFatal(args: unknown[]): { line: string; error: unknown } {
 export function createCloser(): Closer {
   const config = defaults();
   const others = new Others();
-  const log = new Log(config, printLine, debugging(), (result) => others.noteCall(result));
+  const log = new Log(config, {
+    print: printLine,
+    debug: debugging(),
+    onCall: (result) => others.noteCall(result),
+    isSilent: readerHasGone,
+  });
   const watchdog = new Watchdog();
   const owner: Owner = {
     now,

@@ -56,8 +56,10 @@ export function isBrokenPipe(error: unknown): boolean {
   }
 }
 
-/** Whether stdout or stderr has emitted an error. They reset the public `errored` before they do. */
-export function outputFailed(): boolean {
+/** Whether `error` only says that a reader such as `head` has had enough of stdout or stderr. */
+export function readerHasGone(error: unknown): boolean {
+  if (!isBrokenPipe(error)) return false;
+  // They reset the public `errored` before they emit the error.
   const streams = [process.stdout, process.stderr] as {
     _writableState?: { errorEmitted: boolean };
   }[];

@@ -6,7 +6,7 @@ import { signalOfChild } from '../scope/stop.js';
 import { Listeners } from './listeners.js';
 import type { Others } from './others.js';
 import { inRunner } from './runner.js';
-import { isBrokenPipe, outputFailed } from './stdio.js';
+import { isBrokenPipe } from './stdio.js';
 
 /** Reporting an error can cause the next, as when the logger throws in a timer. */
 const MAX_REPORTS = 100;
@@ -90,9 +90,7 @@ export class Uncaught {
     this.#pipeBroke ||= pipe;
     if (++this.#reports > MAX_REPORTS) return;
     if (this.#reports === 1) writeNodeReport(error);
-    // A reader such as `head` has had enough, which is nothing to tell anyone.
-    const silent = pipe && outputFailed();
-    this.#target.fail(error, event, !silent && `${PREFIX}${event}: ${describe(error)}`);
+    this.#target.fail(error, event, `${PREFIX}${event}: ${describe(error)}`);
   }
 
   /** Node passes a fatal rejection on as an exception, but not one that we listen for. */

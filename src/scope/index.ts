@@ -13,6 +13,6 @@ export const createScope = exposed(function createScope(
   options?: { name?: string } & Pick<Options, 'timeout' | 'drainTimeout' | 'logger' | 'onError'>,
 ): Scope {
   const settings = checkOptions(options, { ...nameRules, ...timeRules, ...logRules });
-  const log = new Log(settings, (line) => console.error(line));
+  const log = new Log(settings, { print: (line) => console.error(line) });
   return scopeOf(new Lifecycle({ now: () => performance.now(), log }, settings));
 });

@@ -63,33 +63,33 @@ function shield(code: () => unknown, failed: (error: unknown) => void): unknown 
   }
 }
 
+/** What a log needs of the place that it runs in. */
+export interface Outlet {
+  /** Stands in for a missing or broken logger. */
+  print(line: string): void;
+  /** Whether to print `info` lines too. */
+  readonly debug?: boolean;
+  /** Gets what `logger` or `onError` has returned. */
+  onCall?(result: unknown): void;
+  /** Whether this failure is nothing to log. */
+  isSilent?(error: unknown): boolean;
+}
+
 /** The way to the user's `logger` and `onError`. It never throws. */
 export class Log {
   readonly #options: Pick<Options, 'logger' | 'onError'>;
-  readonly #print: (line: string) => void;
-  readonly #debug: boolean;
-  readonly #onCall: (result: unknown) => void;
+  readonly #outlet: Outlet;
 
-  /**
-   * `options` is read at each call. `print` stands in for a missing or broken logger. `onCall` gets
-   * what `logger` or `onError` has returned.
-   */
-  constructor(
-    options: Pick<Options, 'logger' | 'onError'>,
-    print: (line: string) => void,
-    debug = false,
-    onCall: (result: unknown) => void = noop,
-  ) {
+  /** `options` is read at each call. */
+  constructor(options: Pick<Options, 'logger' | 'onError'>, outlet: Outlet) {
     this.#options = options;
-    this.#print = (line) => shield(() => print(line), noop);
-    this.#debug = debug;
-    this.#onCall = onCall;
+    this.#outlet = outlet;
   }
 
   /** `message` is a function, so that a line nobody reads is never built. */
   info(message: () => string): void {
     const { logger } = this.#options;
-    if (this.#debug) this.#print(PREFIX + message());
+    if (this.#outlet.debug) this.#print(PREFIX + message());
     if (logger && logger.info) this.#call(() => logger.info!(PREFIX + message()), noop);
   }
 
@@ -103,7 +103,7 @@ export class Log {
 
   /** Logs `line` as it is, unless it is false, and tells `onError`. */
   failure(error: unknown, name: string, line: Line): void {
-    if (line !== false) this.#write('error', line);
+    if (line !== false && !this.#outlet.isSilent?.(error)) this.#write('error', line);
     const { onError } = this.#options;
     if (!onError) return;
     this.#call(
@@ -113,7 +113,12 @@ export class Log {
   }
 
   #call(code: () => unknown, failed: (error: unknown) => void): void {
-    this.#onCall(shield(code, failed));
+    const result = shield(code, failed);
+    this.#outlet.onCall?.(result);
+  }
+
+  #print(line: string): void {
+    shield(() => this.#outlet.print(line), noop);
   }
 
   #write(level: keyof Logger, line: string): void {

@@ -173,13 +173,22 @@ describe('a reader that is slower than the deadline', () => {
 });
 
 describe('a reader that has had enough', () => {
-  const intoHead = (name) =>
-    new Program(['bash', '-c', `${quote(start.command(name))} | head -1; exit \${PIPESTATUS[0]}`])
-      .ended;
+  const intoHead = (...args) =>
+    new Program([
+      'bash',
+      '-c',
+      `${quote(start.command(...args))} | head -1; exit \${PIPESTATUS[0]}`,
+    ]).ended;
 
   it('ends stdout.write with cleanup and status 1, in silence', async () => {
     expect(await intoHead('head')).to.include({ status: 1, stderr: 'cleanup\n' });
   });
+
+  for (const how of ['checked', 'run']) {
+    it(`ends a pipeline of ${how} likewise`, async () => {
+      expect(await intoHead('head', how)).to.include({ status: 1, stderr: 'cleanup\n' });
+    });
+  }
 
   it('ends console.log with status 0, in silence', async () => {
     expect(await intoHead('headOfLog')).to.include({ status: 0, stderr: '' });

@@ -101,6 +101,12 @@ describe('hooks', () => {
     expect(logs[0]).to.equal(`exit-closer: [app] flush failed: ${thrown.stack}`);
   });
 
+  it("name a scope's own close method as they do any function", async () => {
+    const scope = createScope();
+    scope.bind(createScope().close);
+    expect(stepsOf(await scope.close())).to.eql(['close ok']);
+  });
+
   it('are logged to console.error by default', async () => {
     const print = sinon.stub(console, 'error');
     const scope = createScope();
