@@ -16,6 +16,7 @@ import { NormalEnd } from './normal-end.js';
 import { anExitCode, aSignal, defaults, merge } from './options.js';
 import { Others } from './others.js';
 import { explainIfSlow } from './progress.js';
+import { inRunner } from './runner.js';
 import { Signals } from './signals.js';
 import { debugging, printLine, readerHasGone } from './stdio.js';
 import { Uncaught } from './uncaught.js';
@@ -91,8 +92,10 @@ export function createCloser(): Closer {
   const uncaught = new Uncaught({ isStop, fail: (...args) => exit.byCrash(...args) }, others);
 
   const disconnected = (): void => root.close({ type: 'request', by: 'disconnect' });
+  // A runner's channel is its own, and Jest's is only a copy.
   const stopChannel =
     process.send &&
+    !inRunner() &&
     listenToParent({
       shutdown: () => signals.receive('SIGINT', true),
       disconnected,
@@ -150,7 +153,7 @@ export function createCloser(): Closer {
     },
 
     uninstall() {
-      if (installed) stopChannel?.();
+      if (installed && stopChannel) stopChannel();
       installed = false;
       signals.uninstall();
       uncaught.listen([]);

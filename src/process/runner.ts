@@ -2,8 +2,12 @@
 // a program that a test spawns inherits those.
 import { builtin, isLoaded } from '../common/builtin.js';
 
-/** For a preload or a setup file, which comes before the runner's globals. */
-const RUNNER_SCRIPT = /(node_modules|bin)[\\/](\.bin[\\/])?_?(mocha|jest|vitest)([\\/.]|$)/;
+/** Known by their script too, since some have no globals, and a preload comes before the others'. */
+const RUNNERS = ['mocha', 'jest', 'vitest', 'ava', 'tape'];
+
+function scriptOf(runner: string): RegExp {
+  return RegExp(String.raw`node_modules[\\/](\.bin[\\/])?_?${runner}([\\/.]|$)`);
+}
 
 function isRepl(): boolean {
   const given = (...flags: string[]): boolean =>
@@ -30,10 +34,8 @@ function runsNodeTest(): boolean {
 function startedAsRunner(): boolean {
   const script = process.argv[1];
   if (!script) return isRepl();
-  // Compiling the pattern costs more than all the rest here.
-  return (
-    ['mocha', 'jest', 'vitest'].some((name) => script.includes(name)) && RUNNER_SCRIPT.test(script)
-  );
+  // Compiling a pattern costs more than all the rest here.
+  return RUNNERS.some((name) => script.includes(name) && scriptOf(name).test(script));
 }
 
 let found: boolean | undefined;

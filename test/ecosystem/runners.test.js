@@ -25,7 +25,17 @@ describe('in Vitest', () => {
   });
 });
 
-describe('in Jest, in band', () => {
-  const config = JSON.stringify({ rootDir: cwd, testMatch: ['**/*.spec.cjs'], transform: {} });
-  behavesAsWithoutTheImport(runner('jest', '-i', '--no-cache', '--no-watchman', '-c', config));
-});
+for (const [title, flag, files] of [
+  ['in band', '-i', 'in-jest'],
+  ['with workers', '-w2', '*'],
+]) {
+  describe(`in Jest, ${title}`, () => {
+    const testMatch = [`**/${files}.spec.cjs`];
+    const config = JSON.stringify({ rootDir: cwd, testMatch, transform: {} });
+    behavesAsWithoutTheImport(runner('jest', flag, '--no-cache', '--no-watchman', '-c', config));
+  });
+}
+
+describe('in AVA', () => behavesAsWithoutTheImport(runner('ava', 'in-ava.js')));
+
+describe('in tape', () => behavesAsWithoutTheImport(runner('tape', 'in-tape.js')));
