@@ -1,5 +1,6 @@
-// Taken at load, so that a fake clock which a test installs later does not stall a close.
-const immediate = setImmediate;
+// Taken at load, so that a fake clock which a test installs later does not stall a close. Jest's jsdom
+// has no such global.
+const immediate = globalThis.setImmediate ?? process.getBuiltinModule('node:timers').setImmediate;
 
 /** Node fires a timer with a longer delay at once. */
 export const MAX_DELAY = 2 ** 31 - 1;

@@ -18,6 +18,7 @@ export function explainIfSlow(root: Root, config: Config, signalled: () => boole
   // Most are over within a turn, and so need no timer.
   void nextTurn().then(() => {
     if (root.scope.state === 'closed') return;
-    setTimeout(() => explain(root, config, signalled()), PATIENCE).unref();
+    // jsdom's timers are numbers.
+    setTimeout(() => explain(root, config, signalled()), PATIENCE).unref?.();
   });
 }

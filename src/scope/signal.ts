@@ -1,6 +1,14 @@
 import { builtin } from '../common/builtin.js';
 import { reasons } from '../common/reasons.js';
 
+function allowManyListeners(signal: AbortSignal): void {
+  try {
+    builtin('node:events').setMaxListeners(Infinity, signal);
+  } catch {
+    // It is jsdom's, which has no limit.
+  }
+}
+
 /** An AbortController that is made only if its signal is asked for: the first one loads a module. */
 export class LazySignal {
   readonly #why: string;
@@ -19,7 +27,7 @@ export class LazySignal {
   get signal(): AbortSignal {
     if (this.#controller === undefined) {
       this.#controller = new AbortController();
-      builtin('node:events').setMaxListeners(Infinity, this.#controller.signal);
+      allowManyListeners(this.#controller.signal);
       if (this.aborted) this.#fire();
     }
     return this.#controller.signal;

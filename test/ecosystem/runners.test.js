@@ -36,6 +36,19 @@ for (const [title, flag, files] of [
   });
 }
 
+describe('in jsdom', () => {
+  const config = JSON.stringify({ rootDir: cwd, testEnvironment: 'jsdom', transform: {} });
+  for (const [name, ...args] of [
+    ['jest', '--no-watchman', '-c', config, '--testMatch=**/dom.test.cjs'],
+    ['vitest', 'run', 'dom.test', `--root=${cwd}`, '--globals', '--environment=jsdom'],
+  ]) {
+    it(`the root closes under ${name}`, async () => {
+      const { status, stdout, stderr } = await runner(name, '--no-cache', ...args)().ended;
+      expect(status, stdout + stderr).to.equal(0);
+    }).timeout(90_000);
+  }
+});
+
 describe('in AVA', () => behavesAsWithoutTheImport(runner('ava', 'in-ava.js')));
 
 describe('in tape', () => behavesAsWithoutTheImport(runner('tape', 'in-tape.js')));
