@@ -2,9 +2,9 @@ import type { Server } from 'node:net';
 import { builtin } from '../common/builtin.js';
 import { linkOf } from '../common/link.js';
 import type { Scope } from '../types.js';
+import { CloseMethod } from './drain/close.js';
 import { Connections } from './drain/connections.js';
 import { Drain } from './drain/drain.js';
-import { interceptClose } from './drain/intercept.js';
 import { kindOf } from './drain/kind.js';
 import { closeListener, handedOver } from './drain/listener.js';
 import { awaitClosing } from './peers.js';
@@ -43,6 +43,7 @@ function endConnections(connections: Connections, scope: Scope, timeUp?: AbortSi
 function enlist(
   server: Server,
   connections: Connections,
+  close: CloseMethod,
   parent: Scope,
   { name = `${kindOf(server)} server`, drainTimeout, idleGrace }: GracefulOptions,
 ): () => boolean {
@@ -65,7 +66,7 @@ function enlist(
 
   // A hook that closes the server would wait for connections that only our later hook ends.
   const intercept = (): void =>
-    interceptClose(server, () => drain?.isOver && endConnections(connections, parent));
+    close.intercept(() => drain?.isOver && endConnections(connections, parent));
 
   link.onStop?.((cause) => {
     if (withdrawn) return;
@@ -110,12 +111,14 @@ function enlist(
 export class Service {
   readonly #server: Server;
   readonly #connections: Connections;
+  readonly #close: CloseMethod;
   #terms!: [Scope, GracefulOptions];
   #withdraw: (() => boolean) | undefined;
 
   constructor(server: Server) {
     this.#server = server;
     this.#connections = new Connections(server);
+    this.#close = new CloseMethod(server);
     const leave = (): unknown => server.listening || this.#leave();
     server.on('close', leave);
     // A failed listen. An 'error' listener would hide it from the program.
@@ -135,7 +138,7 @@ export class Service {
   }
 
   #join(): void {
-    this.#withdraw ??= enlist(this.#server, this.#connections, ...this.#terms);
+    this.#withdraw ??= enlist(this.#server, this.#connections, this.#close, ...this.#terms);
   }
 
   #leave(): void {

@@ -102,17 +102,24 @@ describe('beside a copy of the first release', () => {
 
 describe('a server that the program closes', () => {
   for (const when of ['earlier', 'later']) {
-    it(`in a hook that is ${when} than ours has no failure, and ends its event streams`, async () => {
-      const program = start('closedInHook', when);
-      const client = new Client(await targetOf(program));
-      const exchange = client.open('/');
-      exchange.request.end();
-      await exchange.response;
-      program.kill('SIGTERM');
-      expect((await client.reply(exchange)).body).to.equal('data: hello\n\n');
-      const { status, stderr, lines } = await program.ended;
-      expect([status, stderr, lines.includes('closed')]).to.eql(['SIGTERM', '', true]);
-    });
+    for (const how of [
+      'with a callback',
+      'by a method that it took early',
+      'and awaits the event',
+    ]) {
+      it(`${how}, in a hook that is ${when} than ours, has no failure and ends its event streams`, async () => {
+        const program = start('closedInHook', when, how);
+        const client = new Client(await targetOf(program));
+        const exchange = client.open('/');
+        exchange.request.end();
+        await exchange.response;
+        program.kill('SIGTERM');
+        expect((await client.reply(exchange)).body).to.equal('data: hello\n\n');
+        const { status, stderr, lines } = await program.ended;
+        const heard = lines.filter((line) => line === 'event' || line === 'closed');
+        expect([status, stderr, heard]).to.eql(['SIGTERM', '', ['event', 'closed']]);
+      });
+    }
   }
 
   for (const main of ['', 'with checked']) {

@@ -4,7 +4,7 @@ import { receivingSockets } from '../internals.js';
 import type { Connection, Draining } from './connection.js';
 import type { Connections, Observer } from './connections.js';
 import { describeAll } from './describe.js';
-import { interceptRequests } from './intercept.js';
+import { interceptRequests } from './requests.js';
 import { closeListener, closeListenerWhenEmpty, type Traffic } from './listener.js';
 
 /** How often connections are looked over for what no event tells. */

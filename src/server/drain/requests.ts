@@ -1,8 +1,5 @@
-// What a drain puts in the place of a server's own methods.
 import type { IncomingMessage } from 'node:http';
 import type { ServerHttp2Stream } from 'node:http2';
-import type { Server } from 'node:net';
-import { noop } from '../../common/loop.js';
 import type { Draining } from './connection.js';
 import type { Connections } from './connections.js';
 
@@ -29,21 +26,5 @@ export function interceptRequests(
       return true;
     }
     return dispatch();
-  };
-}
-
-/**
- * The drain closes the listener, at a moment of its choosing. So when the program, a framework or
- * node:cluster closes it too, that only tells `onCall` and waits, and has not come too late.
- */
-export function interceptClose(server: Server, onCall: () => void): void {
-  // It would cut the idle grace short.
-  if ('closeIdleConnections' in server) server.closeIdleConnections = noop;
-  if (!server.listening) return;
-  const closed = new Promise((resolve) => server.once('close', resolve));
-  server.close = (callback) => {
-    onCall();
-    if (typeof callback === 'function') void closed.then(() => process.nextTick(callback));
-    return server;
   };
 }
