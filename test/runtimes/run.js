@@ -14,9 +14,9 @@ const other = (name, ...flags) => ({
   binary: `${MODULES}/.bin/${name}`,
   flags,
   specs: [
-    'test/process/{causes,hosts,options,others,status,traps}.test.js',
-    'test/server/{drain,graceful}.test.js',
-  ],
+    ...['causes', 'hosts', 'options', 'others', 'status', 'traps'].map((it) => `process/${it}`),
+    ...['drain', 'graceful'].map((it) => `server/${it}`),
+  ].map((it) => `test/${it}.test.js`),
 });
 const runtimes = {
   ...Object.fromEntries(['node20', 'node22', 'node24', 'node26'].map((name) => [name, node(name)])),
