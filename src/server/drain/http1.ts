@@ -12,7 +12,7 @@ import {
   type Pending,
 } from './connection.js';
 import { describeRequest } from './describe.js';
-import { holdOutput } from './output.js';
+import { canHoldOutput, holdOutput } from './output.js';
 
 const bySocket = new Map<Socket, Http1Connection>();
 let subscribed = false;
@@ -181,6 +181,8 @@ export class Http1Connection extends Connection {
     const { socket } = this;
     if (this.#final || response !== this.#newest) return;
     if (response.req.complete && this.drain!.isReceiving(socket)) return;
+    // Its client would connect anew as the listener closes. The next request can be held instead.
+    if (this.drain!.accepting && !canHoldOutput) return;
     this.#final = response;
     // Node calls this after the final reply. A close with input unread is a reset, which can take
     // the reply with it, so while the client is still sending, end our side only.

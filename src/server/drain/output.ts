@@ -1,6 +1,9 @@
 import type { Socket } from 'node:net';
 import { noop } from '../../common/loop.js';
 
+/** Bun's replies do not pass through their socket. */
+export const canHoldOutput = !('bun' in process.versions);
+
 /** Keeps what is written to `socket` in its buffer until `time`. A second call changes nothing. */
 export function holdOutput(socket: Socket, time: Promise<void>): void {
   const { uncork, destroy } = socket;
