@@ -1,10 +1,9 @@
 // A small Debian under emulation, with a real systemd and no network device.
 import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
-import os from 'node:os';
+import { CACHE } from '../support/cache.js';
 import { Program, ROOT } from '../support/program.js';
 
-const CACHE = `${process.env.XDG_CACHE_HOME ?? `${os.homedir()}/.cache`}/exit-closer`;
 const PACKAGES = ['systemd-sysv', 'udev', 'dbus', 'curl', 'libstdc++6', 'linux-image-cloud-amd64'];
 
 const run = (command, ...args) => execFileSync(command, args, { encoding: 'utf8', maxBuffer: 1e8 });

@@ -1,17 +1,18 @@
 // Runs the process-level tests on each runtime, or on those that the arguments name.
 import { execFileSync, spawnSync } from 'node:child_process';
+import { nodeBinary } from '../support/cache.js';
 import { ROOT } from '../support/program.js';
 
 const MODULES = `${ROOT}test/runtimes/node_modules`;
 const MOCHA = `${ROOT}node_modules/mocha/bin/mocha.js`;
 
 // Each Node runs mocha itself, so the tests of scopes and the clients run on it too.
-const node = (name) => ({
-  binary: `${MODULES}/${name}/bin/node`,
+const node = (major) => ({
+  locate: () => nodeBinary(major),
   specs: ['test/{closeables,scope,process,server}/*.test.js', 'test/package/examples.test.js'],
 });
 const other = (name, ...flags) => ({
-  binary: `${MODULES}/.bin/${name}`,
+  locate: () => `${MODULES}/.bin/${name}`,
   flags,
   specs: [
     ...['causes', 'hosts', 'options', 'others', 'status', 'traps'].map((it) => `process/${it}`),
@@ -19,7 +20,7 @@ const other = (name, ...flags) => ({
   ].map((it) => `test/${it}.test.js`),
 });
 const runtimes = {
-  ...Object.fromEntries(['node20', 'node22', 'node24', 'node26'].map((name) => [name, node(name)])),
+  ...Object.fromEntries([20, 22, 24, 26].map((major) => [`node${major}`, node(major)])),
   bun: other('bun', '--no-install'),
   deno: other('deno', 'run', '--allow-all', '--no-lock'),
 };
@@ -28,7 +29,8 @@ const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(runt
 const failed = names.filter((name) => {
   if (!runtimes[name])
     throw new Error(`no runtime ${name}; there are ${Object.keys(runtimes).join(', ')}`);
-  const { binary, flags, specs } = runtimes[name];
+  const { locate, flags, specs } = runtimes[name];
+  const binary = locate();
   const env = {
     ...process.env,
     DENO_NO_UPDATE_CHECK: '1',
