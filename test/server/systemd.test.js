@@ -20,7 +20,8 @@ describe('with systemd', () => {
     const program = deploy.launch([
       'systemd-socket-activate',
       ...listens,
-      process.execPath,
+      // It prints this path, and Node's own may hold the package's name, as a warning of ours does.
+      `/proc/${process.pid}/exe`,
       deploy.script,
     ]);
     await program.printed(`as ${2 + addresses.length}.`, 'stderr');
