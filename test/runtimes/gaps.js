@@ -59,12 +59,12 @@ export const gaps = {
     earlier,
     queue,
     {
-      tests: /came during the last synchronous/,
+      tests: /came during the last synchronous|Ctrl\+C that also ends a child/,
       why: 'a signal can take longer than a poll to arrive',
     },
     {
       tests:
-        /over unix (answers pipelined requests that come|does not)|http answers a client that ends|takes a handshake/,
+        /over unix (answers pipelined requests that come|does not reset)|http answers a client that ends|takes a handshake/,
       why: 'a connection that was never used can be reset',
     },
     { tests: /two names/, why: 'that signal cannot be raised' },

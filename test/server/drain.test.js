@@ -349,10 +349,15 @@ for (const name of transportsWith(({ raw, h2 }) => !raw && !h2)) {
     });
 
     it('does not process a request that comes after it has said close', async () => {
-      const { server, socket } = await draining(PATIENT, '');
+      const server = await serve(name, PATIENT);
+      const [socket, other] = [await rawClient(server.target), await rawClient(server.target)];
+      await server.beginStop();
       await socket.send(requestText('/begun'));
       await socket.received('begun');
       await socket.send(requestText('/never'));
+      // The gate's signal could overtake that request. A reply to a later one shows that it is read.
+      await other.send(requestText('/'));
+      await other.received('ok');
       server.openGate();
       await server.endsClean();
       expect(await socket.ended).to.equal('closed');
