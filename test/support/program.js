@@ -139,8 +139,11 @@ export function isAlive(pid) {
 
 /** Waits for something that has no event, for at most 20 s. Gives what `find` last returned. */
 export async function eventually(find) {
-  for (let left = 2000; left > 0 && !(await find()); left--) await sleep(10);
-  return find();
+  for (let left = 2000; ; left--) {
+    const found = await find();
+    if (found || left === 0) return found;
+    await sleep(10);
+  }
 }
 
 export function quote(words) {
