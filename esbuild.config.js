@@ -24,7 +24,7 @@ function entriesAreExternal(extension) {
   });
   return {
     name: 'entries',
-    setup: (plugin) => plugin.onResolve({ filter: /^\.\.?\/(server\/)?index\.js$/ }, resolve),
+    setup: (plugin) => plugin.onResolve({ filter: /^(\.\.?\/)+(server\/)?index\.js$/ }, resolve),
   };
 }
 

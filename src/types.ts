@@ -136,6 +136,11 @@ export interface Options {
   forceOnRepeat?: boolean;
   /** Kills the process 1 s past the deadline if the event loop is blocked. Default false. */
   watchdog?: boolean;
+  /**
+   * Whether the process belongs to a host, which then keeps its errors, signals and exit code.
+   * Default: true in the test runners and thread pools that are known.
+   */
+  guest?: boolean;
   /** Where messages go; `false` for silence. Default: problems go to stderr. */
   logger?: Logger | false;
   /** Called once for each failure, the cause included. */

@@ -12,6 +12,11 @@ export function nextTurn(): Promise<void> {
   return new Promise((resolve) => immediate(resolve));
 }
 
+/** Resolves after the running callback and all the promise callbacks that it leads to. */
+export function afterMicrotasks(): Promise<void> {
+  return new Promise((resolve) => queueMicrotask(() => process.nextTick(resolve)));
+}
+
 /** Resolves once the loop has polled for I/O and signals. One immediate may precede the poll. */
 export function afterPoll(): Promise<void> {
   return new Promise((resolve) => immediate(() => immediate(resolve)));

@@ -4,32 +4,21 @@ import { aBoolean, aFunction, checkOptions } from '../common/check.js';
 import { keepAlive, noop } from '../common/loop.js';
 import { toRelease } from '../common/release.js';
 import { describe } from '../scope/describe.js';
-import { Log, PREFIX } from '../scope/log.js';
-import type { Owner } from '../scope/owner.js';
-import { createRoot } from '../scope/root.js';
+import { PREFIX } from '../scope/log.js';
 import { comesFromScope } from '../scope/stop.js';
 import type { Closer, Scope } from '../types.js';
-import { listenToParent } from './channel.js';
-import { plainServersAreDone } from './cluster.js';
-import { Exit } from './exit.js';
-import { NormalEnd } from './normal-end.js';
+import { listenToParent } from './causes/channel.js';
+import { drainPlainServers } from './causes/cluster.js';
+import { NormalEnd } from './causes/normal-end.js';
+import { Signals } from './causes/signals.js';
+import { Uncaught } from './causes/uncaught.js';
+import { createEnding } from './ending/ending.js';
+import { terminalHasGone } from './ending/stdio.js';
+import { hasHost } from './neighbours/hosts.js';
 import { anExitCode, aSignal, defaults, merge } from './options.js';
-import { Others } from './others.js';
-import { explainIfSlow } from './progress.js';
-import { inRunner } from './runner.js';
-import { Signals } from './signals.js';
-import { debugging, printLine, readerHasGone } from './stdio.js';
-import { Uncaught } from './uncaught.js';
-import { Watchdog } from './watchdog.js';
 
 function never(): Promise<never> {
   return new Promise(noop);
-}
-
-/** The first `performance.now()` loads a module. */
-function now(): number {
-  const [seconds, nanoseconds] = process.hrtime();
-  return seconds * 1e3 + nanoseconds / 1e6;
 }
 
 /** What `fatal` logs, and the error that stands for it. */
@@ -47,67 +36,69 @@ function formatFatal(args: unknown[]): { line: string; error: unknown } {
 /** Makes the root scope, and ties it to the process: each way of ending becomes a cause of its close. */
 export function createCloser(): Closer {
   const config = defaults();
-  const others = new Others();
-  const log = new Log(config, {
-    print: printLine,
-    debug: debugging(),
-    onCall: (result) => others.noteCall(result),
-    isSilent: readerHasGone,
-  });
-  const watchdog = new Watchdog();
-  const owner: Owner = {
-    now,
-    log,
-    onStop() {
-      others.noteCause();
-      explainIfSlow(root, config, () => exit.signalled);
-    },
-    onDeadline() {
-      if (config.watchdog) watchdog.start(root.timeLeft(), log, config.logger === false);
-    },
-    onHook: (name) => watchdog.hookCalled(name),
-  };
-  const root = createRoot(owner, config);
-  const exit: Exit = new Exit(root, owner, config, others, watchdog);
-  const end = new NormalEnd(root, exit, others, log);
+  /** The one place that decides between the two roles. */
+  const isGuest = (): boolean => config.guest ?? hasHost();
+  const ending = createEnding(config, isGuest);
+  const { root, history, others, log, onExit } = ending;
   // What nobody awaits may well belong to a child scope that has closed alone.
   const isStop = (error: unknown): boolean => root.isStop(error) || comesFromScope(error);
   let installed = true;
   let stopHolding: (() => void) | undefined;
+  let stopChannel: (() => void) | undefined;
 
+  const end = new NormalEnd(ending, isGuest);
+  const uncaught = new Uncaught(
+    {
+      isGuest,
+      isStop,
+      fail(error, name, line) {
+        // A shell passes its SIGHUP on only after the terminal has failed us.
+        if (terminalHasGone(error)) signals.expect('SIGHUP');
+        if (!isStop(error)) history.byCrash(error, name, line);
+      },
+    },
+    others,
+  );
   const signals = new Signals({
-    first(signal, real) {
-      exit.bySignal(signal, real);
-      if (process.listenerCount(signal) > 1) others.noteListeners();
-    },
-    repeated(signal) {
-      if (config.forceOnRepeat) exit.bySecondSignal(signal);
-    },
+    isGuest,
+    first: (signal, real) =>
+      others.tell(process.listenerCount(signal) > 1, () => history.bySignal(signal, real)),
+    repeated: (signal) => config.forceOnRepeat && history.bySecondSignal(signal),
     failed(error, name) {
-      if (isStop(error)) return;
-      log.failure(error, name, `${PREFIX}${name} failed: ${describe(error)}`);
+      if (!isStop(error)) log.failure(error, name, `${PREFIX}${name} failed: ${describe(error)}`);
     },
   });
 
-  const uncaught = new Uncaught({ isStop, fail: (...args) => exit.byCrash(...args) }, others);
+  function onNewListener(event: string): void {
+    signals.listeners.stayFirst(event);
+    uncaught.listeners.stayFirst(event);
+  }
 
-  const disconnected = (): void => root.close({ type: 'request', by: 'disconnect' });
-  // A runner's channel is its own, and Jest's is only a copy.
-  const stopChannel =
-    process.send &&
-    !inRunner() &&
-    listenToParent({
+  /** A host's channel is its own, and Jest's is only a copy. */
+  function listenToChannel(): void {
+    if (!installed || isGuest()) return void (stopChannel = stopChannel?.() ?? undefined);
+    const disconnected = (): void => root.close({ type: 'request', by: 'disconnect' });
+    stopChannel ??= listenToParent({
       shutdown: () => signals.receive('SIGINT', true),
       disconnected,
       disconnecting() {
         disconnected();
-        void root.scope.track(plainServersAreDone(), { name: 'requests at the disconnect' });
+        drainPlainServers(root.scope);
       },
     });
-  signals.listen(config.signals);
-  uncaught.listen(config.errors);
+  }
+
+  function listen(): void {
+    signals.listen(config.signals);
+    uncaught.listen(config.errors);
+    if (process.send) listenToChannel();
+  }
+
+  listen();
   process.prependListener('beforeExit', end.onBeforeExit);
-  exit.install();
+  // Ours goes first, so that a logger which flushes on 'exit' gets the hooks' last lines.
+  process.prependListener('exit', onExit);
+  process.on('newListener', onNewListener);
 
   const methods: Omit<Closer, keyof Scope> = {
     checked(main, options) {
@@ -119,14 +110,14 @@ export function createCloser(): Closer {
 
     forceExit(code) {
       if (code !== undefined) anExitCode(code, 'code');
-      exit.byRequest(code);
+      history.byRequest(code);
       return never();
     },
 
     fatal(...args) {
       const { line, error } = formatFatal(args);
-      exit.byError(error, 'fatal', line);
-      exit.byRequest(undefined);
+      history.byError(error, 'fatal', line);
+      history.byRequest(undefined);
       return never();
     },
 
@@ -147,18 +138,18 @@ export function createCloser(): Closer {
       if (root.scope.state !== 'running')
         return log.warn('configure() is ignored during a shutdown');
       Object.assign(config, next);
-      if (!installed) return;
-      signals.listen(config.signals);
-      uncaught.listen(config.errors);
+      if (installed) listen();
     },
 
     uninstall() {
-      if (installed && stopChannel) stopChannel();
       installed = false;
+      listenToChannel();
       signals.uninstall();
       uncaught.listen([]);
-      process.off('beforeExit', end.onBeforeExit);
-      exit.uninstall();
+      process
+        .off('beforeExit', end.onBeforeExit)
+        .off('exit', onExit)
+        .off('newListener', onNewListener);
       stopHolding?.();
     },
   };

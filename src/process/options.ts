@@ -12,9 +12,9 @@ import {
 import { platform } from '../common/platform.js';
 import { logRules, timeRules } from '../scope/rules.js';
 import type { Options } from '../types.js';
-import { isExitCode, maxExitCode, type ExitCodes } from './status.js';
+import { isExitCode, maxExitCode, type ExitCodes } from './ending/status.js';
 
-type Optional = 'timeout' | 'drainTimeout' | 'logger' | 'onError';
+type Optional = 'timeout' | 'drainTimeout' | 'logger' | 'onError' | 'guest';
 export type Config = Required<Omit<Options, Optional | 'exitCodes'>> &
   Pick<Options, Optional> & { exitCodes: ExitCodes };
 
@@ -90,6 +90,7 @@ export function merge(config: Config, options: Options): Config {
     exitCodes: checkExitCodes,
     forceOnRepeat: aBoolean,
     watchdog: aBoolean,
+    guest: aBoolean,
     ...logRules,
   });
   const next = { ...config, ...given };

@@ -6,7 +6,7 @@ import type { Cause, Closeable, Hook, HookOptions } from '../types.js';
 import type { Deadline } from './deadline.js';
 import { registration, type Named } from './log.js';
 import { Order, type Entry } from './order.js';
-import type { Owner } from './owner.js';
+import type { Environment } from './environment.js';
 import type { Reporter, Step } from './report.js';
 import { LazySignal } from './signal.js';
 
@@ -46,14 +46,14 @@ function nameOf({ options, id, cleanup }: Binding<unknown>): string {
 export class Hooks<C extends Child> {
   readonly #order = new Order<Binding<C>>();
   readonly #calls = new Map<Binding<C>, Call>();
-  readonly #owner: Owner;
+  readonly #env: Environment;
   readonly #reporter: Reporter;
   readonly #isStop: (error: unknown) => boolean;
   #count = 0;
   #wake: () => void = noop;
 
-  constructor(owner: Owner, reporter: Reporter, isStop: (error: unknown) => boolean) {
-    this.#owner = owner;
+  constructor(env: Environment, reporter: Reporter, isStop: (error: unknown) => boolean) {
+    this.#env = env;
     this.#reporter = reporter;
     this.#isStop = isStop;
   }
@@ -147,7 +147,7 @@ export class Hooks<C extends Child> {
   #call(binding: Binding<C>, cause: Cause, deadline: Deadline | undefined): void {
     const { cleanup, site, child, options } = binding;
     const timeUp = new LazySignal('the time is up');
-    const call = { name: nameOf(binding), site, start: this.#owner.now(), timeUp, stopTimer: noop };
+    const call = { name: nameOf(binding), site, start: this.#env.now(), timeUp, stopTimer: noop };
     this.remove(binding);
     if (!deadline) timeUp.abort();
     if (cleanup && !this.#invoke(binding, cleanup, call, cause, deadline)) return;
@@ -166,7 +166,7 @@ export class Hooks<C extends Child> {
     cause: Cause,
     deadline?: Deadline,
   ): boolean {
-    this.#owner.onHook?.(call.name);
+    this.#env.onHook?.(call.name);
     const context = {
       cause,
       get signal(): AbortSignal {
@@ -202,7 +202,7 @@ export class Hooks<C extends Child> {
   }
 
   #expire(binding: Binding<C>, call: Call): void {
-    const ms = Math.round(this.#owner.now() - call.start);
+    const ms = Math.round(this.#env.now() - call.start);
     this.#settle(binding, 'timeout');
     const where = registration(call, ' (registered at ', ')');
     this.#reporter.timeout(call.name, `${call.name} timed out after ${ms} ms${where}`);
@@ -219,6 +219,6 @@ export class Hooks<C extends Child> {
   }
 
   #record(call: Call, status: Step['status']): void {
-    this.#reporter.step(call.name, 'hook', status, this.#owner.now() - call.start);
+    this.#reporter.step(call.name, 'hook', status, this.#env.now() - call.start);
   }
 }

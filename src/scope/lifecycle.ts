@@ -6,7 +6,7 @@ import { Deadline } from './deadline.js';
 import { Drain } from './drain.js';
 import { Hooks, type Child } from './hooks.js';
 import { describeCause, listLabels, type Line, type Named } from './log.js';
-import type { Owner } from './owner.js';
+import type { Environment } from './environment.js';
 import { Reporter, type Step } from './report.js';
 import { LazySignal } from './signal.js';
 import { isStop } from './stop.js';
@@ -41,7 +41,7 @@ export class Lifecycle implements Child {
   readonly done: Promise<Report>;
 
   #phase: Phase = 'running';
-  readonly #owner: Owner;
+  readonly #env: Environment;
   readonly #settings: Settings;
   /** The nearest settings that have a timeout, here or above. */
   readonly #timed: Settings;
@@ -51,18 +51,18 @@ export class Lifecycle implements Child {
   readonly #hooks: Hooks<Lifecycle>;
   readonly #onClosed = new Set<() => void>();
 
-  /** `settings` is read when it is needed, so the owner may change it until then. */
-  constructor(owner: Owner, settings: Settings, parent?: Lifecycle) {
-    this.#owner = owner;
+  /** `settings` is read when it is needed, so its maker may change it until then. */
+  constructor(env: Environment, settings: Settings, parent?: Lifecycle) {
+    this.#env = env;
     this.#settings = settings;
     this.#timed = parent && settings.timeout === undefined ? parent.#timed : settings;
     this.#parent = parent;
     this.#top = parent ? parent.#top : this;
-    this.reporter = new Reporter(owner.log, settings.name, parent?.reporter);
+    this.reporter = new Reporter(env.log, settings.name, parent?.reporter);
     this.work = new Work(parent?.work);
-    this.drain = new Drain(this.work, this.reporter, owner.now, () => this.#dropWork('timeout'));
-    this.#hooks = new Hooks(owner, this.reporter, (error) => this.isStop(error));
-    this.deadline = new Deadline(owner.now, () => this.#hooks.pending);
+    this.drain = new Drain(this.work, this.reporter, env.now, () => this.#dropWork('timeout'));
+    this.#hooks = new Hooks(env, this.reporter, (error) => this.isStop(error));
+    this.deadline = new Deadline(env.now, () => this.#hooks.pending);
     this.done = new Promise((resolve) => this.onClosed(() => resolve(this.reporter.report())));
   }
 
@@ -128,7 +128,7 @@ export class Lifecycle implements Child {
       scope.#phase = 'stopping';
       scope.reporter.begin(cause);
     }
-    if (!this.#parent) this.#owner.onStop?.();
+    if (!this.#parent) this.#env.onStop?.();
   }
 
   /** Sets the deadline, and aborts `signal` here and below. Returns false if that is past. */
@@ -139,13 +139,15 @@ export class Lifecycle implements Child {
     this.#phase = 'draining';
     this.drain.stopWaiting();
     this.deadline.limit(this.#timeout);
-    if (!this.#parent) this.#owner.onDeadline?.();
+    if (!this.#parent) this.#env.onDeadline?.();
     this.reporter.info(() => `closing: ${describeCause(this.reporter.cause!)}`);
 
     // Every drain begins before the first listener of a signal is called.
     const scopes = this.#tree((child) => !child.signal.aborted);
     if (anew) this.drain.begin();
     for (const scope of scopes) if (scope.#phase === 'stopping') scope.#follow();
+    if (this.#env.tell && !this.#parent && this.signal.isHeard)
+      this.#env.tell(() => this.signal.abort());
     for (const scope of scopes) scope.signal.abort();
     return true;
   }
@@ -156,7 +158,7 @@ export class Lifecycle implements Child {
     this.drain.begin();
     const { timeout = Infinity, drainTimeout } = this.#settings;
     if (timeout === Infinity && drainTimeout === undefined) return;
-    const own = new Deadline(this.#owner.now, () => this.#hooks.pending);
+    const own = new Deadline(this.#env.now, () => this.#hooks.pending);
     own.limit(timeout);
     this.drain.limit(own, drainTimeout, () => !this.#hooksAboveRun);
   }
@@ -209,7 +211,7 @@ export class Lifecycle implements Child {
   bind(cleanup: Hook | Closeable, options: HookOptions | undefined, site?: Site): () => void {
     const binding = this.#hooks.add(cleanup, options, site);
     if (this.#phase === 'closed') {
-      const own = new Deadline(this.#owner.now);
+      const own = new Deadline(this.#env.now);
       own.limit(this.#timeout);
       this.#hooks.callNext(this.reporter.cause!, own);
     }
@@ -218,7 +220,7 @@ export class Lifecycle implements Child {
 
   /** The child starts in the state that this scope is in. */
   createChild(settings: Settings): Lifecycle {
-    const child = new Lifecycle(this.#owner, settings, this);
+    const child = new Lifecycle(this.#env, settings, this);
     const binding = this.#hooks.add(undefined, settings, undefined, child);
     this.#children.add(child);
     child.onClosed(() => {
@@ -247,7 +249,7 @@ export class Lifecycle implements Child {
   }
 
   isStop(error: unknown): boolean {
-    return isStop(error, this.reporter.cause, this.signal.aborted);
+    return isStop(error, this.reporter.cause, this.signal.aborted) || !!this.#env.isStop?.(error);
   }
 
   waitingFor(): string {

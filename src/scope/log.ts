@@ -69,8 +69,8 @@ export interface Outlet {
   print(line: string): void;
   /** Whether to print `info` lines too. */
   readonly debug?: boolean;
-  /** Gets what `logger` or `onError` has returned. */
-  onCall?(result: unknown): void;
+  /** Is to call `code`, which calls `logger` or `onError` and gives the result. */
+  call?(code: () => unknown): void;
   /** Whether this failure is nothing to log. */
   isSilent?(error: unknown): boolean;
 }
@@ -113,8 +113,8 @@ export class Log {
   }
 
   #call(code: () => unknown, failed: (error: unknown) => void): void {
-    const result = shield(code, failed);
-    this.#outlet.onCall?.(result);
+    if (this.#outlet.call) this.#outlet.call(() => shield(code, failed));
+    else shield(code, failed);
   }
 
   #print(line: string): void {

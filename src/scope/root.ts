@@ -2,7 +2,7 @@ import type { Cause, Scope } from '../types.js';
 import { scopeOf } from './api.js';
 import { Lifecycle, type Settings } from './lifecycle.js';
 import { listLabels, type Line } from './log.js';
-import type { Owner } from './owner.js';
+import type { Environment } from './environment.js';
 
 /** All that src/process sees of the root scope. */
 export interface Root {
@@ -33,8 +33,8 @@ export interface Root {
   waitingFor(): string;
 }
 
-export function createRoot(owner: Owner, settings: Settings): Root {
-  const life = new Lifecycle(owner, settings);
+export function createRoot(env: Environment, settings: Settings): Root {
+  const life = new Lifecycle(env, settings);
   return {
     scope: scopeOf(life),
     close: (cause, delay) => life.close(cause, delay),

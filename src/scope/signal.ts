@@ -24,6 +24,11 @@ export class LazySignal {
     return this.#aborted;
   }
 
+  /** Whether anyone has asked for the signal, and so may be listening. */
+  get isHeard(): boolean {
+    return this.#controller !== undefined;
+  }
+
   get signal(): AbortSignal {
     if (this.#controller === undefined) {
       this.#controller = new AbortController();

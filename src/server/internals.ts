@@ -58,6 +58,11 @@ export function existingSockets(server: Server): { plain: Socket[]; http1: Socke
   return { plain, http1: parsed(server, 'all') ?? [] };
 }
 
+/** Whether `server` has ever listened. Test: "a cluster worker's plain". */
+export function hasListened(server: Server): boolean {
+  return '_connectionKey' in server;
+}
+
 /** The reply that is being written to `socket`. Test: "a request in flight". */
 export function currentResponse(socket: Socket): ServerResponse | undefined {
   return (socket as Handle)._httpMessage ?? undefined;

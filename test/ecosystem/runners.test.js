@@ -1,7 +1,7 @@
 import { expect } from 'chai';
 import { eventually, isAlive, Program } from '../support/program.js';
 import { behavesAsWithoutTheImport } from '../support/runners.js';
-import { FIXTURES } from './support.js';
+import { FIXTURES, scenariosOf } from './support.js';
 
 const cwd = `${FIXTURES}/runners`;
 const runner =
@@ -52,3 +52,44 @@ describe('in jsdom', () => {
 describe('in AVA', () => behavesAsWithoutTheImport(runner('ava', 'in-ava.js')));
 
 describe('in tape', () => behavesAsWithoutTheImport(runner('tape', 'in-tape.js')));
+
+for (const [name, ...args] of [
+  ['cucumber-js', 'suite.feature', '--import', 'in-cucumber.js'],
+  ['playwright', 'test', '-c', 'playwright.config.cjs'],
+  ['jasmine', '--random=false', 'in-jasmine.js'],
+  ['uvu', '.', 'in-uvu'],
+  ['qunit', 'in-qunit.js'],
+  ['lab', '--leaks', 'in-lab.cjs'],
+]) {
+  describe(`in ${name}`, () =>
+    behavesAsWithoutTheImport(runner(name, ...args), { interrupted: true }));
+}
+
+describe('in tap', () => {
+  const asScript = (env) => new Program([process.execPath, 'in-tap.js'], { cwd, env });
+  behavesAsWithoutTheImport(asScript, { interrupted: true });
+
+  it('its command blames the test that threw in a timer', async () => {
+    const words = ['in-tap.js', '--reporter=tap', '--disable-coverage'];
+    const { stdout } = await runner('tap', ...words)({ SCENARIO: 'timer' }).ended;
+    expect(stdout).to.include('not ok 1 - boom').and.not.to.include('unfinished');
+  }).timeout(120_000);
+});
+
+describe("in a pool's worker, a stray throw fails its own task alone", () => {
+  const pools = scenariosOf('pools.js');
+  for (const args of [
+    ['piscina'],
+    ['tinypool', 'worker_threads'],
+    ['tinypool', 'child_process'],
+    ['workerpool', 'thread'],
+    ['workerpool', 'process'],
+  ]) {
+    it(args.join(', '), async () => {
+      const starts = [pools, pools.with({ env: { CONTROL: '1' } })];
+      const [ours, control] = await Promise.all(starts.map((start) => start(...args).ended));
+      expect(ours.lines).to.eql(control.lines);
+      expect(ours.stdout).to.include('task 2 done').and.not.to.include('task 1 done');
+    });
+  }
+});

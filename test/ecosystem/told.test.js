@@ -1,6 +1,7 @@
 import fs from 'node:fs';
 import { expect } from 'chai';
 import { tempFolder } from '../support/cleanup.js';
+import { handlers, slowDatabase } from '../support/handlers.js';
 import { withControl } from '../support/program.js';
 import { collector, FIXTURES, scenariosOf } from './support.js';
 
@@ -39,6 +40,11 @@ for (const [title, start] of withControl(told)) {
 }
 
 describe('other packages beside the import', () => {
+  it('a handler that uses Bluebird commits', async () => {
+    const program = await handlers('on', 'bluebird', await slowDatabase()).stop();
+    expect(program).to.deep.include({ lines: ['ready', 'committed'], stderr: '' });
+  });
+
   it('Sentry gets what onError gives it', async () => {
     const { url, text } = await collector();
     expect((await told('sentryOnError', url).ended).status).to.equal(1);

@@ -93,6 +93,7 @@ describe('the import', () => {
     'SIGTERM',
     'beforeExit',
     'exit',
+    'newListener',
     'uncaughtException',
     'unhandledRejection',
   ];

@@ -82,19 +82,33 @@ for (const [title, start] of withControl(program)) {
       });
     }
 
-    it('a beforeExit listener that starts nothing is called once', async () => {
-      expect((await start('beforeExit').ended).lines).to.eql(['round 1', ...hook]);
+    /** The hooks turn the event loop, so it empties once more. */
+    const hookAndRound = (round) => (control ? [] : ['hook', `round ${round}`]);
+
+    for (const kind of ['nothing', 'unref']) {
+      it(`a beforeExit listener that starts no work has one round before the hooks (${kind})`, async () => {
+        const { lines } = await start('beforeExit', kind, Infinity).ended;
+        expect(lines).to.eql(['round 1', ...hookAndRound(2)]);
+      });
+    }
+
+    it('a beforeExit listener whose job is synchronous does not go round for ever', async () => {
+      const { status, lines } = await start('beforeExit', 'random', Infinity).ended;
+      expect({ status, hooks: lines.filter((line) => line === 'hook') }).to.eql({
+        status: 0,
+        hooks: hook,
+      });
     });
 
-    for (const kind of ['timer', 'immediate', 'file', 'thread', 'late']) {
+    for (const kind of ['timer', 'immediate', 'file', 'thread', 'late', 'child']) {
       it(`a beforeExit listener gets a round after each job (${kind})`, async () => {
         const { status, lines } = await start('beforeExit', kind, 2).ended;
-        expect(lines).to.eql(['round 1', 'job', 'round 2', 'job', 'round 3', ...hook]);
+        expect(lines).to.eql(['round 1', 'job', 'round 2', 'job', 'round 3', ...hookAndRound(4)]);
         expect(status).to.equal(0);
       });
     }
 
-    for (const kind of ['http', 'net']) {
+    for (const kind of ['http', 'net', 'own emit']) {
       it(`a cluster worker's plain ${kind} server answers after worker.disconnect()`, async () => {
         const primary = start('cluster', kind);
         const target = { port: Number((await primary.printed(/port (\d+)/))[1]) };

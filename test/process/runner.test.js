@@ -18,7 +18,11 @@ for (const [name, words] of Object.entries({
 })) {
   // Mocha itself lets a floating rejection pass.
   const passes = name.startsWith('mocha') ? ['passes', 'floating', 'mainFails'] : undefined;
-  describe(`in ${name}`, () => behavesAsWithoutTheImport((env) => node(words, env), passes));
+  describe(`in ${name}`, () =>
+    behavesAsWithoutTheImport((env) => node(words, env), {
+      passes,
+      interrupted: !words.includes('--test'),
+    }));
 }
 
 describe('in a program that imports node:test and runs no test', () => {

@@ -3,8 +3,9 @@ import { expect } from 'chai';
 /**
  * Tests that a runner treats test/process/fixtures/runners/suite.cjs with the package as it does
  * without. `start(env)` starts the runner, and `passes` has the scenarios that it lets pass.
+ * `interrupted` is for a runner that shows a test's output at once.
  */
-export function behavesAsWithoutTheImport(start, passes = ['passes']) {
+export function behavesAsWithoutTheImport(start, { passes = ['passes'], interrupted } = {}) {
   const outcome = ({ status, stdout, stderr }) => ({
     status,
     wentOn: (stdout + stderr).includes('last test ran'),
@@ -26,6 +27,21 @@ export function behavesAsWithoutTheImport(start, passes = ['passes']) {
       expect(outcome(ours), ours.stdout + ours.stderr).to.eql(outcome(control));
       expect(ours.status === 0).to.equal(passes.includes(SCENARIO));
       if (/close|passes/.test(SCENARIO)) expect(ours.stdout + ours.stderr).to.include('hook ran');
+    }).timeout(90_000);
+  }
+
+  if (interrupted) {
+    it('ends at Ctrl+C as it does without the import', async () => {
+      const [ours, control] = await Promise.all(
+        [{}, { CONTROL: '1' }].map(async (env) => {
+          const program = start({ SCENARIO: 'waits', ...env });
+          await program.printed('waiting');
+          program.killGroup('SIGINT');
+          const { status, stdout } = await program.ended;
+          return { status, tornDown: stdout.includes('teardown ran') };
+        }),
+      );
+      expect(ours).to.eql(control);
     }).timeout(90_000);
   }
 

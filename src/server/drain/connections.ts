@@ -1,6 +1,12 @@
 import type { ServerHttp2Session } from 'node:http2';
 import type { Server, Socket } from 'node:net';
-import { existingSockets, isPassedOn, socketBeneath, tellsReceiving } from '../internals.js';
+import {
+  existingSockets,
+  hasListened,
+  isPassedOn,
+  socketBeneath,
+  tellsReceiving,
+} from '../internals.js';
 import { Connection, Handshake } from './connection.js';
 import { Http1Connection } from './http1.js';
 import { Http2Connection } from './http2.js';
@@ -47,7 +53,8 @@ export class Connections implements Iterable<Connection> {
     });
     if (secure) server.on('connection', (socket) => this.#add(new Handshake(socket)));
 
-    if (!server.listening) return;
+    // One that has closed may still have some.
+    if (!server.listening && !hasListened(server)) return;
     const existing = existingSockets(server);
     const Unknown = secure ? Handshake : Connection;
     if (kind === 'http')

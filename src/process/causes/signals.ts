@@ -1,4 +1,4 @@
-import { afterPoll, attempt } from '../common/loop.js';
+import { afterPoll, attempt } from '../../common/loop.js';
 import { Listeners } from './listeners.js';
 import { watchForRaise } from './raised-again.js';
 
@@ -6,6 +6,7 @@ import { watchForRaise } from './raised-again.js';
 const ECHO_WINDOW = 250;
 
 export interface SignalTarget {
+  isGuest(): boolean;
   /** `real` is false if the signal was emitted by code, not sent by the system. */
   first(signal: NodeJS.Signals, real: boolean): void;
   repeated(signal: NodeJS.Signals): void;
@@ -17,7 +18,7 @@ export class Signals {
   readonly #target: SignalTarget;
   readonly #handlers = new Set<{ signal: NodeJS.Signals; call(): void }>();
   // Node passes the signal's name and number.
-  readonly #listeners = new Listeners((signal: NodeJS.Signals, _name, number) =>
+  readonly listeners = new Listeners((signal: NodeJS.Signals, _name, number) =>
     this.receive(signal, typeof number === 'number'),
   );
   #fatal: readonly NodeJS.Signals[] = [];
@@ -31,7 +32,7 @@ export class Signals {
   /** Sets the signals that begin a shutdown. */
   listen(fatal = this.#fatal): void {
     this.#fatal = fatal;
-    this.#listeners.set([...fatal, ...Array.from(this.#handlers, ({ signal }) => signal)]);
+    this.listeners.set(this.#signals);
   }
 
   uninstall(): void {
@@ -57,13 +58,19 @@ export class Signals {
     this.#handlers.add(entry);
     this.listen();
     return () => {
-      if (this.#handlers.delete(entry)) this.listen();
+      if (!this.#handlers.delete(entry)) return;
+      // A signal that came while the loop was blocked was the handler's. Node forgets it when the
+      // last listener goes, so ours goes for a moment.
+      this.listeners.set(this.#signals.filter((each) => each !== signal || this.#handles(each)));
+      this.listen();
     };
   }
 
   receive(signal: NodeJS.Signals, real: boolean): void {
     const handlers = [...this.#handlers].filter((entry) => entry.signal === signal);
     if (handlers.length) return handlers.forEach((entry) => entry.call());
+    if (this.#target.isGuest() && this.listeners.others(signal) > 0)
+      return this.listeners.standAside(signal);
     if (this.#phase === 'repeats' && !this.#isRaisedAgain(signal)) this.#target.repeated(signal);
     if (this.#phase !== 'none') return;
     this.#phase = 'echoes';
@@ -71,5 +78,19 @@ export class Signals {
     // A blocking hook delays an echo, so the window closes only after the loop has polled again.
     setTimeout(() => afterPoll().then(() => (this.#phase = 'repeats')), ECHO_WINDOW).unref();
     this.#target.first(signal, real);
+  }
+
+  /** `signal` is known to be due. If it would begin a shutdown, that begins now. */
+  expect(signal: NodeJS.Signals): void {
+    if (this.#phase === 'none' && this.#fatal.includes(signal) && !this.#handles(signal))
+      this.receive(signal, true);
+  }
+
+  get #signals(): NodeJS.Signals[] {
+    return [...this.#fatal, ...Array.from(this.#handlers, ({ signal }) => signal)];
+  }
+
+  #handles(signal: NodeJS.Signals): boolean {
+    return [...this.#handlers].some((entry) => entry.signal === signal);
   }
 }

@@ -1,17 +1,17 @@
-import { coded } from '../common/check.js';
-import { afterPoll, throwLater } from '../common/loop.js';
-import { describe } from '../scope/describe.js';
-import { PREFIX, type Line } from '../scope/log.js';
-import { signalOfChild } from '../scope/stop.js';
+import { coded } from '../../common/check.js';
+import { afterPoll, throwLater } from '../../common/loop.js';
+import { describe } from '../../scope/describe.js';
+import { PREFIX, type Line } from '../../scope/log.js';
+import { signalOfChild } from '../../scope/stop.js';
+import { isBrokenPipe } from '../ending/stdio.js';
+import type { Others } from '../neighbours/others.js';
 import { Listeners } from './listeners.js';
-import type { Others } from './others.js';
-import { inRunner } from './runner.js';
-import { isBrokenPipe } from './stdio.js';
 
 /** Reporting an error can cause the next, as when the logger throws in a timer. */
 const MAX_REPORTS = 100;
 
 export interface UncaughtTarget {
+  isGuest(): boolean;
   isStop(error: unknown): boolean;
   fail(error: unknown, name: string, line: Line): void;
 }
@@ -29,6 +29,11 @@ function asError(reason: unknown): unknown {
   return coded('ERR_UNHANDLED_REJECTION', `a promise was rejected with ${describe(reason)}`);
 }
 
+/** A signal to our whole group that has ended a child, a reader or the terminal is still on its way to us. */
+export function mayPrecedeSignal(error: unknown): boolean {
+  return signalOfChild(error) !== undefined || isBrokenPipe(error);
+}
+
 /** For --report-uncaught-exception. */
 function writeNodeReport(error: unknown): void {
   if (!process.report?.reportOnUncaughtException) return;
@@ -44,7 +49,7 @@ export class Uncaught {
   readonly #target: UncaughtTarget;
   readonly #others: Others;
   readonly #mode = rejectionMode();
-  readonly #listeners = new Listeners((event: string, error) => this.#receive(event, error));
+  readonly listeners = new Listeners((event: string, error) => this.#receive(event, error));
   #reports = 0;
   #pipeBroke = false;
   #relaying = false;
@@ -54,11 +59,11 @@ export class Uncaught {
     this.#others = others;
   }
 
-  /** Merely listening would keep a runner from its errors, and Node from its warnings. */
+  /** Merely listening would keep a host from its errors, and Node from its warnings. */
   listen(events: readonly string[]): void {
     const fatal = this.#mode === 'throw' || this.#mode === 'strict';
     const ours = events.filter((event) => fatal || event === 'uncaughtException');
-    this.#listeners.set(inRunner() ? [] : ours);
+    this.listeners.set(this.#target.isGuest() ? [] : ours);
   }
 
   #receive(event: string, error: unknown): void {
@@ -66,21 +71,26 @@ export class Uncaught {
     // In strict mode it has come as an exception already.
     if (this.#relaying || (rejection && this.#mode === 'strict')) return;
     const alone = process.listenerCount(event) === 1;
-    if (!alone && inRunner()) return this.listen([]);
+    if (this.#target.isGuest()) {
+      // The host has shown only since the import. If it does not listen, the error is Node's.
+      this.listen([]);
+      if (alone) return rejection ? void Promise.reject(error) : throwLater(error);
+      return;
+    }
     if (this.#target.isStop(error)) return;
     // That callback gets every exception in our place, and from Node it would get this too.
     if (rejection && alone && process.hasUncaughtExceptionCaptureCallback?.()) {
       return throwLater(asError(error));
     }
 
-    // A Ctrl+C that ended a child of execSync is still on its way to us.
-    if (signalOfChild(error)) void afterPoll().then(() => this.#report(event, error));
-    else this.#report(event, error);
-
     const hearers = ['uncaughtExceptionMonitor', 'uncaughtException', event];
-    const count = (name: string): number =>
-      process.listenerCount(name) - this.#listeners.count(name);
-    if (hearers.some((name) => count(name) > 0)) this.#others.noteListeners();
+    const isHeard = hearers.some((name) => this.listeners.others(name) > 0);
+    // Node has called the monitors of an exception already.
+    if (this.listeners.others(hearers[0]!) > 0) this.#others.expectIo();
+    this.#others.tell(isHeard, () => {
+      if (mayPrecedeSignal(error)) void afterPoll().then(() => this.#report(event, error));
+      else this.#report(event, error);
+    });
     if (rejection) this.#relay(asError(error), alone);
   }
 

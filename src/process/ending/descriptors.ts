@@ -1,7 +1,7 @@
 // Node makes a pipe non-blocking when it makes a stream for it, and puts that and the terminal's mode
 // back as it exits. It gets no chance to when a re-raised signal ends it.
-import { isNode } from '../common/builtin.js';
-import { activeHandles, isNonBlocking, isStdio, type Handle } from '../common/handles.js';
+import { isNode } from '../../common/builtin.js';
+import { activeHandles, isNonBlocking, isStdio, type Handle } from '../../common/handles.js';
 
 function streamOf(fd: number): Handle | undefined {
   return activeHandles().find((handle) => isStdio(handle) && handle.fd === fd);

@@ -1,5 +1,5 @@
-import { platform } from '../common/platform.js';
-import type { Options } from '../types.js';
+import { platform } from '../../common/platform.js';
+import type { Options } from '../../types.js';
 
 export type ExitCodes = Required<NonNullable<Options['exitCodes']>>;
 

@@ -1,8 +1,8 @@
 import type { Worker } from 'node:worker_threads';
-import { builtin } from '../common/builtin.js';
-import { MAX_DELAY } from '../common/loop.js';
-import { describe } from '../scope/describe.js';
-import { PREFIX, type Log } from '../scope/log.js';
+import { builtin } from '../../common/builtin.js';
+import { MAX_DELAY } from '../../common/loop.js';
+import { describe } from '../../scope/describe.js';
+import { PREFIX, type Log } from '../../scope/log.js';
 
 const GRACE = 1000;
 const LINE = `${PREFIX}watchdog: the event loop is blocked past the deadline; killing the process`;

@@ -1,7 +1,7 @@
 import type { Cluster } from 'node:cluster';
-import { builtin } from '../common/builtin.js';
-import { noop } from '../common/loop.js';
-import { platform } from '../common/platform.js';
+import { builtin } from '../../common/builtin.js';
+import { noop } from '../../common/loop.js';
+import { platform } from '../../common/platform.js';
 
 /**
  * Node keeps a forked child alive while it counts any listener for 'message' or 'disconnect'. The

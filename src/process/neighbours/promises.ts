@@ -1,6 +1,6 @@
 // Node drops what a listener returns, and nothing on `process` may be patched. V8's promise hooks
 // show which promises a listener makes, though.
-import { builtin, isNode } from '../common/builtin.js';
+import { builtin, isNode } from '../../common/builtin.js';
 
 /**
  * The functions that led to `callee`, innermost first. A built-in one is given by its name. There are
@@ -13,10 +13,13 @@ function callersOf(callee: Function): string[] {
   Reflect.set(Error, 'stackTraceLimit', 10);
   const site = { stack: [] as NodeJS.CallSite[] };
   Error.captureStackTrace(site, callee);
-  const frames = site.stack;
+  // Node's own dispatcher is on top when there are several hooks.
+  const frames = Array.from(site.stack).filter(
+    (at) => at.getFileName() !== 'node:internal/promise_hooks',
+  );
   Reflect.set(Error, 'stackTraceLimit', stackTraceLimit);
   Error.prepareStackTrace = prepareStackTrace;
-  return Array.from(frames, (at) =>
+  return frames.map((at) =>
     !at.getLineNumber()
       ? String(at.getFunctionName())
       : `${at.getFileName()}:${at.getEnclosingLineNumber()}:${at.getEnclosingColumnNumber()}`,

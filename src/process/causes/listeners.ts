@@ -1,0 +1,61 @@
+type Listener = (...args: unknown[]) => void;
+
+const emitter: NodeJS.EventEmitter = process;
+
+/**
+ * A set of listeners on `process`, one for each event, that can be changed as a whole. Each is the
+ * first of its event, so that we can see what the others start, and which of them listen only once.
+ */
+export class Listeners {
+  readonly #attached = new Map<string, Listener>();
+  readonly #handle: (event: never, ...args: unknown[]) => void;
+
+  constructor(handle: (event: never, ...args: unknown[]) => void) {
+    this.#handle = handle;
+  }
+
+  /** How many listeners of `event` are not of this set. */
+  others(event: string): number {
+    return emitter.listeners(event).filter((each) => each !== this.#attached.get(event)).length;
+  }
+
+  /** Listens for just these events. One that stays is never detached, so no signal slips through. */
+  set(events: readonly string[]): void {
+    for (const [event, listener] of this.#attached) {
+      if (events.includes(event)) continue;
+      this.#attached.delete(event);
+      emitter.off(event, listener);
+    }
+    for (const event of events) {
+      if (this.#attached.has(event)) continue;
+      const listener: Listener = (...args) => this.#handle(event as never, ...args);
+      emitter.prependListener(event, listener);
+      this.#attached.set(event, listener);
+    }
+  }
+
+  /** Someone is adding a listener of `event`, and may be putting it before ours. */
+  stayFirst(event: string): void {
+    const listener = this.#attached.get(event);
+    if (!listener) return;
+    process.nextTick(() => {
+      // Of two, `off` removes the later.
+      if (emitter.listeners(event).indexOf(listener) > 0)
+        emitter.prependListener(event, listener).off(event, listener);
+    });
+  }
+
+  /**
+   * Leaves `event` to the other listeners, until the last of them has gone. Some, as signal-exit's,
+   * act only when they are alone: they then remove themselves and raise the signal again.
+   */
+  standAside(event: string): void {
+    const listener = this.#attached.get(event)!;
+    const comeBack = (): void => {
+      if (emitter.listenerCount(event) > 0) return;
+      emitter.off('removeListener', comeBack);
+      if (this.#attached.get(event) === listener) emitter.on(event, listener);
+    };
+    emitter.off(event, listener).on('removeListener', comeBack);
+  }
+}

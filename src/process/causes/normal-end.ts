@@ -1,0 +1,74 @@
+import { afterPoll, attempt, nextTurn } from '../../common/loop.js';
+import type { Ending } from '../ending/ending.js';
+import { Rounds } from '../neighbours/rounds.js';
+import { mayPrecedeSignal } from './uncaught.js';
+
+/** Node's status for a top-level await that never settles. */
+const UNSETTLED = 13;
+
+/** Finds the moment when a program is simply done: its main has finished, or its loop has emptied. */
+export class NormalEnd {
+  readonly #ending: Ending;
+  readonly #isGuest: () => boolean;
+  #rounds: Rounds | undefined;
+  #hasMain = false;
+  #pendingMains = 0;
+  #hasPolled = false;
+
+  constructor(ending: Ending, isGuest: () => boolean) {
+    this.#ending = ending;
+    this.#isGuest = isGuest;
+  }
+
+  async runMain(main: () => unknown, logging: boolean): Promise<void> {
+    const { root, history, others } = this.#ending;
+    this.#hasMain = true;
+    this.#pendingMains++;
+    await attempt(main).catch(async (error) => {
+      if (mayPrecedeSignal(error)) await afterPoll();
+      // An error that was thrown at the process as well has been reported.
+      if (history.signal || root.isStop(error) || root.errors().includes(error)) return;
+      history.byError(error, 'main', logging ? undefined : false);
+    });
+    this.#pendingMains--;
+    await nextTurn();
+    await root.scope.idle();
+    if (this.#pendingMains > 0 || root.scope.state !== 'running') return;
+    // The loop will never empty, so the listeners of that get their turn from us.
+    const isHeard = this.#isHeard && !this.#isGuest();
+    others.tell(isHeard, () => root.close({ type: 'end' }));
+    if (isHeard) process.emit('beforeExit', Number(process.exitCode ?? 0));
+  }
+
+  /** Before the end comes one more turn of the loop, which delivers a signal that came during synchronous work. */
+  readonly onBeforeExit = (): void => {
+    // Asked now, since node:test is about to remove the sign of its presence.
+    this.#isGuest();
+    if (this.#ending.root.scope.state !== 'running') return;
+    if (this.#isHeard) {
+      this.#hasPolled = false;
+      void (this.#rounds ??= new Rounds()).startsWork().then((starts) => starts || this.#end());
+    } else if (this.#hasPolled) {
+      this.#end();
+    } else {
+      this.#hasPolled = true;
+      void nextTurn();
+    }
+  };
+
+  get #isHeard(): boolean {
+    return process.listeners('beforeExit').some((listener) => listener !== this.onBeforeExit);
+  }
+
+  #end(): void {
+    const { root, history, log } = this.#ending;
+    if (root.scope.state !== 'running') return;
+    if (this.#pendingMains > 0) {
+      log.error('the event loop emptied while main was still pending');
+      process.exitCode ||= UNSETTLED;
+    }
+    // `await checked(main)` never settles, and that is no reason for a 13.
+    history.emptied = !this.#hasMain;
+    root.close({ type: 'end' });
+  }
+}

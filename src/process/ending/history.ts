@@ -1,0 +1,105 @@
+import { callerOfExit } from '../../common/caller.js';
+import { coded } from '../../common/check.js';
+import { noop } from '../../common/loop.js';
+import { PREFIX, type Line, type Log } from '../../scope/log.js';
+import type { Root } from '../../scope/root.js';
+import type { Config } from '../options.js';
+import { statusOf, type Status } from './status.js';
+
+/** What has happened to the process. Each method notes one event, and closes the root for it. */
+export class History {
+  /** `real` is false if the signal was emitted by code, not sent by the system. */
+  signal: { name: NodeJS.Signals; real: boolean } | undefined;
+  /** The first error that would have ended the thread, which a worker's parent is owed. */
+  thrown: { error: unknown } | undefined;
+  /** Set by `forceExit`, `fatal` and `process.exit`. */
+  request: { code: number | undefined } | undefined;
+  crashed = false;
+  forced = false;
+  /** The event loop emptied by itself, and nothing has happened since. */
+  emptied = false;
+  /** Called after each event that asks for the end of the process. */
+  onEvent: () => void = noop;
+
+  readonly #root: Root;
+  readonly #config: Config;
+  readonly #log: Log;
+
+  constructor(root: Root, config: Config, log: Log) {
+    this.#root = root;
+    this.#config = config;
+    this.#log = log;
+  }
+
+  get status(): Status {
+    const exitCode = process.exitCode ?? undefined;
+    const outcome = {
+      requested: this.request?.code,
+      errors: this.#root.errors(),
+      signal: this.signal?.name,
+      exitCode: exitCode === undefined ? undefined : Number(exitCode),
+    };
+    return statusOf(outcome, this.#config.exitCodes);
+  }
+
+  bySignal(signal: NodeJS.Signals, real: boolean, delay = this.#config.delay): void {
+    this.signal = { name: signal, real };
+    this.#happened();
+    this.#root.close({ type: 'signal', signal }, delay);
+  }
+
+  bySecondSignal(signal: NodeJS.Signals): void {
+    const root = this.#root;
+    this.forced = true;
+    this.#happened();
+    if (root.scope.state === 'closed') return;
+    this.fail('ERR_CLOSER_FORCED', signal, `forced by a second signal (${signal})`);
+    const work = root.workInFlight();
+    if (work) this.#log.warn(`forced: abandoned work in flight: ${work}`);
+    root.closeNow(root.cause()!, 'forced');
+  }
+
+  /** The program has given up, through `main` or `fatal`. */
+  byError(error: unknown, name: string, line?: Line): void {
+    this.thrown ??= { error };
+    this.#root.fail(error, name, line);
+    this.#happened();
+  }
+
+  byCrash(error: unknown, name: string, line: Line): void {
+    this.crashed = true;
+    this.byError(error, name, line);
+  }
+
+  byRequest(code: number | undefined): void {
+    this.#noteCode(code);
+    this.#happened();
+    this.#root.force({ type: 'request', by: 'forceExit' });
+  }
+
+  /** The process is ending, and not by our hand. */
+  byExit(code: number): void {
+    const { state } = this.#root.scope;
+    if (Number(code)) this.#noteCode(Number(code));
+    if (state === 'closed') return;
+    // Whoever interrupts a shutdown is often a package that the program knows little of.
+    const place = state !== 'running' && callerOfExit();
+    this.#root.closeNow({ type: 'exit', code }, `process.exit()${place ? ` at ${place}` : ''}`);
+  }
+
+  /** A failure that we have found ourselves. */
+  fail(code: string, name: string, message: string): void {
+    this.#root.fail(coded(code, message), name, PREFIX + message);
+  }
+
+  /** The first code other than 0 counts. */
+  #noteCode(code: number | undefined): void {
+    const earlier = this.request?.code;
+    this.request = { code: earlier || (code ?? earlier) };
+  }
+
+  #happened(): void {
+    this.emptied = false;
+    this.onEvent();
+  }
+}

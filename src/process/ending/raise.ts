@@ -1,0 +1,39 @@
+import { platform } from '../../common/platform.js';
+import { signalNumber } from '../options.js';
+import type { Output } from './output.js';
+
+/** The status that a shell reports for a death by `signal`. */
+export function codeOfSignal(signal: NodeJS.Signals): number {
+  return 128 + (signalNumber(signal) ?? 0);
+}
+
+/** With its last listener gone, a signal has its default effect again. Some have two names. */
+function stopListening(signal: NodeJS.Signals): void {
+  for (const name of process.eventNames() as NodeJS.Signals[]) {
+    const same = String(name).startsWith('SIG') && signalNumber(name) === signalNumber(signal);
+    if (same) process.removeAllListeners(name);
+  }
+}
+
+/** Dies by `signal`. `real` tells that the system sent it, so that this is the main thread. */
+export function raise(signal: NodeJS.Signals, real: boolean, output: Output): never {
+  // PID 1 ignores a signal that has no handler, and Deno then aborts.
+  if (!platform.windows && process.pid !== 1 && (real || !platform.workerThread)) {
+    output.restore();
+    stopListening(signal);
+    process.kill(process.pid, signal);
+    // Deno keeps its handler, and another thread carries out the default effect.
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1000);
+  }
+  output.letGo();
+  return process.exit(codeOfSignal(signal));
+}
+
+/**
+ * Node's exit waits for its file threads, and a read of a FIFO can hold one for ever. No listener is
+ * called any more, so the signals get their default effect back.
+ */
+export function stayKillable(signals: readonly NodeJS.Signals[]): void {
+  if (!process.getActiveResourcesInfo().some((kind) => kind.startsWith('FSReq'))) return;
+  for (const signal of signals) stopListening(signal);
+}

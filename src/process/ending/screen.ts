@@ -1,0 +1,52 @@
+import { nextTurn } from '../../common/loop.js';
+import { PREFIX } from '../../scope/log.js';
+import type { Root } from '../../scope/root.js';
+import type { Config } from '../options.js';
+import { printLine } from './stdio.js';
+
+const PATIENCE = 1000;
+
+/** The log as a person at a terminal sees it. A file or a pipe gets each line at once. */
+export class Screen {
+  /** Set while lines are held back. */
+  #held: string[] | undefined;
+  #isSlow = false;
+
+  get holdsLines(): boolean {
+    return this.#held !== undefined && this.#held.length > 0;
+  }
+
+  print(line: string): void {
+    const held = this.#held && process.stderr.isTTY && this.#held.push(line);
+    if (!held || this.#isSlow) printLine(line);
+  }
+
+  /**
+   * Keeps the lines from now on for `release`. A full-screen program gives the screen back as it
+   * exits, and what was printed before that vanishes. Node, too, prints a crash last.
+   */
+  hold(): void {
+    this.#held = [];
+  }
+
+  release(): void {
+    this.#held?.splice(0).forEach(printLine);
+  }
+
+  /** Tells why a shutdown is slow, if it turns out so. `signalled` is whether a signal has come. */
+  explainIfSlow(root: Root, config: Config, signalled: () => unknown): void {
+    const explain = (): void => {
+      if (root.scope.state === 'closed' || config.logger === false || !process.stderr.isTTY) return;
+      // They are printed again at the end, since this may be the screen that vanishes.
+      this.#isSlow = true;
+      this.#held?.forEach(printLine);
+      const canForce = config.forceOnRepeat && config.signals.includes('SIGINT');
+      const hint = canForce ? ` Press Ctrl+C ${signalled() ? 'again' : 'twice'} to force it.` : '';
+      printLine(`${PREFIX}shutting down, waiting for ${root.waitingFor()}.${hint}`);
+    };
+    // Most are over within a turn, and so need no timer. jsdom's timers are numbers.
+    void nextTurn().then(
+      () => root.scope.state === 'closed' || setTimeout(explain, PATIENCE).unref?.(),
+    );
+  }
+}

@@ -1,0 +1,66 @@
+// Whether the process belongs to a test runner, a thread pool or the REPL. No environment variable
+// is asked, since a program that a test spawns inherits those.
+import { builtin, isLoaded } from '../../common/builtin.js';
+
+/** A host shows by any one of these signs. */
+interface Host {
+  /** Its packages and commands. The script of the process or the thread is in one of them. */
+  readonly names?: string[];
+  /** A global that only it defines. `describe` and `it` would not do: any program may have those. */
+  readonly global?: PropertyKey;
+  readonly runs?: () => boolean;
+}
+
+const HOSTS: Host[] = [
+  { names: ['mocha', '_mocha'], global: 'xspecify' },
+  { global: 'suiteSetup' }, // mocha's other interface
+  { names: ['jest', 'jest-cli', 'jest-worker'], global: Symbol.for('jest-native-promise') },
+  { names: ['vitest'], global: '__vitest_worker__' },
+  { names: ['jasmine'], global: 'jasmine' },
+  { names: ['tap'], global: Symbol.for('TAP private constructor') },
+  { names: ['uvu'], global: 'UVU_QUEUE' },
+  { names: ['qunit'], global: 'QUnit' },
+  { names: ['@cucumber/cucumber', 'cucumber-js'] },
+  { names: ['playwright', '@playwright/test'] },
+  { names: ['@hapi/lab', 'lab'] },
+  { names: ['ava'] },
+  { names: ['tape'] },
+  { names: ['piscina'] },
+  { names: ['tinypool'] },
+  { runs: runsNodeTest },
+];
+
+/** A program may import node:test and run no test. This listener comes with the first one. */
+function runsNodeTest(): boolean {
+  if (!isLoaded('internal/test_runner/harness')) return false;
+  return process.listeners('beforeExit').some(({ name }) => name === 'exitHandler');
+}
+
+function isRepl(): boolean {
+  const given = (...flags: string[]): boolean =>
+    process.execArgv.some((word) => flags.includes(word.split('=')[0]!));
+  if (given('-i', '--interactive')) return true;
+  return !given('-e', '--eval', '-p', '--print', '-pe') && builtin('node:tty').isatty(0);
+}
+
+/** The installed package or command that `script` is part of. */
+function packageOf(script: string): string | undefined {
+  const at = script.lastIndexOf('node_modules');
+  if (at < 0) return undefined;
+  const [, first, second] = script.slice(at).replaceAll('\\', '/').split('/');
+  return first === '.bin' ? second : first?.startsWith('@') ? `${first}/${second}` : first;
+}
+
+const script = process.argv[1];
+const started = script && packageOf(script);
+let found = !script && isRepl();
+
+/** It can become true after the import, and then stays so. */
+export function hasHost(): boolean {
+  for (const { names, global, runs } of HOSTS) {
+    if ((started && names?.includes(started)) || (global && global in globalThis) || runs?.()) {
+      found = true;
+    }
+  }
+  return found;
+}

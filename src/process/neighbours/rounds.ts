@@ -1,0 +1,50 @@
+import { builtin, isNode } from '../../common/builtin.js';
+import { activeHandles, isStdio } from '../../common/handles.js';
+import { afterMicrotasks, afterPoll } from '../../common/loop.js';
+
+/** A first `console.log` makes a handle, which is no work. */
+function countResources(): number {
+  return process.getActiveResourcesInfo().length - activeHandles().filter(isStdio).length;
+}
+
+/**
+ * The rounds of other people's 'beforeExit' listeners. Node ends after a round that starts no work.
+ * By then no hook could be awaited, so we must tell such a round while the loop still turns.
+ */
+export class Rounds {
+  /** Jobs of the last round that have not called back. They were synchronous, and will be again. */
+  readonly #jobs = new Set<number>();
+  #stopWatching: (() => void) | undefined;
+  #count = 0;
+
+  /** Call it just before the listeners. Resolves after a poll, with whether they have started work. */
+  async startsWork(): Promise<boolean> {
+    // Bun and Deno show too little, so there the listeners get one more round.
+    if (!isNode()) return afterPoll().then(() => this.#count++ === 0);
+    const trustsJobs = this.#jobs.size === 0;
+    const before = countResources();
+    const endRound = this.#watchJobs();
+    await afterMicrotasks();
+    const starts = endRound() && trustsJobs ? true : countResources() > before;
+    if (!starts) this.#stopWatching!();
+    await afterPoll();
+    return starts;
+  }
+
+  /** Node lists no job of its thread pool, such as crypto's. The result tells whether one has begun. */
+  #watchJobs(): () => boolean {
+    this.#stopWatching?.();
+    this.#jobs.clear();
+    let inRound = true;
+    const hook = builtin('node:async_hooks').createHook({
+      init: (id, type, _trigger, resource) => {
+        const isJob = !/^(PROMISE|TickObject|Microtask)$/.test(type) && !('hasRef' in resource);
+        if (inRound && isJob) this.#jobs.add(id);
+      },
+      before: (id) => this.#jobs.has(id) && !inRound && this.#jobs.clear(),
+    });
+    hook.enable();
+    this.#stopWatching = () => hook.disable();
+    return () => ((inRound = false), this.#jobs.size > 0);
+  }
+}

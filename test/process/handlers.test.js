@@ -1,0 +1,43 @@
+import { expect } from 'chai';
+import { handlers, slowDatabase } from '../support/handlers.js';
+import { withControl } from '../support/program.js';
+
+for (const [title, start] of withControl(handlers)) {
+  describe(`a signal handler of the program's finishes (${title})`, () => {
+    for (const [how, style] of [
+      ...['on', 'once', 'prepend', 'prependOnce', 'promise', 'abort'].map((it) => [it, 'tutorial']),
+      ...['callbacks', 'timer', 'crypto', 'child'].map((it) => ['on', it]),
+      ['prepend', 'timer'],
+      ['promise', 'callbacks'],
+    ]) {
+      it(`${how}, ${style}`, async () => {
+        const program = await start(how, style, await slowDatabase()).stop();
+        expect(program).to.deep.include({ lines: ['ready', 'committed'], stderr: '' });
+      });
+    }
+  });
+}
+
+describe("a signal handler of the program's", () => {
+  for (const [title, how, style] of [
+    ['that only logs', 'on', 'logs'],
+    ['that only logs, and was prepended', 'prepend', 'logs'],
+    ['that has let the event loop empty', 'on', 'emptied'],
+  ]) {
+    it(`${title} adds no wait`, async () => {
+      const program = await handlers(how, style, await slowDatabase()).stop();
+      expect(program).to.include({ status: 'SIGTERM', stderr: '' });
+    });
+  }
+
+  for (const [style, what] of [
+    ['unanswered', 'I/O'],
+    ['lateTimer', 'a timer'],
+  ]) {
+    it(`is given up with one warning that points to bind (${style})`, async () => {
+      const { status, stderr } = await handlers('on', style, await slowDatabase()).stop();
+      expect(status).to.equal('SIGTERM');
+      expect(stderr).to.match(RegExp(`^exit-closer: gave up on ${what} .*closer.bind\\(\\)\n$`));
+    });
+  }
+});
