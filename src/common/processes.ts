@@ -92,10 +92,15 @@ export function signalProcess(pid: number, signal: NodeJS.Signals): void {
   }
 }
 
+const TASKKILL_TIMEOUT = 2000;
+
 /** Windows has no signal to ask with, and finds a tree only while its top is alive. */
 export function killWindowsTree(pid: number): void {
   const words = ['/pid', String(pid), '/t', '/f'];
-  builtin('node:child_process').spawnSync('taskkill', words, {
+  // By its bare name, Windows would look in the working folder first.
+  const taskkill = `${process.env.SystemRoot ?? 'C:\\Windows'}\\System32\\taskkill.exe`;
+  builtin('node:child_process').spawnSync(taskkill, words, {
+    timeout: TASKKILL_TIMEOUT,
     stdio: 'ignore',
     windowsHide: true,
   });

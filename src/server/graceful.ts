@@ -14,7 +14,7 @@ import { LINK } from '../common/link.js';
 import { toRelease } from '../common/release.js';
 import type { Release, Scope } from '../types.js';
 import { ownServerOf } from './internals.js';
-import { kindOf } from './drain/kind.js';
+import { isHttp } from './drain/kind.js';
 import { Service } from './service.js';
 import type { GracefulOptions } from './types.js';
 import { isWebSocketServer, manageWebSockets } from './websockets.js';
@@ -32,11 +32,10 @@ export const gracefulRules = {
 
 /** What was given to `graceful`, and so has options of its own. */
 const given = new WeakSet<object>();
-const services = new WeakMap<Server, Service>();
 /** The calls of `gracefulAll` that are in force. The last one counts. */
 const forAll = new Set<{ root: Scope; options: GracefulOptions }>();
 
-const LISTEN_CHANNEL = 'tracing:net.server.listen:asyncStart';
+export const LISTEN_CHANNEL = 'tracing:net.server.listen:asyncStart';
 
 function adviceFor(value: unknown): string {
   if (hasMethod(value, 'handleUpgrade')) return ' (a WebSocketServer of ws needs clientTracking)';
@@ -52,11 +51,6 @@ export function assertServer(value: unknown): asserts value is Server {
   throw wrongType('server', `an http, https, http2, net or tls server${adviceFor(value)}`, value);
 }
 
-function manage(root: Scope, server: Server, options: GracefulOptions): void {
-  if (!services.has(server)) services.set(server, new Service(server));
-  services.get(server)!.serve(options.scope ?? root, options);
-}
-
 export function graceful<S>(root: Scope, server: S, options?: GracefulOptions): S {
   if (!isWebSocketServer(server)) assertServer(server);
   const checked = checkOptions(options, gracefulRules);
@@ -67,16 +61,17 @@ export function graceful<S>(root: Scope, server: S, options?: GracefulOptions): 
     if (own) graceful(root, own, checked);
     manageWebSockets(server, checked.scope ?? root, checked.name ?? 'ws server');
   } else {
-    manage(root, server, checked);
+    Service.of(server).serve(checked.scope ?? root, checked);
   }
   return server;
 }
 
 function onListen(message: unknown): void {
   const { server } = message as { server: Server };
-  if (services.has(server) || !kindOf(server).startsWith('http')) return;
+  if (!isHttp(server) || Service.of(server).isServed) return;
   const { root, options } = [...forAll].at(-1)!;
-  manage(root, server, options);
+  Service.of(server).serve(options.scope ?? root, options);
+  void Service.of(server).withdrawUnlessListening();
 }
 
 export function gracefulAll(root: Scope, options?: GracefulOptions): Release {

@@ -21,19 +21,57 @@ function parsed(server: Server, which: 'all' | 'active'): Socket[] | undefined {
   return Array.from(list![which]!(), (parser) => parser.socket ?? parser);
 }
 
-/**
- * The sockets whose request has begun to arrive and is not complete, if that can be known.
- * Test: "half-sent headers".
- */
-export function receivingSockets(server: Server): Set<Socket> | undefined {
-  const sockets = parsed(server, 'active');
-  // Node counts a connection that has yet to send its first byte.
-  return sockets && new Set(sockets.filter((socket) => socket.bytesRead > 0));
+/** A longer list is made anew only after a time that grows with it. Until then there is no answer. */
+const SHORT_LIST = 200;
+const MS_PER_SOCKET = 0.02;
+
+/** The sockets of a server whose request has begun to arrive and is not complete. Test: "half-sent headers". */
+export class Receivers {
+  readonly #server: Server;
+  #areKnown: boolean | undefined;
+  #nextList = 0;
+  /** What each socket had read when the list was last made, and whether it was on it. */
+  #known = new WeakMap<Socket, { bytesRead: number; isReceiving: boolean }>();
+
+  constructor(server: Server) {
+    this.#server = server;
+  }
+
+  /** Whether the runtime tells. Ask once the server listens. */
+  get areKnown(): boolean {
+    return (this.#areKnown ??= hasMethod(
+      bySymbol(this.#server, 'http.server.connections'),
+      'active',
+    ));
+  }
+
+  has(socket: Socket): boolean | undefined {
+    if (!this.areKnown) return undefined;
+    // Node counts a connection that has yet to send its first byte.
+    if (socket.bytesRead === 0) return false;
+    if (this.#known.get(socket)?.bytesRead !== socket.bytesRead) {
+      if (performance.now() < this.#nextList) return undefined;
+      this.#list();
+    }
+    return this.#known.get(socket)?.isReceiving ?? false;
+  }
+
+  /** Node only lists them all. An answer holds until its socket reads again, so one list serves many. */
+  #list(): void {
+    const all = parsed(this.#server, 'all')!;
+    const active = new Set(parsed(this.#server, 'active'));
+    if (all.length > SHORT_LIST) this.#nextList = performance.now() + all.length * MS_PER_SOCKET;
+    for (const socket of all)
+      this.#known.set(socket, { bytesRead: socket.bytesRead, isReceiving: active.has(socket) });
+  }
 }
 
 /** Whether an upgrade or CONNECT has taken the socket from HTTP/1. Test: "unmanaged upgrade". */
 export function isUpgraded(socket: Socket): boolean {
-  return (socket as Handle).parser === null;
+  // Node 26 keeps the parser until the body of that request has come.
+  const parser = (socket as Handle).parser as
+    { incoming?: { upgrade?: boolean } } | null | undefined;
+  return parser === null || parser?.incoming?.upgrade === true;
 }
 
 /** Whether `child.send` has taken the socket, which then never closes. Test: "passed on". */
@@ -95,11 +133,6 @@ export function socketOfWebSocket(client: object): Socket {
 export function ownServerOf(webSockets: object): Server | undefined {
   const { options, _server } = webSockets as { options?: { port?: unknown }; _server?: Server };
   return (options?.port ?? undefined) === undefined ? undefined : _server;
-}
-
-/** Whether `receivingSockets` has an answer for `server`, once that listens. */
-export function tellsReceiving(server: Server): boolean {
-  return hasMethod(bySymbol(server, 'http.server.connections'), 'active');
 }
 
 /** Keeps Bun's close() from cutting off idle connections and unsent replies. Test: "a large reply". */

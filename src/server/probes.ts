@@ -10,6 +10,7 @@ import {
 import { linkOf } from '../common/link.js';
 import { describe } from '../scope/describe.js';
 import type { Scope } from '../types.js';
+import { fullLinkOf } from './link.js';
 import type { ProbeHandler, ProbeOptions } from './types.js';
 
 const aPath: Rule = (value, name) => {
@@ -49,6 +50,9 @@ function reply(response: Parameters<ProbeHandler>[1], ok: boolean, failed: strin
   response.end(ok ? 'ok\n' : `not ready${failed.length > 0 ? `: ${failed.join(', ')}` : ''}\n`);
 }
 
+/** The probes whose checks are running. A check may hang, so the stop answers them. */
+const undecided = new Set<Parameters<ProbeHandler>[1]>();
+
 export function probes(scope: Scope, options?: ProbeOptions): ProbeHandler {
   const rules = { readyPath: aPath, livePath: aPath, check: aFunction, checks: aSetOfChecks };
   const {
@@ -57,6 +61,9 @@ export function probes(scope: Scope, options?: ProbeOptions): ProbeHandler {
     check,
     checks = {},
   } = checkOptions(options, rules);
+  fullLinkOf(scope).onStop(() =>
+    queueMicrotask(() => undecided.forEach((each) => reply(each, false))),
+  );
   const running = (): boolean => scope.state === 'running';
 
   const tests = Object.entries(checks).map(([name, each]) => ({
@@ -67,6 +74,8 @@ export function probes(scope: Scope, options?: ProbeOptions): ProbeHandler {
 
   async function answerReady(response: Parameters<ProbeHandler>[1]): Promise<void> {
     if (!running()) return reply(response, false);
+    undecided.add(response);
+    response.once('close', () => undecided.delete(response));
     const passed = await Promise.all(tests.map(({ test }) => test()));
     const failed = tests.filter(({ name }, at) => name && !passed[at]).map(({ name }) => name);
     reply(response, running() && !passed.includes(false), failed);

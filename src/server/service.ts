@@ -1,147 +1,87 @@
 import type { Server } from 'node:net';
 import { builtin } from '../common/builtin.js';
-import { linkOf } from '../common/link.js';
+import { afterPoll, sleep } from '../common/loop.js';
+import { platform } from '../common/platform.js';
 import type { Scope } from '../types.js';
 import { CloseMethod } from './drain/close.js';
 import { Connections } from './drain/connections.js';
-import { Drain } from './drain/drain.js';
-import { kindOf } from './drain/kind.js';
-import { closeListener, handedOver } from './drain/listener.js';
-import { awaitClosing } from './peers.js';
+import { closeListener } from './drain/listener.js';
+import { Enlistment, type Served } from './enlistment.js';
 import type { GracefulOptions } from './types.js';
-import { closeWebSocketsOn } from './websockets.js';
 
-const IDLE_GRACE = 250;
+const POLL = 20;
+/** How many polls a cluster's worker gives its primary to answer a `listen`. */
+const PRIMARY_POLLS = 250;
 
-/** Node keeps an idle connection this much longer than it has told the client. */
-const KEEP_ALIVE_BUFFER = 1000;
-
-/** In a handover nobody waits for this process, so an idle connection keeps the time that it was promised. */
-function lingering(server: Server & { keepAliveTimeout?: number }): () => boolean {
-  const until = performance.now() + (server.keepAliveTimeout || Infinity) + KEEP_ALIVE_BUFFER;
-  const isAwaited = handedOver.get(server);
-  return () => isAwaited?.() === false && performance.now() < until;
-}
-
-function counted(count: number, noun: string): string {
-  return `${count} ${noun}${count === 1 ? '' : 's'}`;
-}
-
-/** Ends the connections that a drain leaves open, and waits a little for their peers. */
-function endConnections(connections: Connections, scope: Scope, timeUp?: AbortSignal): unknown {
-  const spokenFor = closeWebSocketsOn((socket) => connections.get(socket));
-  const open = [...connections].filter(({ socket }) => !socket.destroyed);
-  for (const connection of open) if (!spokenFor.has(connection.socket)) connection.end();
-  const sockets = open.map(({ socket }) => socket);
-  return awaitClosing(sockets, scope, timeUp, (socket) => socket.destroy());
-}
-
-/**
- * Makes `server` work and a hook of `parent`, by way of a child scope, which gives it a drainTimeout
- * of its own. Returns the way to undo that, which declines once the shutdown has reached the server.
- */
-function enlist(
-  server: Server,
-  connections: Connections,
-  close: CloseMethod,
-  parent: Scope,
-  { name = `${kindOf(server)} server`, drainTimeout, idleGrace }: GracefulOptions,
-): () => boolean {
-  const scope = parent.scope({ name, drainTimeout });
-  const link = linkOf(scope);
-  let drain: Drain | undefined;
-  let withdrawn = false;
-  let loopEmptied = false;
-
-  const watcher = { describe: () => drain?.describe() ?? '', lastCall: () => drain?.lastCall() };
-  const endWork = link.busy?.(name, watcher) ?? scope.busy(name);
-  const createDrain = (): Drain =>
-    new Drain(server, connections, idleGrace ?? IDLE_GRACE, {
-      // It counts on `lastCall`, which the first release's scopes do not make.
-      lingers: idleGrace === undefined && link.busy ? lingering(server) : () => false,
-      ended: endWork,
-      dropped: (count) =>
-        link.warn(`dropped ${counted(count, 'connection')} with no whole request`),
-    });
-
-  // A hook that closes the server would wait for connections that only our later hook ends.
-  const intercept = (): void =>
-    close.intercept(() => drain?.isOver && endConnections(connections, parent));
-
-  link.onStop?.((cause) => {
-    if (withdrawn) return;
-    intercept();
-    // While a server is work, nothing else leads to this cause.
-    loopEmptied = cause.type === 'end' && parent.state === 'stopping' && !parent.signal.aborted;
-    // With no delay, the drain has begun by then.
-    queueMicrotask(() => withdrawn || drain || (drain = createDrain()).beginDelay());
-  });
-
-  // Not on `signal`: an earlier listener may answer a long poll, and that reply is part of the drain.
-  link.onDrain(() => {
-    if (withdrawn) return;
-    drain ??= createDrain();
-    // It may have begun to listen since the stop, or its scope may have no `onStop`.
-    intercept();
-    drain.begin();
-    // No connection can have anything more to say.
-    if (loopEmptied) drain.force();
-  });
-
-  const force = (): void => {
-    const count = drain?.force();
-    if (count) link.warn(`destroyed ${counted(count, 'open socket')}`);
-  };
-  if (scope.forceSignal.aborted) force();
-  else scope.forceSignal.addEventListener('abort', force);
-
-  const unbind = scope.bind(({ signal }) => endConnections(connections, scope, signal), { name });
-
-  return () => {
-    if (drain) return false;
-    withdrawn = true;
-    endWork();
-    unbind();
-    void scope.close();
-    return true;
-  };
-}
+const services = new WeakMap<Server, Service>();
 
 /** Keeps a server enlisted in a scope until the program closes it, and again if it listens anew. */
 export class Service {
-  readonly #server: Server;
-  readonly #connections: Connections;
-  readonly #close: CloseMethod;
-  #terms!: [Scope, GracefulOptions];
-  #withdraw: (() => boolean) | undefined;
+  readonly #served: Served;
+  #terms: [Scope, GracefulOptions] | undefined;
+  #enlistment: Enlistment | undefined;
 
-  constructor(server: Server) {
-    this.#server = server;
-    this.#connections = new Connections(server);
-    this.#close = new CloseMethod(server);
-    const leave = (): unknown => server.listening || this.#leave();
-    server.on('close', leave);
+  private constructor(server: Server) {
+    this.#served = { server, connections: new Connections(server), close: new CloseMethod(server) };
+    const withdraw = (): unknown => server.listening || this.#withdraw();
+    server.on('close', withdraw);
     // A failed listen. An 'error' listener would hide it from the program.
-    (server as NodeJS.EventEmitter).on(builtin('node:events').errorMonitor, leave);
+    (server as NodeJS.EventEmitter).on(builtin('node:events').errorMonitor, withdraw);
+    const { listen } = server;
+    server.listen = ((...args: []) => {
+      try {
+        return listen.apply(server, args as never);
+      } catch (error) {
+        withdraw();
+        throw error;
+      }
+    }) as Server['listen'];
     server.on('listening', () => {
       this.#join();
       // The program's own listeners may still want the address.
-      if (this.#terms[0].signal.aborted) process.nextTick(closeListener, server);
+      if (this.#terms?.[0].signal.aborted) process.nextTick(closeListener, server);
     });
+  }
+
+  static of(server: Server): Service {
+    if (!services.has(server)) services.set(server, new Service(server));
+    return services.get(server)!;
+  }
+
+  get isServed(): boolean {
+    return this.#terms !== undefined;
   }
 
   /** A second call replaces the first one's scope and options, unless the shutdown has reached it. */
   serve(scope: Scope, options: GracefulOptions): void {
-    this.#leave();
+    this.#withdraw();
     this.#terms = [scope, options];
     this.#join();
   }
 
-  #join(): void {
-    this.#withdraw ??= enlist(this.#server, this.#connections, this.#close, ...this.#terms);
+  /** Gives the server back to the program, even in the middle of its drain. */
+  letGo(): void {
+    this.#enlistment?.leave();
+    this.#enlistment = this.#terms = undefined;
   }
 
-  #leave(): void {
-    if (this.#withdraw?.()) this.#withdraw = undefined;
+  /** For a `listen` that is under way. If it throws, no event tells: the server just never listens. */
+  async withdrawUnlessListening(): Promise<void> {
+    const { server } = this.#served;
+    let polls = platform.clusterWorker ? PRIMARY_POLLS : 0;
+    const isLookingUp = (): boolean =>
+      process.getActiveResourcesInfo().includes('GetAddrInfoReqWrap');
+    await afterPoll();
+    while (!server.listening && this.#enlistment && (isLookingUp() || polls-- > 0))
+      await sleep(POLL);
+    if (!server.listening) this.#withdraw();
+  }
+
+  #join(): void {
+    if (this.#terms) this.#enlistment ??= new Enlistment(this.#served, ...this.#terms);
+  }
+
+  #withdraw(): void {
+    if (this.#enlistment?.withdraw()) this.#enlistment = undefined;
   }
 }

@@ -42,14 +42,21 @@ export function manageWebSockets(server: WebSocketServer, scope: Scope, name: st
   });
 }
 
+/** The managed WebSockets by their sockets. The servers that close in one turn share the list. */
+let bySocket: Map<Socket, WebSocket> | undefined;
+
+function listClients(): Map<Socket, WebSocket> {
+  process.nextTick(() => (bySocket = undefined));
+  const clients = [...managed].flatMap((server) => [...server.clients]);
+  return new Map(clients.map((client) => [socketOfWebSocket(client), client]));
+}
+
 /**
- * Sends 1001 to the WebSockets on those sockets that `matches`, and returns these sockets. An HTTP
- * server's hook does this first, in case its turn comes before the WebSocket server's.
+ * Sends 1001 to the WebSockets on `sockets`, and returns the sockets that had one. An HTTP server's
+ * hook does this first, in case its turn comes before the WebSocket server's.
  */
-export function closeWebSocketsOn(matches: (socket: Socket) => unknown): Set<Socket> {
-  const clients = [...managed]
-    .flatMap((server) => [...server.clients])
-    .filter((client) => matches(socketOfWebSocket(client)));
-  for (const client of clients) client.close(GOING_AWAY);
-  return new Set(clients.map(socketOfWebSocket));
+export function closeWebSocketsOn(sockets: Socket[]): Set<Socket> {
+  const found = sockets.filter((socket) => (bySocket ??= listClients()).has(socket));
+  for (const socket of found) bySocket!.get(socket)!.close(GOING_AWAY);
+  return new Set(found);
 }

@@ -159,14 +159,14 @@ function requests(name, h2) {
     await server.endsClean();
   });
 
-  it('forces a client that trickles for ever, logs it, and still cleans up', async () => {
+  it('drops a client that trickles for ever, with a warning and no failure', async () => {
     const server = await serve(name, { configure: { drainTimeout: 400 } });
     const { request, response } = new Client(server.target).open('/echo', { method: 'POST' });
     const trickle = setInterval(() => request.write('.'), 10);
     const failure = rejection(response).finally(() => clearInterval(trickle));
     const { status, stderr, lines } = await server.stop('SIGTERM', 'request /echo');
-    expect([status, lines.at(-1)]).to.eql([1, 'earlier hook']);
-    expect(stderr).to.match(/timed out .*http.? server\n.*destroyed 1 open socket\n$/);
+    expect([status, lines.at(-1)]).to.eql(['SIGTERM', 'earlier hook']);
+    expect(stderr).to.match(/^[^\n]*dropped 1 connection whose client[^\n]*\n$/);
     await failure;
   });
 

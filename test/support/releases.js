@@ -17,6 +17,12 @@ export function firstRelease(context) {
   });
   execFileSync(process.execPath, ['esbuild.config.js'], { cwd });
   fs.rmSync(`${cwd}/examples`, { recursive: true });
-  fs.renameSync(cwd, folder);
+  try {
+    fs.renameSync(cwd, folder);
+  } catch (error) {
+    // A test in another process has built it meanwhile.
+    if (!fs.existsSync(folder)) throw error;
+    fs.rmSync(cwd, { recursive: true });
+  }
   return folder;
 }

@@ -16,7 +16,8 @@ export class CloseMethod {
     this.#server = server;
     const { close } = server;
     server.close = (callback) => {
-      if (!this.#onCall) return close.call(server, callback);
+      // It may have begun to listen anew since its drain.
+      if (!this.#onCall || (this.#told && server.listening)) return close.call(server, callback);
       this.#onCall();
       if (typeof callback === 'function') server.once('close', callback);
       if (this.#told) process.nextTick(() => this.#tellLatecomers(this.#told!));

@@ -1,5 +1,6 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { Socket } from 'node:net';
+import type { Readable } from 'node:stream';
 import { noop } from '../../common/loop.js';
 
 /**
@@ -21,8 +22,6 @@ export interface Draining {
   readonly released: Promise<void>;
   /** The connection's activity may have changed. */
   review(connection: Connection): void;
-  /** Whether part of a request has arrived on `socket`, if the runtime tells. */
-  isReceiving(socket: Socket): boolean | undefined;
 }
 
 /** Something that the drain waits for. */
@@ -44,6 +43,12 @@ export function isEventStream(
   return /^\s*text\/event-stream/i.test(String(type));
 }
 
+/** Whether the program is reading `body`, and has had all of it that has come. */
+export function isStarved(body: Readable): boolean {
+  const isRead = body.readableFlowing === true || body.listenerCount('readable') > 0;
+  return isRead && body.readableLength === 0;
+}
+
 /** A connection whose protocol is the program's own: it is work until the program ends it. */
 export class Connection {
   readonly socket: Socket;
@@ -63,6 +68,11 @@ export class Connection {
     return false;
   }
 
+  /** When it is busy: whether the program has done its part, and the client has not. */
+  get waitsOnClient(): boolean {
+    return this.socket.writableEnded || this.socket.writableLength > 0;
+  }
+
   /** What makes it busy. */
   pending(): Pending[] {
     return [{ what: 'a connection', since: this.since }];
@@ -75,6 +85,11 @@ export class Connection {
 
   /** It has been quiet for the whole grace. */
   expire(): void {}
+
+  /** Gives up on its client. */
+  drop(): void {
+    this.socket.destroy();
+  }
 
   /** A request came during the drain. `dispatch` gives it to the program. */
   admit(_subject: object, dispatch: () => void): void {

@@ -5,7 +5,7 @@ import {
   hasListened,
   isPassedOn,
   socketBeneath,
-  tellsReceiving,
+  Receivers,
 } from '../internals.js';
 import { Connection, Handshake } from './connection.js';
 import { Http1Connection } from './http1.js';
@@ -34,9 +34,8 @@ export class Connections implements Iterable<Connection> {
       remove(this);
     };
 
-    let tells: boolean | undefined;
-    const http1 = (socket: Socket): Connection =>
-      new Http1Connection(socket, (tells ??= tellsReceiving(server)));
+    const receivers = new Receivers(server);
+    const http1 = (socket: Socket): Connection => new Http1Connection(socket, receivers);
 
     const kind = kindOf(server);
     const secure = isSecure(server);

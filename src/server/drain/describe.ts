@@ -2,14 +2,19 @@
 import type { Connection } from './connection.js';
 
 const SHOWN = 5;
+const MAX_METHOD = 20;
 const MAX_PATH = 100;
+
+function cut(text: string, max: number): string {
+  return text.length > max ? `${text.slice(0, max)}...` : text;
+}
 
 /** The client chose this text. A query, or the user of an absolute URL, may hold secrets. */
 export function describeRequest(method: unknown, url: unknown = ''): string {
   const path = String(url)
     .replace(/[?#].*/s, '')
     .replace(/^\w+:\/\/[^/]*/, '');
-  const text = `${String(method)} ${path.length > MAX_PATH ? `${path.slice(0, MAX_PATH)}...` : path}`;
+  const text = `${cut(String(method), MAX_METHOD)} ${cut(path, MAX_PATH)}`;
   return text.replace(
     /[^ -~]/g,
     (character) => `\\x${character.charCodeAt(0).toString(16).padStart(2, '0')}`,

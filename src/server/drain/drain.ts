@@ -1,24 +1,21 @@
-import type { Server, Socket } from 'node:net';
-import { afterPoll } from '../../common/loop.js';
-import { receivingSockets } from '../internals.js';
+import type { Server } from 'node:net';
 import type { Connection, Draining } from './connection.js';
 import type { Connections, Observer } from './connections.js';
 import { describeAll } from './describe.js';
+import { IdleConnections } from './idle.js';
 import { interceptRequests } from './requests.js';
 import { closeListener, closeListenerWhenEmpty, type Traffic } from './listener.js';
 
 /** How often connections are looked over for what no event tells. */
 const PATROL = 250;
-/** How many patrols a client may be silent for in the middle of its headers or its handshake. */
-const PATIENCE = 8;
 
 export interface DrainTarget {
   /** Whether a pooled connection may stay idle beyond its grace. */
   lingers(): boolean;
   /** No connection is busy or quiet any more. */
   ended(): void;
-  /** So many connections were dropped whose request had not reached the program. */
-  dropped(count: number): void;
+  /** So many connections were dropped that waited only on their clients. */
+  dropped(count: number, why: string): void;
 }
 
 /**
@@ -31,22 +28,19 @@ export class Drain implements Draining, Observer {
   readonly #connections: Connections;
   readonly #target: DrainTarget;
   readonly #pending = new Set<Connection>();
-  /** When each quiet connection's grace ends. That is also their order, so one timer serves all. */
-  readonly #quiet = new Map<Connection, number>();
-  /** The connections that were still quiet after a grace, and for how many patrols they have not read. */
-  readonly #silent = new Map<Connection, { bytesRead: number; patrols: number }>();
+  readonly #idle: IdleConnections;
   readonly #traffic: Traffic = { accepted: 0, events: 0 };
   #phase: 'delay' | 'accepting' | 'draining' | 'over' = 'delay';
   #released = Promise.resolve();
-  #graceTimer: NodeJS.Timeout | undefined;
   #patrolTimer: NodeJS.Timeout | undefined;
-  #receiving: Set<Socket> | undefined;
+  readonly #dropped = { count: 0, why: 'with no whole request' };
 
   constructor(server: Server, connections: Connections, idleGrace: number, target: DrainTarget) {
     this.idleGrace = idleGrace;
     this.#server = server;
     this.#connections = connections;
     this.#target = target;
+    this.#idle = new IdleConnections(idleGrace, (connection) => this.#expire(connection));
     interceptRequests(server, connections, this);
     connections.observe(this);
   }
@@ -90,7 +84,8 @@ export class Drain implements Draining, Observer {
 
   removed(connection: Connection): void {
     this.#traffic.events++;
-    for (const kept of [this.#quiet, this.#silent, this.#pending]) kept.delete(connection);
+    this.#idle.delete(connection);
+    this.#pending.delete(connection);
     this.#endIfDone();
   }
 
@@ -101,16 +96,11 @@ export class Drain implements Draining, Observer {
     // A destroyed socket is waited for, so that the program's 'close' listeners precede the hooks.
     const activity = socket.destroyed ? 'busy' : connection.activity;
     if (this.#phase === 'over') return activity === 'quiet' ? connection.end() : undefined;
-    if (activity !== 'quiet')
-      for (const kept of [this.#quiet, this.#silent]) kept.delete(connection);
-    else if (!this.#quiet.has(connection)) this.#beginGrace(connection);
+    if (activity === 'quiet') this.#idle.add(connection);
+    else this.#idle.delete(connection);
     if (activity === 'endless') this.#pending.delete(connection);
     else this.#pending.add(connection);
     this.#endIfDone();
-  }
-
-  isReceiving(socket: Socket): boolean | undefined {
-    return (this.#receiving ?? receivingSockets(this.#server))?.has(socket);
   }
 
   /** What it waits for, for the log. */
@@ -120,9 +110,17 @@ export class Drain implements Draining, Observer {
     );
   }
 
-  /** The time is up. What has not reached the program is no failure of the program's. */
+  /** The time is up. A connection that waits only on its client is no failure of the program's. */
   lastCall(): void {
-    this.#drop([...this.#quiet.keys()]);
+    const stalled = [...this.#pending].filter(
+      (each) => each.activity === 'busy' && each.waitsOnClient,
+    );
+    if (stalled.length > 0)
+      this.#dropped.why = 'whose client had not sent its request or read its reply';
+    // A destroyed one has only its 'close' event to come.
+    const gone = [...this.#pending].filter(({ socket }) => socket.destroyed);
+    this.#dropped.count += stalled.filter(({ socket }) => !socket.destroyed).length;
+    this.#drop([...this.#idle.list(), ...stalled, ...gone]);
   }
 
   /** Destroys all that the drain waits for, and returns how many connections that was. */
@@ -134,51 +132,24 @@ export class Drain implements Draining, Observer {
     return open.length;
   }
 
-  #beginGrace(connection: Connection): void {
-    this.#quiet.set(connection, performance.now() + this.idleGrace);
-    this.#armGrace();
-  }
-
-  #armGrace(): void {
-    const [due] = this.#quiet.values();
-    if (this.#graceTimer || due === undefined) return;
-    // If the loop was blocked, a request may be waiting to be read.
-    const expire = (now = performance.now()): unknown => afterPoll().then(() => this.#expire(now));
-    this.#graceTimer = setTimeout(expire, Math.max(1, Math.ceil(due - performance.now())));
-  }
-
-  #expire(now: number): void {
-    this.#receiving = receivingSockets(this.#server);
-    const lingers = this.#target.lingers();
-    for (const [connection, due] of this.#quiet) {
-      if (due > now) break;
-      this.#quiet.delete(connection);
-      if (connection.activity === 'quiet' && !(connection.pooled && lingers)) {
-        connection.expire();
-        if (!this.#silent.has(connection))
-          this.#silent.set(connection, { bytesRead: -1, patrols: 0 });
-      }
-      this.review(connection);
-    }
-    this.#receiving = this.#graceTimer = undefined;
-    this.#armGrace();
+  /** A quiet connection's grace is over. Returns whether it was told so. */
+  #expire(connection: Connection): boolean {
+    const expires =
+      connection.activity === 'quiet' && !(connection.pooled && this.#target.lingers());
+    if (expires) connection.expire();
+    this.review(connection);
+    return expires;
   }
 
   #patrol(): void {
     this.#connections.sweep();
-    for (const [{ socket }, silence] of this.#silent) {
-      silence.patrols = socket.bytesRead === silence.bytesRead ? silence.patrols + 1 : 0;
-      silence.bytesRead = socket.bytesRead;
-    }
-    const stalled = [...this.#silent].filter(([, { patrols }]) => patrols >= PATIENCE);
-    this.#drop(stalled.map(([connection]) => connection));
+    this.#drop(this.#idle.patrol());
   }
 
   #drop(connections: Connection[]): void {
-    const halfSent = connections.filter((connection) => this.#silent.has(connection));
-    if (halfSent.length > 0) this.#target.dropped(halfSent.length);
+    this.#dropped.count += connections.filter((each) => this.#idle.isOverdue(each)).length;
     for (const connection of connections) {
-      connection.socket.destroy();
+      connection.drop();
       this.removed(connection);
     }
   }
@@ -189,9 +160,11 @@ export class Drain implements Draining, Observer {
 
   #end(): void {
     this.#phase = 'over';
-    for (const kept of [this.#quiet, this.#silent, this.#pending]) kept.clear();
-    clearTimeout(this.#graceTimer);
+    this.#idle.clear();
+    this.#pending.clear();
     clearInterval(this.#patrolTimer);
+    if (this.#dropped.count > 0) this.#target.dropped(this.#dropped.count, this.#dropped.why);
+    this.#dropped.count = 0;
     this.#target.ended();
   }
 }

@@ -1,12 +1,13 @@
 import type { ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import { builtin } from '../../common/builtin.js';
-import { isObject } from '../../common/check.js';
+import { coded, isObject } from '../../common/check.js';
 import { noop } from '../../common/loop.js';
-import { contentTypeOf, currentResponse, isUpgraded } from '../internals.js';
+import { contentTypeOf, currentResponse, isUpgraded, type Receivers } from '../internals.js';
 import {
   Connection,
   isEventStream,
+  isStarved,
   type Activity,
   type Draining,
   type Pending,
@@ -42,26 +43,30 @@ function withClose(headers: unknown): unknown {
   });
 }
 
+/**
+ * - `open`: it has had no reply in the drain.
+ * - `answered`: it has had one that could not be the last, since the next request had begun.
+ * - `closing`: the `final` reply says `Connection: close`. Later requests are `refused`: unprocessed,
+ *   they are safe to resend.
+ */
+type Stage =
+  | { name: 'open' | 'answered' }
+  | { name: 'closing'; final: ServerResponse; refused: Set<ServerResponse> };
+
 /** An HTTP/1 connection. In a drain, its last reply tells the client to send no more. */
 export class Http1Connection extends Connection {
   /** The newest reply that is not yet out. Replies leave in order, so it stands for them all. */
   #newest: ServerResponse | undefined;
-  /** The reply that says `Connection: close`. */
-  #final: ServerResponse | undefined;
-  #answeredInDrain = false;
-  /** Requests that came after the final reply was chosen. Unprocessed, they are safe to resend. */
-  #refused: WeakSet<ServerResponse> | undefined;
-  #bytesSeen = 0;
-  /** What had been read when the last reply that we followed was out. */
-  #bytesAnswered = 0;
+  #stage: Stage = { name: 'open' };
+  /** What had been read at the end of the last grace, and when the last reply that we followed was out. */
+  readonly #read = { atExpiry: 0, atReply: 0 };
+  /** The requests that wait for the listener to close. */
   #held: (() => void)[] | undefined;
+  readonly #receivers: Receivers;
 
-  /** Whether the runtime tells which sockets are receiving a request. */
-  readonly #runtimeTells: boolean;
-
-  constructor(socket: Socket, runtimeTells: boolean) {
+  constructor(socket: Socket, receivers: Receivers) {
     super(socket);
-    this.#runtimeTells = runtimeTells;
+    this.#receivers = receivers;
     subscribe();
     bySocket.set(socket, this);
   }
@@ -82,6 +87,23 @@ export class Http1Connection extends Connection {
     return !this.socket.writableEnded;
   }
 
+  override get waitsOnClient(): boolean {
+    const response = currentResponse(this.socket) ?? this.#newest;
+    if (!response) return false;
+    const { req, writableEnded } = response;
+    const isUnread =
+      writableEnded || (this.socket.writableLength > 0 && !this.socket.writableCorked);
+    return isUnread || (!req.complete && isStarved(req));
+  }
+
+  /** A handler that awaits the body gets an error, which must pass for part of the stop. */
+  override drop(): void {
+    const request = currentResponse(this.socket)?.req;
+    super.drop();
+    if (request?.complete !== false) return;
+    request.destroy(Object.assign(coded('ECONNRESET', 'aborted'), { name: 'AbortError' }));
+  }
+
   override pending(): Pending[] {
     const request = (currentResponse(this.socket) ?? this.#newest)?.req;
     if (!request) return super.pending();
@@ -94,8 +116,8 @@ export class Http1Connection extends Connection {
     const pipelined = (currentResponse(this.socket) ?? response) !== response;
     if (!pipelined) this.since = Date.now();
     // Until the drain, only a pipelined reply needs a note. The socket itself knows the others.
-    if (!this.drain && !pipelined && socketsKnowReplies && this.#runtimeTells) return;
-    if (this.#final) return void (this.#refused ??= new WeakSet()).add(response);
+    if (!this.drain && !pipelined && socketsKnowReplies && this.#receivers.areKnown) return;
+    if (this.#stage.name === 'closing') return void this.#stage.refused.add(response);
     this.#follow(response);
     if (this.drain) this.#watch(response);
   }
@@ -109,7 +131,7 @@ export class Http1Connection extends Connection {
 
   /** A request waits until all that came with it is parsed: only then is it known which is last. */
   override admit(response: ServerResponse, dispatch: () => void): void {
-    if (this.#refused?.has(response)) return;
+    if (this.#stage.name === 'closing' && this.#stage.refused.has(response)) return;
     if (!this.#held) {
       const held: (() => void)[] = (this.#held = []);
       // Node ends its side as soon as the client does, so that is the last moment to reply.
@@ -117,7 +139,7 @@ export class Http1Connection extends Connection {
     }
     this.#held.push(() => {
       // A client that keeps its pipeline full would never have a last request.
-      if (this.#answeredInDrain) this.#finalIfLast(response);
+      if (this.#stage.name === 'answered') this.#finalIfLast(response);
       if (!this.socket.destroyed) dispatch();
     });
     void this.drain!.released.then(() => setImmediate(() => this.#held!.shift()?.()));
@@ -125,8 +147,8 @@ export class Http1Connection extends Connection {
 
   override expire(): void {
     const { socket } = this;
-    const silent = this.#bytesSeen === socket.bytesRead;
-    this.#bytesSeen = socket.bytesRead;
+    const silent = this.#read.atExpiry === socket.bytesRead;
+    this.#read.atExpiry = socket.bytesRead;
     if (socket.writableEnded ? silent : !this.#isReceiving) socket.destroy();
   }
 
@@ -139,7 +161,7 @@ export class Http1Connection extends Connection {
 
   get #isReceiving(): boolean {
     const { socket } = this;
-    return this.drain!.isReceiving(socket) ?? socket.bytesRead > this.#bytesAnswered;
+    return this.#receivers.has(socket) ?? socket.bytesRead > this.#read.atReply;
   }
 
   #follow(response: ServerResponse): void {
@@ -152,9 +174,9 @@ export class Http1Connection extends Connection {
     }
     response.once('finish', () => {
       if (this.#newest === response) this.#newest = undefined;
-      this.#bytesAnswered = this.socket.bytesRead;
+      this.#read.atReply = this.socket.bytesRead;
       if (!this.drain) return;
-      this.#answeredInDrain = true;
+      if (this.#stage.name === 'open') this.#stage = { name: 'answered' };
       this.drain.review(this);
     });
   }
@@ -165,7 +187,7 @@ export class Http1Connection extends Connection {
     const writeHead = response.writeHead as (...args: unknown[]) => ServerResponse;
     response.writeHead = (...args: unknown[]) => {
       this.#finalIfLast(response);
-      if (this.#final === response) {
+      if (this.#stage.name === 'closing' && this.#stage.final === response) {
         response.shouldKeepAlive = false;
         if (response.hasHeader('connection')) response.setHeader('Connection', 'close');
         args = args.map(withClose);
@@ -179,16 +201,19 @@ export class Http1Connection extends Connection {
 
   #finalIfLast(response: ServerResponse): void {
     const { socket } = this;
-    if (this.#final || response !== this.#newest) return;
-    if (response.req.complete && this.drain!.isReceiving(socket)) return;
+    const isFollowed = (): unknown => response.req.complete && this.#receivers.has(socket);
+    if (this.#stage.name === 'closing' || response !== this.#newest) return;
+    // Only once, or a client that always has its next request begun would never be sent away.
+    if (this.#stage.name === 'open' && isFollowed()) return;
     // Its client would connect anew as the listener closes. The next request can be held instead.
     if (this.drain!.accepting && !canHoldOutput) return;
-    this.#final = response;
+    const refused = new Set<ServerResponse>();
+    this.#stage = { name: 'closing', final: response, refused };
     // Node calls this after the final reply. A close with input unread is a reset, which can take
     // the reply with it, so while the client is still sending, end our side only.
     const { destroySoon = socket.end } = socket;
     socket.destroySoon = () => {
-      if (response.req.complete && !this.#refused) destroySoon.call(socket);
+      if (response.req.complete && refused.size === 0 && !isFollowed()) destroySoon.call(socket);
       else socket.end();
     };
   }

@@ -4,6 +4,7 @@ import { noop } from '../../common/loop.js';
 import {
   Connection,
   isEventStream,
+  isStarved,
   type Activity,
   type Draining,
   type Pending,
@@ -13,7 +14,10 @@ import { describeRequest } from './describe.js';
 /** An HTTP/2 session. In a drain it gets a GOAWAY, and its open streams finish. */
 export class Http2Connection extends Connection {
   readonly #session: ServerHttp2Session;
-  readonly #streams = new Map<ServerHttp2Stream, { headers: IncomingHttpHeaders; since: number }>();
+  readonly #streams = new Map<
+    ServerHttp2Stream,
+    { headers: IncomingHttpHeaders; since: number; isEndless?: boolean }
+  >();
   #opened = 0;
   #goingAway: Promise<void> | undefined;
 
@@ -39,14 +43,17 @@ export class Http2Connection extends Connection {
   override get activity(): Activity {
     if (this.#streams.size === 0) return 'quiet';
     if (!this.#session.closed) return 'busy';
-    for (const [stream, { headers }] of this.#streams) {
-      const method = headers[':method'];
-      if (!stream.headersSent || stream.writableEnded) return 'busy';
-      const sent = Object.entries(stream.sentHeaders ?? {});
-      const type = sent.find(([name]) => name.toLowerCase() === 'content-type')?.[1];
-      if (method !== 'CONNECT' && !isEventStream(method, headers, type)) return 'busy';
-    }
+    for (const stream of this.#streams.keys()) if (!this.#isEndless(stream)) return 'busy';
     return 'endless';
+  }
+
+  override get waitsOnClient(): boolean {
+    return [...this.#streams.keys()].every((stream) => {
+      const isUnread = stream.writableEnded || stream.writableLength > 0;
+      return (
+        isUnread || this.#isEndless(stream) || (!stream.state.remoteClose && isStarved(stream))
+      );
+    });
   }
 
   override pending(): Pending[] {
@@ -82,6 +89,18 @@ export class Http2Connection extends Connection {
       if (headers[':method'] === 'CONNECT') stream.close();
     }
     this.#session.close();
+  }
+
+  #isEndless(stream: ServerHttp2Stream): boolean {
+    const open = this.#streams.get(stream)!;
+    if (!stream.headersSent || stream.writableEnded) return false;
+    const method = open.headers[':method'];
+    const typeOf = (): unknown =>
+      Object.entries(stream.sentHeaders ?? {}).find(
+        ([name]) => name.toLowerCase() === 'content-type',
+      )?.[1];
+    return (open.isEndless ??=
+      method === 'CONNECT' || isEventStream(method, open.headers, typeOf()));
   }
 
   #watch(stream: ServerHttp2Stream): void {

@@ -12,3 +12,7 @@ export function kindOf(server: Server): Kind {
   if (hasMethod(server, 'closeIdleConnections')) return isSecure(server) ? 'https' : 'http';
   return isSecure(server) ? 'tls' : 'net';
 }
+
+export function isHttp(server: Server): boolean {
+  return kindOf(server).startsWith('http');
+}

@@ -14,6 +14,7 @@ import type { Scope } from '../../types.js';
 import { assertServer, graceful, gracefulRules } from '../graceful.js';
 import { setSocketPath } from '../internals.js';
 import type { GracefulOptions } from '../types.js';
+import { backlogOf } from './activation.js';
 import { clearStaleFile, listenOnFile, makesFile } from './socket-file.js';
 import type { Slot, Sockets } from './sockets.js';
 
@@ -50,7 +51,7 @@ function checkAddress(address: number | ListenOptions): ListenOptions {
 function start(slot: Slot, address: ListenOptions): void {
   const { server, fd, file } = slot;
   if (fd !== undefined) {
-    server.listen({ fd }, address.backlog);
+    server.listen({ fd }, address.backlog ?? (slot.systemd ? backlogOf(fd) : undefined));
     if (file || (address.path && !server.address())) setSocketPath(server, address.path!);
     const close = (): unknown => server.close();
     address.signal?.addEventListener('abort', close, { once: true });

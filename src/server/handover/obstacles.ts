@@ -3,12 +3,16 @@ import { platform } from '../../common/platform.js';
 import { readProcess } from '../../common/processes.js';
 
 const CONTAINER_INIT = /^(docker-init|podman-init|tini(-static)?|dumb-init|catatonit)$/;
+const INIT_FILES = ['/sbin/docker-init', '/run/podman-init'];
 const ROLLING_UPDATE = 'use a rolling update of containers';
 
 /** Such an init exits with its first child. Its others are orphans that it has adopted. */
 function isChildOfInit(): boolean {
   const self = readProcess('self');
   const parent = self && readProcess(self.parent);
+  // Under hidepid=2 another user's process cannot be read, but the init's file is still there.
+  if (!parent && process.ppid === 1)
+    return !process.env.INVOCATION_ID && INIT_FILES.some(builtin('node:fs').existsSync);
   if (!parent || !CONTAINER_INIT.test(parent.name)) return false;
   const pids = builtin('node:fs').readdirSync('/proc').map(Number).filter(Boolean);
   const siblings = pids.map(readProcess).filter((each) => each?.parent === parent.pid);
@@ -31,6 +35,8 @@ export function obstacle(): string | undefined {
 
 /** Why a restart may well end the service, where that is not certain. */
 export function risk(): string | undefined {
+  if (process.ppid === 1 && platform.linux && !readProcess(1) && !process.env.INVOCATION_ID)
+    return `PID 1 is the parent and is hidden. If it is a container's init, it exits with this process: ${ROLLING_UPDATE}`;
   // A desktop's terminal is a unit too, and passes these on to all that is started in it.
   const { INVOCATION_ID, NOTIFY_SOCKET, SYSTEMD_EXEC_PID = process.pid } = process.env;
   if (!INVOCATION_ID || NOTIFY_SOCKET || Number(SYSTEMD_EXEC_PID) !== process.pid) return undefined;

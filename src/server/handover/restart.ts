@@ -4,6 +4,7 @@ import { linkOf } from '../../common/link.js';
 import { noop } from '../../common/loop.js';
 import type { Closer } from '../../types.js';
 import { handedOver } from '../drain/listener.js';
+import { fullLinkOf } from '../link.js';
 import { noteCommand } from './command.js';
 import { obstacle, risk } from './obstacles.js';
 import type { Sockets } from './sockets.js';
@@ -131,6 +132,6 @@ export class Restarter {
     // After the listeners that the hooks may add.
     void closer.done.then(() => process.off('exit', letGoOfPipes).on('exit', letGoOfPipes));
     closer.closeOn(AbortSignal.abort(), 'restart');
-    linkOf(closer).info?.(`process ${process.pid} has handed over to ${successor.pid}`);
+    fullLinkOf(closer).info(`process ${process.pid} has handed over to ${successor.pid}`);
   }
 }

@@ -6,6 +6,7 @@ import { isRunning } from '../../common/child.js';
 import { MAX_DELAY, noop } from '../../common/loop.js';
 import { signalProcess } from '../../common/processes.js';
 import type { Command } from './command.js';
+import { fostered } from './foster.js';
 import { Channel, VARIABLE, VERSION, type HandedSocket, type Handover } from './protocol.js';
 import { notePipes } from './stdio.js';
 
@@ -14,12 +15,6 @@ const KILL_AFTER = 2000;
 /** How long an accepted successor has to tell systemd. */
 const RELEASE_TIMEOUT = 10_000;
 const CHANNEL = 3;
-
-/**
- * systemd waits only for a main process that is its own child, as an orphan becomes. So under it this
- * shell is the successor's parent, and the record's `pid`, until we end it.
- */
-const FOSTER_PARENT = `${VARIABLE}="{\\"pid\\":$$,\${${VARIABLE}#?}" "$@" & echo "pid $!" >&${CHANNEL}; wait $! 2>/dev/null`;
 
 function failure(what: string, code = 'ERR_CLOSER_RESTART_FAILED'): Error {
   return coded(code, `the successor ${what}`);
@@ -38,7 +33,7 @@ export class Successor {
   #confirms = false;
   #stopping = false;
 
-  constructor({ words, cwd, env }: Command, sockets: HandedSocket[], supervised: boolean) {
+  constructor(command: Command, sockets: HandedSocket[], supervised: boolean) {
     const handover: Partial<Handover> = {
       version: VERSION,
       pid: supervised ? undefined : process.pid,
@@ -52,11 +47,13 @@ export class Successor {
       confirm: true,
       supervised,
     };
-    const [file, ...args] = supervised ? ['/bin/sh', '-c', FOSTER_PARENT, 'sh', ...words] : words;
+    const plain = { ...command, env: { ...command.env, [VARIABLE]: JSON.stringify(handover) } };
+    const { words, cwd, env } = supervised ? fostered(plain, CHANNEL) : plain;
+    const [file, ...args] = words;
     // Node marks what it inherits as close-on-exec, so the successor's own children get none of it.
     this.#child = builtin('node:child_process').spawn(file!, args, {
       cwd,
-      env: { ...env, [VARIABLE]: JSON.stringify(handover) },
+      env,
       stdio: ['inherit', 'inherit', 'inherit', 'pipe', ...sockets.map(({ fd }) => fd)],
     });
     this.#unblockPipes();

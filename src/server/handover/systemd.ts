@@ -6,8 +6,8 @@ const NOTIFY_TIMEOUT = 5000;
 const FEEDS_PER_WATCHDOG = 3;
 
 /**
- * Node has no unix datagram socket, so systemd-notify sends the state. That waits until the message
- * is taken, which lets systemd tell whose it is. Gives the reason if it failed.
+ * Node has no unix datagram socket, so systemd-notify sends the state. From version 246 that waits until
+ * the message is taken, which lets systemd tell whose it is. Gives the reason if it failed.
  */
 function send(state: string[]): Promise<string | undefined> {
   return new Promise<string | undefined>((resolve) => {
@@ -30,9 +30,9 @@ export class Systemd {
     if (isSuccessor && process.env.WATCHDOG_PID) process.env.WATCHDOG_PID = String(process.pid);
   }
 
-  /** Only the main process speaks for a unit. */
+  /** Only the main process speaks for a unit, and a child with an IPC channel, as from `fork`, is not that. */
   get listens(): boolean {
-    return Boolean(process.env.NOTIFY_SOCKET) && !platform.clusterWorker && !platform.workerThread;
+    return Boolean(process.env.NOTIFY_SOCKET) && !process.send && !platform.workerThread;
   }
 
   /** Whether systemd has taken this process for the unit's main one. */

@@ -1,0 +1,78 @@
+import { afterPoll } from '../../common/loop.js';
+import type { Connection } from './connection.js';
+
+/** How many patrols a client may be silent for in the middle of its headers or its handshake. */
+const PATIENCE = 8;
+
+/** The timers of a drain's quiet connections: the grace of each, and how long it has been silent since. */
+export class IdleConnections {
+  readonly #grace: number;
+  readonly #onExpiry: (connection: Connection) => boolean;
+  /** When each connection's grace ends. That is also their order, so one timer serves all. */
+  readonly #due = new Map<Connection, number>();
+  /** Those that are open although they were told to expire, and for how many patrols they have not read. */
+  readonly #silent = new Map<Connection, { bytesRead: number; patrols: number }>();
+  #timer: NodeJS.Timeout | undefined;
+
+  /** `onExpiry` is called at the end of each grace, and returns whether it told the connection to expire. */
+  constructor(grace: number, onExpiry: (connection: Connection) => boolean) {
+    this.#grace = grace;
+    this.#onExpiry = onExpiry;
+  }
+
+  list(): Connection[] {
+    return [...this.#due.keys()];
+  }
+
+  /** Whether `connection` has outlived a grace, because its client is in the middle of something. */
+  isOverdue(connection: Connection): boolean {
+    return this.#silent.has(connection);
+  }
+
+  /** Begins a grace, unless one is running. */
+  add(connection: Connection): void {
+    if (this.#due.has(connection)) return;
+    this.#due.set(connection, performance.now() + this.#grace);
+    this.#arm();
+  }
+
+  delete(connection: Connection): void {
+    this.#due.delete(connection);
+    this.#silent.delete(connection);
+  }
+
+  clear(): void {
+    this.#due.clear();
+    this.#silent.clear();
+    clearTimeout(this.#timer);
+  }
+
+  /** Gives the connections that have been silent for too long. */
+  patrol(): Connection[] {
+    for (const [{ socket }, silence] of this.#silent) {
+      silence.patrols = socket.bytesRead === silence.bytesRead ? silence.patrols + 1 : 0;
+      silence.bytesRead = socket.bytesRead;
+    }
+    return [...this.#silent].flatMap(([each, { patrols }]) => (patrols >= PATIENCE ? [each] : []));
+  }
+
+  #arm(): void {
+    const due = this.#timer ? undefined : this.#due.values().next().value;
+    if (due === undefined) return;
+    // If the loop was blocked, a request may be waiting to be read.
+    const expire = (now = performance.now()): unknown => afterPoll().then(() => this.#expire(now));
+    this.#timer = setTimeout(expire, Math.max(1, Math.ceil(due - performance.now())));
+  }
+
+  #expire(now: number): void {
+    for (const [connection, due] of this.#due) {
+      if (due > now) break;
+      this.#due.delete(connection);
+      const expired = this.#onExpiry(connection) && this.#due.has(connection);
+      if (expired && !this.isOverdue(connection))
+        this.#silent.set(connection, { bytesRead: -1, patrols: 0 });
+    }
+    this.#timer = undefined;
+    this.#arm();
+  }
+}

@@ -1,0 +1,132 @@
+import type { Server } from 'node:net';
+import type { Cause, Release, Scope } from '../types.js';
+import type { CloseMethod } from './drain/close.js';
+import type { Connections } from './drain/connections.js';
+import { Drain } from './drain/drain.js';
+import { kindOf } from './drain/kind.js';
+import { handedOver } from './drain/listener.js';
+import { fullLinkOf, type FullLink } from './link.js';
+import { awaitClosing } from './peers.js';
+import type { GracefulOptions } from './types.js';
+import { closeWebSocketsOn } from './websockets.js';
+
+const IDLE_GRACE = 250;
+/** Node keeps an idle connection this much longer than it has told the client. */
+const KEEP_ALIVE_BUFFER = 1000;
+
+/** A server, and what follows it for as long as it lives. */
+export interface Served {
+  readonly server: Server & { keepAliveTimeout?: number };
+  readonly connections: Connections;
+  readonly close: CloseMethod;
+}
+
+/** In a handover nobody waits for this process, so an idle connection keeps the time that it was promised. */
+function lingering(server: Served['server']): () => boolean {
+  const until = performance.now() + (server.keepAliveTimeout || Infinity) + KEEP_ALIVE_BUFFER;
+  const isAwaited = handedOver.get(server);
+  return () => isAwaited?.() === false && performance.now() < until;
+}
+
+function counted(count: number, noun: string): string {
+  return `${count} ${noun}${count === 1 ? '' : 's'}`;
+}
+
+/** A server as work and as a hook of a scope, by way of a child scope, which gives it a drainTimeout of its own. */
+export class Enlistment {
+  readonly #served: Served;
+  readonly #parent: Scope;
+  readonly #scope: Scope;
+  readonly #link: FullLink;
+  readonly #idleGrace: number | undefined;
+  readonly #endWork: () => void;
+  readonly #unbind: Release;
+  #drain: Drain | undefined;
+  #hasLeft = false;
+  #loopEmptied = false;
+
+  constructor(served: Served, parent: Scope, options: GracefulOptions) {
+    const { name = `${kindOf(served.server)} server`, drainTimeout, idleGrace } = options;
+    const scope = parent.scope({ name, drainTimeout });
+    const link = fullLinkOf(scope);
+    this.#served = served;
+    this.#parent = parent;
+    this.#scope = scope;
+    this.#link = link;
+    this.#idleGrace = idleGrace;
+    this.#endWork = link.busy(name, {
+      describe: () => this.#drain?.describe() ?? '',
+      lastCall: () => this.#drain?.lastCall(),
+    });
+    link.onStop((cause) => this.#hasLeft || this.#onStop(cause));
+    // Not on `signal`: an earlier listener may answer a long poll, and that reply is part of the drain.
+    link.onDrain(() => this.#hasLeft || this.#onDrain());
+    if (scope.forceSignal.aborted) this.#force();
+    else scope.forceSignal.addEventListener('abort', () => this.#hasLeft || this.#force());
+    this.#unbind = scope.bind(({ signal }) => this.#endConnections(scope, signal), { name });
+  }
+
+  /** Undoes it all, unless the shutdown has reached the server. Returns whether it did. */
+  withdraw(): boolean {
+    if (!this.#drain) this.leave();
+    return this.#hasLeft;
+  }
+
+  /** The scope is to wait for nothing and cut nothing. A drain that has begun goes on by itself. */
+  leave(): void {
+    this.#hasLeft = true;
+    this.#endWork();
+    this.#unbind();
+    void this.#scope.close();
+  }
+
+  #onStop(cause: Cause): void {
+    const parent = this.#parent;
+    this.#interceptClose();
+    // While a server is work, nothing else leads to this cause.
+    this.#loopEmptied =
+      cause.type === 'end' && parent.state === 'stopping' && !parent.signal.aborted;
+    // With no delay, the drain has begun by then.
+    queueMicrotask(() => this.#hasLeft || this.#drain || this.#createDrain().beginDelay());
+  }
+
+  #onDrain(): void {
+    const drain = this.#drain ?? this.#createDrain();
+    // It may have begun to listen since the stop.
+    this.#interceptClose();
+    drain.begin();
+    // No connection can have anything more to say.
+    if (this.#loopEmptied) drain.force();
+  }
+
+  #createDrain(): Drain {
+    const { server, connections } = this.#served;
+    const mayLinger = this.#idleGrace === undefined && this.#link.makesLastCall;
+    return (this.#drain = new Drain(server, connections, this.#idleGrace ?? IDLE_GRACE, {
+      lingers: mayLinger ? lingering(server) : () => false,
+      ended: this.#endWork,
+      dropped: (count, why) => this.#link.warn(`dropped ${counted(count, 'connection')} ${why}`),
+    }));
+  }
+
+  /** A hook that closes the server would wait for connections that only our later hook ends. */
+  #interceptClose(): void {
+    this.#served.close.intercept(
+      () => this.#drain?.isOver && !this.#hasLeft && this.#endConnections(this.#parent),
+    );
+  }
+
+  #force(): void {
+    const count = this.#drain?.force();
+    if (count) this.#link.warn(`destroyed ${counted(count, 'open socket')}`);
+  }
+
+  /** Ends the connections that a drain leaves open, and waits a little for their peers. */
+  #endConnections(scope: Scope, timeUp?: AbortSignal): unknown {
+    const open = [...this.#served.connections].filter(({ socket }) => !socket.destroyed);
+    const sockets = open.map(({ socket }) => socket);
+    const spokenFor = closeWebSocketsOn(sockets);
+    for (const connection of open) if (!spokenFor.has(connection.socket)) connection.end();
+    return awaitClosing(sockets, scope, timeUp, (socket) => socket.destroy());
+  }
+}

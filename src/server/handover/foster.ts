@@ -1,0 +1,37 @@
+import type { Command } from './command.js';
+import { VARIABLE } from './protocol.js';
+
+const CARRIER = 'EXIT_CLOSER_CARRIED_';
+
+/**
+ * systemd waits only for a main process that is its own child, as an orphan becomes. So under it a
+ * shell is the successor's parent, and the record's `pid`, until we end it. A second shell writes its
+ * pid to the descriptor `channel` and becomes the successor. With `&`, that would lose stdin.
+ */
+export function fostered({ words, cwd, env }: Command, channel: number): Command {
+  // A shell drops a variable with a name such as `app.mode`, so those travel under other names.
+  const carried = Object.keys(env)
+    .filter((name) => !/^[a-z_]\w*$/i.test(name))
+    .map((name, at) => [CARRIER + at, `${name}=${env[name]}`]);
+  const become = [
+    `${VARIABLE}="{\\"pid\\":$PPID,\${${VARIABLE}#?}"`,
+    `echo "pid $$" >&${channel}`,
+    ...carried.map(([name]) => `set -- "$${name}" "$@"; unset ${name}`),
+    carried.length > 0 ? 'exec /usr/bin/env -- "$@"' : 'exec "$@"',
+  ];
+  return {
+    words: [
+      '/bin/sh',
+      '-c',
+      '"$@"; exit $?',
+      'sh',
+      '/bin/sh',
+      '-c',
+      become.join('; '),
+      'sh',
+      ...words,
+    ],
+    cwd,
+    env: { ...env, ...Object.fromEntries(carried) },
+  };
+}
