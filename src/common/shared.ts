@@ -23,6 +23,18 @@ export function share<T>(name: string, create: () => T): T {
   );
 }
 
+/** As `share`, but nothing is made until some copy asks for it. `onUse` gets it then, or now if it is there. */
+export function shareLazily<T>(name: string, create: () => T, onUse: (api: T) => void): void {
+  const key = Symbol.for(name);
+  if (key in globalThis) return onUse(share(name, create));
+  const get = (): unknown => {
+    Reflect.deleteProperty(globalThis, key);
+    onUse(share(name, create));
+    return Reflect.get(globalThis, key);
+  };
+  Object.defineProperty(globalThis, key, { get, configurable: true });
+}
+
 /** Throws for a name that the copy which loaded first does not have. */
 export function lacking(name: string): never {
   const advice = 'Find it with `npm ls exit-closer` and update it, or import this copy before it';

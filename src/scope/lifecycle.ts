@@ -12,7 +12,7 @@ import { LazySignal } from './signal.js';
 import { isStop } from './stop.js';
 import { Work } from './work.js';
 
-const DEFAULT_TIMEOUT = 9000;
+export const DEFAULT_TIMEOUT = 9000;
 
 export interface Settings {
   name?: string;

@@ -27,7 +27,7 @@ describe('exit-closer/auto, with an unchanged application under load', () => {
     expect(build.status, build.stdout + build.stderr).to.equal(0);
 
     const port = await freePort();
-    const settings = { PORT: port, HOSTNAME: '127.0.0.1', NEXT_MANUAL_SIG_HANDLE: 'true' };
+    const settings = { PORT: port, HOSTNAME: '127.0.0.1' };
     const words = [process.execPath, '.next/standalone/fixtures/next/server.js'];
     const program = new Program(words, { cwd, env: { ...env, ...settings } });
     await program.printed('Ready');

@@ -58,7 +58,7 @@ for (const [name, ...args] of [
   ['playwright', 'test', '-c', 'playwright.config.cjs'],
   ['jasmine', '--random=false', 'in-jasmine.js'],
   ['uvu', '.', 'in-uvu'],
-  ['qunit', 'in-qunit.js'],
+  ['qunit', 'in-qunit.cjs'],
   ['lab', '--leaks', 'in-lab.cjs'],
 ]) {
   describe(`in ${name}`, () =>
@@ -69,9 +69,8 @@ describe('in tap', () => {
   const asScript = (env) => new Program([process.execPath, 'in-tap.js'], { cwd, env });
   behavesAsWithoutTheImport(asScript, { interrupted: true });
 
-  it('its command blames the test that threw in a timer', async () => {
-    const words = ['in-tap.js', '--reporter=tap', '--disable-coverage'];
-    const { stdout } = await runner('tap', ...words)({ SCENARIO: 'timer' }).ended;
+  it('blames the test that threw in a timer', async () => {
+    const { stdout } = await asScript({ SCENARIO: 'timer' }).ended;
     expect(stdout).to.include('not ok 1 - boom').and.not.to.include('unfinished');
   }).timeout(120_000);
 });

@@ -9,7 +9,7 @@ const MOCHA = `${ROOT}node_modules/mocha/bin/mocha.js`;
 // Each Node runs mocha itself, so the tests of scopes and the clients run on it too.
 const node = (major) => ({
   locate: () => nodeBinary(major),
-  specs: ['test/{closeables,scope,process,server}/*.test.js', 'test/package/examples.test.js'],
+  specs: ['test/{auto,closeables,scope,process,server}/*.test.js', 'test/package/examples.test.js'],
 });
 const other = (name, ...flags) => ({
   locate: () => `${MODULES}/.bin/${name}`,

@@ -9,15 +9,24 @@ const FIXTURES = `${ROOT}test/server/fixtures`;
 const start = fixture('test/server/fixtures/all.js');
 const targetOf = async (program) => ({ port: Number((await program.printed(/port (\d+)\n/))[1]) });
 
-async function losesNothing(program) {
+async function losesNothing(program, status = 'SIGTERM') {
   const load = new Load(await targetOf(program));
   await load.more(500);
   program.kill('SIGTERM');
   expect(await load.finished).to.deep.include({ lost: [], refused: 50 });
-  expect(await program.ended).to.include({ status: 'SIGTERM', stderr: '' });
+  expect(await program.ended).to.include({ status, stderr: '' });
 }
 
 describe('gracefulAll', () => {
+  for (const how of ['gracefulAll', 'graceful']) {
+    it(`lets checked end after a listen that throws (${how})`, async () => {
+      expect(await start('badListen', how).ended).to.deep.include({
+        status: 0,
+        lines: ['ERR_SOCKET_BAD_PORT', 'cleanup end'],
+      });
+    });
+  }
+
   it('takes each HTTP server that listens until the release, and leaves graceful its options', async () => {
     expect(JSON.parse((await start('kinds').ended).lines.at(-1))).to.eql([
       'by listen',
@@ -55,7 +64,7 @@ describe('exit-closer/auto', () => {
 
   for (const EXIT_CLOSER_DELAY of ['0', '200']) {
     it(`drains a server that closes itself at the signal, with a delay of ${EXIT_CLOSER_DELAY}`, () =>
-      losesNothing(app([], { NODE_OPTIONS, EXIT_CLOSER_DELAY, OWN_HANDLER: '1' })));
+      losesNothing(app([], { NODE_OPTIONS, EXIT_CLOSER_DELAY, OWN_HANDLER: '1' }), 0));
   }
 
   it('gives up at EXIT_CLOSER_TIMEOUT', async () => {
@@ -214,6 +223,13 @@ describe('probes, with named checks', () => {
     ]);
     const { stderr } = await program.stop('SIGTERM', 'port');
     expect(stderr.match(/readiness check database failed: Error: secret/gi)).to.have.length(2);
+  });
+
+  it('answer 503 at the stop while a check hangs', async () => {
+    const program = start('hangingCheck');
+    const reply = new Client(await targetOf(program)).get('/readyz');
+    expect(await program.stop('SIGTERM', 'checking')).to.include({ status: 'SIGTERM', stderr: '' });
+    expect((await reply).status).to.equal(503);
   });
 
   it('run them together', async () => {

@@ -3,7 +3,7 @@ import { Listeners } from './listeners.js';
 import { watchForRaise } from './raised-again.js';
 
 /** Under `npm run`, one Ctrl+C comes from the terminal and again from npm. */
-const ECHO_WINDOW = 250;
+export const ECHO_WINDOW = 250;
 
 export interface SignalTarget {
   isGuest(): boolean;

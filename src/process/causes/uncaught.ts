@@ -8,7 +8,7 @@ import type { Others } from '../neighbours/others.js';
 import { Listeners } from './listeners.js';
 
 /** Reporting an error can cause the next, as when the logger throws in a timer. */
-const MAX_REPORTS = 100;
+export const MAX_REPORTS = 100;
 
 export interface UncaughtTarget {
   isGuest(): boolean;

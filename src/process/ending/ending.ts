@@ -19,6 +19,8 @@ export interface Ending {
   readonly history: History;
   readonly others: Others;
   readonly log: Log;
+  /** From now on the root's close ends nothing. */
+  abandon(): void;
   /** For the 'exit' event. */
   onExit(this: void, code: number): void;
 }
@@ -69,6 +71,6 @@ export function createEnding(config: Config, isGuest: () => boolean): Ending {
   };
   const owner = new Owner(root, history, others, output, onExit);
   const role = (): Role => (isGuest() ? new Guest(root, history, output) : owner);
-  root.onClosed(() => void role().finish());
-  return { root, history, others, log, onExit };
+  const abandon = root.onClosed(() => void role().finish());
+  return { root, history, others, log, onExit, abandon };
 }

@@ -27,6 +27,7 @@ const HOSTS: Host[] = [
   { names: ['tape'] },
   { names: ['piscina'] },
   { names: ['tinypool'] },
+  { runs: runsWorkerpool },
   { runs: runsNodeTest },
 ];
 
@@ -34,6 +35,13 @@ const HOSTS: Host[] = [
 function runsNodeTest(): boolean {
   if (!isLoaded('internal/test_runner/harness')) return false;
   return process.listeners('beforeExit').some(({ name }) => name === 'exitHandler');
+}
+
+/** Its worker is the program's own script, which loads this file when it registers its tasks. */
+function runsWorkerpool(): boolean {
+  if (!process.send && !isLoaded('internal/process/worker_thread_only')) return false;
+  const loaded = Object.keys(builtin('node:module').createRequire(process.execPath).cache);
+  return loaded.some((file) => /workerpool.src.worker\.js$/.test(file));
 }
 
 function isRepl(): boolean {

@@ -1,0 +1,38 @@
+// The time that a server goes on serving after a signal, and how a launcher shares it with its child.
+import { builtin } from '../common/builtin.js';
+import { noop } from '../common/loop.js';
+import { platform } from '../common/platform.js';
+import { readProcess } from '../common/processes.js';
+
+/** A pod gets SIGTERM while traffic is still routed to it. */
+const KUBERNETES_DELAY = 5000;
+/** The name of an abstract socket, which needs no writable folder: this, a pid, and when its delay ends. */
+const MARK = 'exit-closer-delay';
+
+/** When the delay of the nearest launcher above us that has had a signal ends. */
+function launchersEnd(): number | undefined {
+  try {
+    const sockets = builtin('node:fs').readFileSync('/proc/net/unix', 'utf8');
+    for (let pid: number | undefined = process.ppid; pid; pid = readProcess(pid)?.parent) {
+      const end = RegExp(`@${MARK}:${pid}:(\\d+)`).exec(sockets)?.[1];
+      if (end) return Number(end);
+    }
+  } catch {
+    // With no /proc, each process has its own delay.
+  }
+  return undefined;
+}
+
+/** Gives the delay for `signal`, less what a launcher has spent, and leaves a mark for our own children. */
+export function beginDelay(signal: NodeJS.Signals, setting: number | undefined): number {
+  const inPod = signal === 'SIGTERM' && process.env.KUBERNETES_SERVICE_HOST;
+  const whole = setting ?? (inPod ? KUBERNETES_DELAY : 0);
+  if (whole === 0 || !platform.linux) return whole;
+  const end = Math.min(Date.now() + whole, launchersEnd() ?? Infinity);
+  const mark = builtin('node:net').createServer((socket) => socket.destroy());
+  mark
+    .on('error', noop)
+    .listen({ path: `\0${MARK}:${process.pid}:${end}`, exclusive: true })
+    .unref();
+  return Math.max(0, end - Date.now());
+}

@@ -1,0 +1,174 @@
+import type { ChildProcess } from 'node:child_process';
+import type { Server } from 'node:net';
+import { MAX_DELAY } from '../common/loop.js';
+import { platform } from '../common/platform.js';
+import { listenToParent } from '../process/causes/channel.js';
+import { ECHO_WINDOW } from '../process/causes/signals.js';
+import { MAX_REPORTS } from '../process/causes/uncaught.js';
+import { createEnding, type Ending } from '../process/ending/ending.js';
+import { defaults, type Config } from '../process/options.js';
+import { describe } from '../scope/describe.js';
+import { DEFAULT_TIMEOUT } from '../scope/lifecycle.js';
+import { PREFIX } from '../scope/log.js';
+import { Service } from '../server/service.js';
+import type { Scope } from '../types.js';
+import { beginDelay } from './delay.js';
+import { Gate } from './gate.js';
+import { drainWorker, endWorker, hear, hideExit, tell } from './workers.js';
+
+export interface Times {
+  readonly delay: number | undefined;
+  readonly timeout: number | undefined;
+}
+
+/**
+ * A guest with one job: the servers drain before the application hears of a signal. Where the
+ * application has no listener, the end is an owner's. It is on duty while something serves.
+ */
+export class Porter {
+  isOnDuty = true;
+  readonly #times: Times;
+  readonly #ending: Ending;
+  readonly #scope: Scope;
+  readonly #gate: Gate;
+  readonly #servers = new Set<Server>();
+  readonly #workers = new Set<ChildProcess>();
+  readonly #undo: (() => void)[] = [];
+  /** The signal that waits for the drain. In a worker whose primary has had it, there is nothing to `pass` yet. */
+  #held: { signal: NodeJS.Signals; pass?(): void; at: number } | undefined;
+  #errors = 0;
+
+  constructor(times: Times) {
+    const config: Config = { ...defaults(), timeout: times.timeout };
+    this.#times = times;
+    this.#ending = createEnding(config, () => false);
+    this.#scope = this.#ending.root.scope;
+    this.#gate = new Gate(config.signals, (signal, pass) => this.#onSignal(signal, pass));
+    this.#scope.bind(() => this.#afterDrain(), { name: 'the application', priority: Infinity });
+    process.on('uncaughtExceptionMonitor', this.#onError);
+    if (process.send) this.#listenToParent();
+  }
+
+  addServer(server: Server): void {
+    if (platform.clusterWorker) tell(process, 'serving');
+    const service = Service.of(server);
+    if (!service.isServed) service.serve(this.#scope, {});
+    if (!this.#servers.has(server)) server.once('close', () => this.#forget(server));
+    this.#servers.add(server);
+    void service.withdrawUnlessListening().then(() => server.listening || this.#forget(server));
+  }
+
+  addWorker(worker: ChildProcess): void {
+    if (this.#workers.has(worker)) return;
+    this.#workers.add(worker);
+    worker.once('exit', () => this.#forget(worker));
+    if (this.#held) this.#drainWorker(worker, this.#held.signal);
+  }
+
+  /** The program has imported the package, whose root takes the servers, unless they are draining. */
+  handOver(root: Scope): void {
+    if (!this.isOnDuty || this.#scope.state !== 'running') return;
+    this.#leave();
+    for (const server of this.#servers) Service.of(server).serve(root, {});
+  }
+
+  #onSignal(signal: NodeJS.Signals, pass: () => void): void {
+    // To a listener, SIGHUP may well mean a reload.
+    if (signal === 'SIGHUP' && this.#gate.isHeard(signal)) return pass();
+    const first = this.#held;
+    if (!first) return this.#hold(signal, pass);
+    if (first.pass && Date.now() - first.at < ECHO_WINDOW) return;
+    this.#held = { signal, pass, at: first.pass ? first.at : Date.now() };
+    if (first.pass && !this.#passOn()) this.#ending.history.bySecondSignal(signal);
+  }
+
+  /** Begins the delay and the drain. */
+  #hold(signal: NodeJS.Signals, pass?: () => void): void {
+    this.#held = { signal, pass, at: Date.now() };
+    const delay = beginDelay(signal, this.#times.delay);
+    // The listeners may be the ones to end the long polls, or may mean to wait longer.
+    const half = delay + (this.#times.timeout ?? DEFAULT_TIMEOUT) / 2;
+    const timer = setTimeout(() => this.#passOn(), Math.min(half, MAX_DELAY));
+    this.#undo.push(() => clearTimeout(timer));
+    for (const worker of this.#workers) this.#drainWorker(worker, signal);
+    this.#ending.history.bySignal(signal, true, delay);
+  }
+
+  /** The first hook. If it does not pass the signal on, the servers' hooks and an owner's end follow. */
+  #afterDrain(): unknown {
+    const held = this.#held;
+    if (!held || this.#passOn()) return undefined;
+    return Promise.all([...this.#workers].map((worker) => endWorker(worker, held.signal)));
+  }
+
+  /** Gives the end to the application, if that listens for the signal. Returns whether it has it now. */
+  #passOn(): boolean {
+    const { signal, pass } = this.#held!;
+    if (!this.isOnDuty) return true;
+    const awaitsPrimary = !pass && this.#scope.state === 'closing';
+    if (this.#ending.history.crashed || !(this.#gate.isHeard(signal) || awaitsPrimary))
+      return false;
+    this.#leave();
+    // Outside of our hook, so that what a listener throws is the application's own.
+    if (pass) setImmediate(pass);
+    else tell(process, 'drained');
+    return true;
+  }
+
+  #drainWorker(worker: ChildProcess, signal: NodeJS.Signals): void {
+    if (!this.#gate.isHeard(signal)) hideExit(worker);
+    const release = this.#scope.busy(`worker ${worker.pid}`);
+    this.#undo.push(release);
+    void drainWorker(worker, signal).then(release);
+  }
+
+  /** Node is about to call the listeners of an error. If there are none, it would end the process. */
+  readonly #onError = (error: unknown, origin: string): void => {
+    if (process.listenerCount('uncaughtException') > 0) return;
+    if (process.hasUncaughtExceptionCaptureCallback()) return;
+    const { root, history } = this.#ending;
+    // Reporting an error can cause the next, as on a broken stderr.
+    if (++this.#errors > MAX_REPORTS) return;
+    process.once('uncaughtException', () => {
+      if (!root.isStop(error))
+        history.byCrash(error, origin, `${PREFIX}${origin}: ${describe(error)}`);
+    });
+  };
+
+  #listenToParent(): void {
+    const { root } = this.#ending;
+    const disconnected = (): void => root.close({ type: 'request', by: 'disconnect' });
+    this.#undo.push(
+      listenToParent({
+        shutdown: () => process.listenerCount('message') === 1 && process.emit('SIGINT', 'SIGINT'),
+        disconnected,
+        // Node goes on to wait for the servers, and the application then ends as it would.
+        disconnecting: () => {
+          disconnected();
+          this.#leave();
+        },
+      }),
+      hear(process, 'drain', (signal) => this.#held ?? this.#hold(signal)),
+    );
+  }
+
+  #forget(gone: Server | ChildProcess): void {
+    if (this.#scope.state !== 'running') return;
+    if (!this.#workers.delete(gone as ChildProcess)) {
+      this.#servers.delete(gone as Server);
+      if (this.isOnDuty) Service.of(gone as Server).letGo();
+    }
+    if (this.#servers.size + this.#workers.size === 0) this.#leave();
+  }
+
+  /** Leaves the process as it would be without us. A drain goes on, but nothing is cut. */
+  #leave(): void {
+    if (!this.isOnDuty) return;
+    this.isOnDuty = false;
+    this.#ending.abandon();
+    this.#gate.open();
+    process.off('uncaughtExceptionMonitor', this.#onError);
+    for (const undo of this.#undo) undo();
+    for (const server of this.#servers) Service.of(server).letGo();
+  }
+}
