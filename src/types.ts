@@ -15,6 +15,12 @@ export interface Scope extends AsyncDisposable {
 
   /** Adds cleanup, which runs once: by priority, then last bound first. A number is the priority. */
   bind(this: void, cleanup: Hook | Closeable, options?: number | HookOptions): Release;
+  /** The same for a function that takes a callback, which is awaited. */
+  bind(
+    this: void,
+    cleanup: (done: (error?: unknown) => void) => unknown,
+    options?: number | HookOptions,
+  ): Release;
   /**
    * Starts a long-lived task, which keeps the process alive and is waited for. Its failure closes
    * the scope. Once `signal` has aborted, this starts nothing and returns false.
@@ -72,6 +78,12 @@ export type Closeable =
   | Disposable
   | ChildProcess
   | Having<'close' | 'quit' | '$disconnect' | 'end' | 'shutdown' | 'disconnect' | 'stop'>
+  | Having<'endAsync' | 'closeAndFlush' | 'gracefulShutdown' | 'finalize' | 'onIdle'>
+  | { idle(): boolean; running(): number; kill(): unknown }
+  | { drain(): unknown; clear(): unknown; acquire: Function }
+  | { destroy(): unknown; createQueryRunner: Function }
+  | { destroy(): unknown; cancelPendingTasks(): unknown }
+  | { cancel(): unknown; nextInvocation(): unknown }
   | { terminate(): unknown }
   | { abort(): unknown; signal: unknown }
   | (Function & { destroy(): unknown; transaction: Function });

@@ -7,6 +7,7 @@ import { killWindowsTree } from '../common/processes.js';
 import { reasons } from '../common/reasons.js';
 import type { Context } from './context.js';
 import { Descendants, groupHasOrphans } from './descendants.js';
+import { noteOutput } from './pipes.js';
 
 const POLL = 20;
 /** The longest that a child is left to end by itself, and the same if it may not have been asked to. */
@@ -87,11 +88,12 @@ async function stopOnWindows(child: ChildProcess, context: Context): Promise<voi
   await waitWhile(running, child, Infinity, signal);
 }
 
-/** Ends a child process and what it has started. */
-export function stopChild(child: ChildProcess, context: Context): Promise<void> | undefined {
-  if (!isRunning(child) && !(isCtrlC(context) && child.signalCode === 'SIGINT')) return undefined;
+/** Ends a child process and what it has started, and waits for its output. */
+export function stopChild(child: ChildProcess, context: Context): unknown {
+  const output = context.cause.type === 'exit' ? noop : noteOutput(child, context.signal);
+  if (!isRunning(child) && !(isCtrlC(context) && child.signalCode === 'SIGINT')) return output();
   // execa's child is a promise too, which rejects when it is stopped.
   if (isThenable(child)) child.then(noop, (error) => reasons.add(Object(error)));
   const stopped = (platform.windows ? stopOnWindows : stopOnPosix)(child, context);
-  return context.cause.type === 'exit' ? undefined : stopped;
+  return context.cause.type === 'exit' ? undefined : stopped.then(output);
 }

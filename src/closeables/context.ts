@@ -10,6 +10,8 @@ export interface Context {
   readonly signal: AbortSignal;
   /** The milliseconds that the hook has. */
   readonly time: number;
+  /** Logs a warning, after the hook's name. */
+  warn(message: string): void;
 }
 
 /**

@@ -1,18 +1,54 @@
 import { listProcesses, signalProcess, type ProcessInfo } from '../common/processes.js';
 import { walk } from '../common/tree.js';
 
+/** A reading of all processes serves every child for this many times as long as it took. */
+const REUSE = 10;
+
+interface Census {
+  readonly byPid: Map<number, ProcessInfo>;
+  readonly byParent: Map<number | undefined, ProcessInfo[]>;
+  readonly bySession: Map<number | undefined, ProcessInfo[]>;
+  readonly staleAt: number;
+  hasOrphans?: boolean;
+}
+
+let last: Census | undefined;
+
+function groupBy(all: ProcessInfo[], key: 'parent' | 'session'): Census['byParent'] {
+  const groups: Census['byParent'] = new Map();
+  for (const each of all) {
+    if (!groups.get(each[key])?.push(each)) groups.set(each[key], [each]);
+  }
+  return groups;
+}
+
+/** A recent reading, which is a new one if the last lacks the process `wanted`. */
+function census(wanted = process.pid): Census {
+  const start = performance.now();
+  if (last && start < last.staleAt && (last.byPid.has(wanted) || last.byPid.size === 0))
+    return last;
+  const all = listProcesses();
+  return (last = {
+    byPid: new Map(all.map((each) => [each.pid, each])),
+    byParent: groupBy(all, 'parent'),
+    bySession: groupBy(all, 'session'),
+    staleAt: performance.now() + (performance.now() - start) * REUSE,
+  });
+}
+
 /**
  * Whether our process group has an orphan that is younger than this process. It may be of any child,
  * so it can be waited for, but must get no signal.
  */
 export function groupHasOrphans(): boolean {
-  const all = listProcesses();
-  const self = all.find(({ pid }) => pid === process.pid);
-  const members = all.filter(({ group }) => group === self?.group);
-  return members.some(
-    ({ parent, started }) =>
-      Number(started) > Number(self!.started) && !members.some(({ pid }) => pid === parent),
-  );
+  const now = census();
+  const self = now.byPid.get(process.pid);
+  return (now.hasOrphans ??= [...now.byPid.values()].some(
+    ({ parent, group, started }) =>
+      group === self?.group &&
+      Number(started) > Number(self.started) &&
+      now.byPid.get(parent)?.group !== group,
+  ));
 }
 
 /** What a child process has started. An orphan gets a new parent, so each is noted while it has its own. */
@@ -24,9 +60,9 @@ export class Descendants {
 
   /** `pid` is undefined if the child has ended, since it may be another's by now. */
   constructor(pid: number | undefined) {
-    const all = listProcesses();
-    const self = all.find((each) => each.pid === process.pid);
-    this.#child = all.find((each) => each.pid === pid);
+    const all = census(pid);
+    const self = all.byPid.get(process.pid);
+    this.#child = pid === undefined ? undefined : all.byPid.get(pid);
     this.#known = this.#child ? [this.#child] : [];
     // One that has gone is taken to have been in it.
     if (self && self.group === (this.#child ?? self).group) {
@@ -37,7 +73,7 @@ export class Descendants {
 
   /** Looks anew, and gives the pids of those that are alive. */
   find(): number[] {
-    if (this.#known.length > 0) this.#update(listProcesses());
+    if (this.#known.length > 0) this.#update(census());
     return this.#known.map(({ pid }) => pid).filter((pid) => pid !== this.#child!.pid);
   }
 
@@ -45,18 +81,18 @@ export class Descendants {
     for (const pid of this.find()) signalProcess(pid, signal);
   }
 
-  #update(all: ProcessInfo[]): void {
+  #update({ byPid, byParent, bySession }: Census): void {
     const child = this.#child;
     if (!child) return;
     // One that has left the session is a daemon on purpose.
-    const inSession = all.filter(
-      ({ session }) => session === undefined || session === child.session,
+    const inSession = ({ session }: ProcessInfo): boolean =>
+      session === undefined || session === child.session;
+    const alive = this.#known.flatMap(({ pid, started }) =>
+      byPid.get(pid)?.started === started ? byPid.get(pid)! : [],
     );
-    const isKnown = ({ pid, started, session }: ProcessInfo): boolean =>
-      session === child.pid ||
-      this.#known.some((old) => old.pid === pid && old.started === started);
+    const known = new Set([...alive, ...(bySession.get(child.pid) ?? [])].filter(inSession));
     const childrenOf = ({ pid }: ProcessInfo): ProcessInfo[] =>
-      inSession.filter((each) => each.parent === pid && !isKnown(each));
-    this.#known = inSession.filter(isKnown).flatMap((known) => walk(known, childrenOf));
+      (byParent.get(pid) ?? []).filter((each) => inSession(each) && !known.has(each));
+    this.#known = [...known].flatMap((each) => walk(each, childrenOf));
   }
 }

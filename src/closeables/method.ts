@@ -1,25 +1,11 @@
-import { isThenable } from '../common/check.js';
+import { hasMethod, isThenable } from '../common/check.js';
+import { withCallback, type Callback } from './callback.js';
+import { isCallback, sourceOf } from './source.js';
 
-type Method = (callback?: (error?: unknown) => void) => unknown;
+type Method = (callback?: Callback) => unknown;
 
-const CALLBACK_NAME = /^_?(cb|callback|done|fn|next)$|(Cb|Callback)$/;
-
-/**
- * Whether the first parameter is a callback. Its count cannot tell, since as many methods take a
- * code, `force` or options there. So it must be named as one, or be called by the method.
- */
-function takesCallback(method: Method): boolean {
-  const source = Function.prototype.toString.call(method).replace(/\/\*.*?\*\//gs, '');
-  const [head, alone, first] = /^(?:async )?([\w$]+)\s*=>|^[^(]*\(\s*([\w$]+)/.exec(source) ?? [];
-  const name = alone ?? first;
-  if (!name) return false;
-  const word = name.replaceAll('$', '\\$');
-  const called = `(?<![\\w$.])${word}(\\?\\.)?\\(`;
-  const scheduled = `(setTimeout|setImmediate|nextTick)\\(${word}[,)]`;
-  return (
-    CALLBACK_NAME.test(name) || RegExp(`${called}|${scheduled}`).test(source.slice(head!.length))
-  );
-}
+/** The general verbs, gentlest first. The table ends with a row for each. */
+export const VERBS = ['close', 'quit', 'end', 'shutdown', 'disconnect', 'stop', 'terminate'];
 
 /** What the table may say of a method. */
 export interface Manner {
@@ -43,32 +29,51 @@ function hasClosed({ closed, destroyed }: { closed?: unknown; destroyed?: unknow
   return closed === true || destroyed === true;
 }
 
+/** Why a general verb may not be the right call, or may not be awaited. `result` is what it gave. */
+function doubtAbout(target: object, key: string, result: unknown): string | undefined {
+  const source = sourceOf((target as Record<string, Method>)[key]!);
+  const [first, ...later] = source.parameters;
+  const other = VERBS.find((verb) => verb !== key && hasMethod(target, verb));
+  if (other) return `it has ${other}() too`;
+  if (isThenable(result) || isCallback(source, first)) return undefined;
+  if (later.some((name) => isCallback(source, name)))
+    return 'its callback is not first, so it is not awaited';
+  return first && first.length < 3 && first !== 'ms'
+    ? `its parameter ${first} may be a callback, which is not awaited`
+    : undefined;
+}
+
 /**
  * Calls the method `key`, with a callback if it takes one. Returns a promise only if there is
- * something to wait for. Having closed already is a success.
+ * something to wait for. Having closed already is a success. `warn` is given if the method is a guess.
  */
-export function callMethod(target: object, key: PropertyKey, manner: Manner): unknown {
+export function callMethod(
+  target: object,
+  key: PropertyKey,
+  manner: Manner,
+  warn?: (message: string) => void,
+): unknown {
   const rethrowUnlessClosed = (error: unknown): void => {
     if (!saysClosed(error, manner)) throw error;
   };
   const method = (target as Record<PropertyKey, Method>)[key]!;
-  let outcome: { error: unknown } | undefined;
-  let wake: (() => void) | undefined;
-  const callback = (error?: unknown): void => {
-    outcome = { error };
-    wake?.();
+  const source = sourceOf(method);
+  const takesCallback = manner.callback ?? isCallback(source, source.parameters[0]);
+  const call = (callback: Callback): unknown => {
+    const result = takesCallback ? method.call(target, callback) : method.call(target);
+    const doubt = warn && doubtAbout(target, String(key), result);
+    if (doubt) {
+      const text = `${String(key)}()`;
+      warn(
+        `is closed by ${text}, which is a guess: ${doubt}. To say how, write: bind(() => thing.${text}), with a promise of the close as the result`,
+      );
+    }
+    return result;
   };
-  const conclude = (): void => (outcome?.error ? rethrowUnlessClosed(outcome.error) : undefined);
-
-  const withCallback = manner.callback ?? takesCallback(method);
-  const awaitsCallback = withCallback && !hasClosed(target);
   try {
-    const result = withCallback ? method.call(target, callback) : method.call(target);
-    // A method that offers both may leave the callback out.
-    if (isThenable(result)) return result.then(conclude, rethrowUnlessClosed);
+    const result = withCallback(call, takesCallback && !hasClosed(target));
+    return isThenable(result) ? result.then(undefined, rethrowUnlessClosed) : undefined;
   } catch (error) {
     return rethrowUnlessClosed(error);
   }
-  if (!awaitsCallback || outcome) return conclude();
-  return new Promise<void>((resolve) => (wake = resolve)).then(conclude);
 }

@@ -43,7 +43,7 @@ function isStdio(stream: Writable): boolean {
  * Where a transform such as gzip is piped to. Its data is safe only once those have it, and Node
  * has no public list of them.
  */
-function destinationsOf(stream: Writable): Writable[] {
+export function destinationsOf(stream: Writable): Writable[] {
   return [...((stream as { _readableState?: { pipes?: Writable[] } })._readableState?.pipes ?? [])];
 }
 
@@ -55,7 +55,7 @@ function transforms(stream: Writable): boolean {
 }
 
 /** Waits until all that `stream` holds has reached the end of the chain of pipes that it starts. */
-async function delivered(stream: Writable): Promise<void> {
+export async function delivered(stream: Writable): Promise<void> {
   const passesOn = transforms(stream) && (stream as Duplex).readableFlowing !== null;
   const destinations = passesOn ? destinationsOf(stream) : [];
   await builtin('node:stream').promises.finished(stream, { readable: passesOn });

@@ -1,11 +1,19 @@
 import type { ChildProcess } from 'node:child_process';
-import { hasMethod } from '../common/check.js';
+import { hasMethod, isThenable } from '../common/check.js';
 import { LINK, linkOf } from '../common/link.js';
+import { noop } from '../common/loop.js';
 import type { Scope } from '../types.js';
 import { stopChild } from './child.js';
 import { after, type Context } from './context.js';
 import { closePinoStream, closeWinston } from './loggers.js';
 import { callMethod, type Manner } from './method.js';
+import {
+  closeArchive,
+  closeBottleneck,
+  closeCronTask,
+  closeTinypool,
+  removeTemporary,
+} from './packages.js';
 import { closeStream } from './stream.js';
 
 /** One kind of object. Shapes are compared, not classes, so no package need be loaded. */
@@ -16,14 +24,20 @@ export interface Shape extends Manner {
   readonly field?: PropertyKey;
   /** It is a function, and yet no hook. */
   readonly callable?: boolean;
-  /** Whether it has operations queued that closing would drop. They are waited for. */
+  /** The name of that function. */
+  readonly named?: string;
+  /** Whether it has work queued that closing would drop. That is waited for first. */
   readonly busy?: (target: never) => unknown;
+  /** Whether it is still at work after the method. That is waited for last. */
+  readonly finishing?: (target: never) => unknown;
   readonly close?: (target: never, context: Context) => unknown;
+  /** Only a general verb fits, so any doubt is a warning. */
+  readonly guessed?: boolean;
 }
 
-type Knex = { client?: { pool?: { numPendingAcquires(): number } } };
-type PgPool = { waitingCount: number; ending: boolean };
-type PgClient = { readyForQuery?: boolean; _queryable: boolean };
+/** A package's object, of which a row knows more than the types here could check. */
+// oxlint-disable-next-line typescript/no-explicit-any
+type It = Record<string, any>;
 
 const STREAM = ['write', 'end', 'on'];
 const REDIS_CLOSED = /^(Connection|The client) is closed/;
@@ -34,6 +48,9 @@ const REDIS_CLOSED = /^(Connection|The client) is closed/;
  */
 const table = (): Shape[] => [
   { has: ['close'], field: LINK, close: closeScope },
+  // archiver, and tar-stream's pack.
+  { has: ['finalize', 'append', 'pipe'], close: closeArchive },
+  { has: ['finalize', 'entry', 'pipe'], close: closeArchive },
   { has: [...STREAM, 'log'], field: 'transports', close: closeWinston },
   { has: [...STREAM, 'flushSync'], close: closePinoStream },
   { has: STREAM, close: closeStream },
@@ -48,11 +65,45 @@ const table = (): Shape[] => [
   {
     has: ['destroy', 'transaction'],
     callable: true,
-    busy: (knex: Knex) => knex.client?.pool?.numPendingAcquires(),
+    busy: (it: It) => it.client?.pool?.numPendingAcquires(),
   },
   { has: ['end', 'unsafe'], callable: true },
+  // tmp's remover, which calls back only if it is of the asynchronous kind, and only once.
+  { has: [], callable: true, named: '_cleanupCallback', close: removeTemporary },
+  // p-queue, fastq, and async's queue. A paused one would never empty.
+  { has: ['onIdle', 'add'], field: 'pending', close: (it: It) => (it.start(), it.onIdle()) },
+  { has: ['resume', 'idle', 'running', 'kill'], finishing: (it: It) => !it.idle() },
+  // tinypool, whose `destroy` rejects the tasks, and which does not count those that run.
+  { has: ['destroy', 'cancelPendingTasks'], close: closeTinypool },
   { has: [Symbol.asyncDispose], callback: false },
   { has: [Symbol.dispose], callback: false },
+  // generic-pool.
+  { has: ['drain', 'clear', 'acquire'], close: (it: It) => it.drain().then(() => it.clear()) },
+  // TypeORM's DataSource, whose `destroy` cuts the queries on PostgreSQL.
+  {
+    has: ['destroy', 'createQueryRunner'],
+    busy: ({ driver }: It) =>
+      driver.master?.waitingCount ||
+      driver.connectedQueryRunners?.some(
+        (it: It) => it.isTransactionActive || it.databaseConnection?.readyForQuery === false,
+      ),
+    closed: /connection is not (yet )?established/i,
+  },
+  // Segment's analytics-node.
+  { has: ['closeAndFlush'] },
+  // node-schedule, and one of its jobs.
+  { has: ['gracefulShutdown', 'scheduleJob'] },
+  { has: ['cancel', 'nextInvocation'], finishing: (it: It) => it.running > 0 },
+  // mqtt.
+  { has: ['endAsync', 'publish'] },
+  // bottleneck, whose `stop` drops the jobs that wait unless told not to.
+  { has: ['stop', 'schedule', 'disconnect'], close: closeBottleneck },
+  // sqs-consumer. A poll that is under way may yet bring a message.
+  { has: ['stop', 'updateOption'], field: 'status', finishing: (it: It) => it.status.isPolling },
+  // node-cron, croner and cron.
+  { has: ['stop', 'isBusy', 'getStatus', 'once'], close: closeCronTask },
+  { has: ['stop', 'isBusy'], finishing: (it: It) => it.isBusy() },
+  { has: ['stop', 'nextDate'], finishing: (it: It) => it.isCallbackRunning },
   // sqlite3, whose method is native.
   { has: ['close', 'parallelize'], callback: true, closed: /Database (handle )?is closed/ },
   // A WebSocketServer of ws, which would call back only when its clients have left.
@@ -61,9 +112,14 @@ const table = (): Shape[] => [
   { has: ['close', 'postMessage'], callback: false },
   // node-redis 5 and later.
   { has: ['close', 'quit'], closed: REDIS_CLOSED },
-  { has: ['close'] },
+  // BullMQ and bull, a browser of Puppeteer, and a WebSocket, each with a harsher second verb.
+  { has: ['close', 'pause', 'disconnect'] },
+  { has: ['close', 'newPage'] },
+  { has: ['close', 'ping', 'terminate'] },
+  { has: ['close'], guessed: true },
   // ioredis. Its `end` and `disconnect` drop commands, and its `shutdown` stops Redis itself.
-  { has: ['quit'], closed: REDIS_CLOSED },
+  { has: ['quit', 'duplicate'], closed: REDIS_CLOSED },
+  { has: ['quit'], closed: REDIS_CLOSED, guessed: true },
   // Prisma.
   { has: ['$disconnect'] },
   // pg's Pool and Client.
@@ -71,22 +127,19 @@ const table = (): Shape[] => [
     has: ['end'],
     field: 'waitingCount',
     closed: /more than once/,
-    busy: (pool: PgPool) => pool.waitingCount && !pool.ending,
+    busy: (it: It) => it.waitingCount && !it.ending,
   },
-  {
-    has: ['end', 'escapeLiteral'],
-    busy: (pg: PgClient) => pg.readyForQuery === false && pg._queryable,
-  },
-  { has: ['end'] },
+  { has: ['end', 'escapeLiteral'], busy: (it: It) => it.readyForQuery === false && it._queryable },
+  { has: ['end'], guessed: true },
   // OpenTelemetry.
-  { has: ['shutdown'] },
-  // kafkajs, whose `stop` leaves the connections open.
-  { has: ['disconnect'] },
-  // node-cron, and then other jobs.
-  { has: ['stop', 'isBusy'], busy: (task: { isBusy(): boolean }) => task.isBusy() },
-  { has: ['stop'] },
+  { has: ['shutdown'], guessed: true },
+  // A kafkajs consumer, whose `stop` leaves the connections open.
+  { has: ['disconnect', 'subscribe', 'commitOffsets'] },
+  { has: ['disconnect'], guessed: true },
+  { has: ['stop'], guessed: true },
   // A Worker, whose callback is deprecated.
-  { has: ['terminate'], callback: false },
+  { has: ['terminate', 'postMessage'], callback: false },
+  { has: ['terminate'], callback: false, guessed: true },
   // An AbortController.
   { has: ['abort'], field: 'signal', callback: false },
 ];
@@ -103,10 +156,11 @@ let shapes: Shape[] | undefined;
 /** The row for `value`. A plain function has none. */
 export function shapeOf(value: unknown): Shape | undefined {
   const callable = typeof value === 'function';
-  if (callable && Object.keys(value).length === 0) return undefined;
+  if (callable && Object.keys(value).length === 0 && value.name?.[0] !== '_') return undefined;
   return (shapes ??= table()).find(
     (shape) =>
       (shape.callable ?? false) === callable &&
+      (shape.named === undefined || shape.named === (value as Function).name) &&
       shape.has.every((key) => hasMethod(value, key)) &&
       (shape.field === undefined || shape.field in (value as object)),
   );
@@ -115,6 +169,19 @@ export function shapeOf(value: unknown): Shape | undefined {
 /** Returns a promise only if there is something to wait for. */
 export function close(target: object, shape: Shape, context: Context): unknown {
   if (shape.close) return shape.close(target as never, context);
-  const busy = (): unknown => shape.busy?.(target as never);
-  return after(busy, context, () => callMethod(target, shape.has[0]!, shape));
+  const { busy, finishing } = shape;
+  const finish = (): unknown => after(() => finishing?.(target as never), context, noop);
+  return after(
+    () => busy?.(target as never),
+    context,
+    () => {
+      const result = callMethod(
+        target,
+        shape.has[0]!,
+        shape,
+        shape.guessed ? context.warn : undefined,
+      );
+      return isThenable(result) ? result.then(finish) : finish();
+    },
+  );
 }

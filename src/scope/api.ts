@@ -12,7 +12,7 @@ import {
 import { LINK, type Link } from '../common/link.js';
 import { afterPoll, attempt, keepAlive } from '../common/loop.js';
 import { toRelease } from '../common/release.js';
-import type { HookOptions, Release, Scope } from '../types.js';
+import type { Closeable, Hook, HookOptions, Release, Scope } from '../types.js';
 import { givenName } from './hooks.js';
 import type { Lifecycle } from './lifecycle.js';
 import { childRules, hookRules, nameRules } from './rules.js';
@@ -124,13 +124,14 @@ export function scopeOf(life: Lifecycle): Scope {
   const { work, drain } = life;
 
   const methods: Omit<Scope, keyof PublicScope> = {
-    bind(cleanup, options) {
+    bind(given: unknown, options?: number | HookOptions) {
+      const cleanup = given as Hook | Closeable;
       const fits = typeof cleanup === 'function' ? !isApp(cleanup) : shapeOf(cleanup);
       if (!fits) throw refusal(cleanup);
-      const given = checkHookOptions(options);
-      const unnamed = hookSites.haveRoom && !givenName(cleanup, given);
+      const checked = checkHookOptions(options);
+      const unnamed = hookSites.haveRoom && !givenName(cleanup, checked);
       const site = unnamed ? hookSites.record(methods.bind) : undefined;
-      return toRelease(life.bind(cleanup, given, site));
+      return toRelease(life.bind(cleanup, checked, site));
     },
 
     run(task, options) {

@@ -1,3 +1,4 @@
+import { callbackHint, callHook } from '../closeables/function.js';
 import { close, shapeOf } from '../closeables/table.js';
 import type { Site } from '../common/caller.js';
 import { isThenable } from '../common/check.js';
@@ -178,9 +179,10 @@ export class Hooks<C extends Child> {
       const result = shape
         ? close(cleanup, shape, {
             ...context,
+            warn: (message) => this.#reporter.warnOnce(`${call.name} ${message}`),
             time: deadline?.shareOf(binding.options?.timeout) ?? 0,
           })
-        : (cleanup as Hook)(context);
+        : callHook(cleanup as Hook, context);
       if (isThenable(result)) {
         Promise.resolve(result).then(
           () => this.#settle(binding, 'ok'),
@@ -197,7 +199,11 @@ export class Hooks<C extends Child> {
 
   #judge(call: Call, error: unknown): Step['status'] {
     if (this.#isStop(error)) return 'ok';
-    this.#reporter.failure(error, call.name, this.#reporter.lineOf(error, call));
+    this.#reporter.failure(
+      error,
+      call.name,
+      this.#reporter.lineOf(error, call) + callbackHint(error),
+    );
     return 'failed';
   }
 

@@ -11,12 +11,15 @@ import {
   type Named,
 } from './log.js';
 
+const MAX_WARNINGS = 1000;
+
 export type Step = Report['steps'][number];
 
 /** Collects a scope's report: the cause, the failures and the steps. It logs them as they come. */
 export class Reporter {
   #cause: Cause | undefined;
   #onBegin: ((cause: Cause) => void) | undefined;
+  #warned: Set<string> | undefined;
   readonly #errors: unknown[] = [];
   readonly #steps: Step[] = [];
   readonly #log: Log;
@@ -96,6 +99,14 @@ export class Reporter {
 
   warn(message: string): void {
     this.#log.warn(this.#label + message);
+  }
+
+  /** For what may come with each request's scope. Names of the form `hook #n` count as one. */
+  warnOnce(message: string): void {
+    const key = message.replace(/#\d+/, '');
+    const warned = (this.#top.#warned ??= new Set());
+    if (!warned.has(key)) this.warn(message);
+    if (warned.size < MAX_WARNINGS) warned.add(key);
   }
 
   report(): Report {

@@ -1,4 +1,5 @@
 import fs from 'node:fs';
+import { Writable } from 'node:stream';
 import { expect } from 'chai';
 import { afterTest, tempFolder } from '../support/cleanup.js';
 import {
@@ -8,8 +9,10 @@ import {
   isAlive,
   needs,
   onTerminal,
+  Program,
   quote,
 } from '../support/program.js';
+import { testScope } from '../support/scope.js';
 
 const parent = fixture('test/closeables/fixtures/parent.js');
 const server = (how) => quote(command('test/closeables/fixtures/child.js', how));
@@ -76,6 +79,25 @@ function scriptFolder() {
 }
 
 describe('bind with a child', () => {
+  for (const [title, first] of [
+    ['', ''],
+    [', though a daemon holds the pipe', 'setsid sleep 100 & echo $! >&2;'],
+  ]) {
+    it(`waits until its last output has reached a slow reader${title}`, async () => {
+      const line = `${first} trap 'seq 20000; exit' TERM; echo ready >&2; while :; do sleep 0.02; done`;
+      const program = new Program(['sh', '-c', line], { stdio: ['ignore', 'pipe', 'pipe'] });
+      const [, daemon] = await program.printed(/(\d*)\s*ready/, 'stderr');
+      afterTest(() => daemon && process.kill(Number(daemon)));
+      let text = '';
+      const write = (chunk, _, done) => setTimeout(() => done(void (text += chunk)), 20);
+      program.child.stdout.pipe(new Writable({ write, highWaterMark: 1 }));
+      const { scope } = testScope();
+      scope.bind(program.child);
+      const { ok } = await scope.close();
+      expect({ ok, lines: text.split('\n').length - 1 }).to.eql({ ok: true, lines: 20_000 });
+    });
+  }
+
   it('that is detached ends the orphans of its session too', async () => {
     const { program, pid } = await family(`(${server('plain')} &); sleep 100`, { detached: true });
     await program.stop();

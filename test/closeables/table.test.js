@@ -263,7 +263,7 @@ describe('bind with a method', () => {
   });
 
   for (const [thing, advice] of [
-    [new http.Agent(), 'instance of Agent. Write: bind(() => thing.destroy())'],
+    [new http.Agent(), 'instance of Agent. Write: bind(() => thing.method())'],
     [new Map(), 'instance of Map. Write: bind(() => thing.'],
     [Object.create(null), 'instance of Object'],
     [Promise.resolve(), 'Write: bind(await promise)'],

@@ -1,0 +1,79 @@
+import { once } from 'node:events';
+import http from 'node:http';
+import net from 'node:net';
+import { Aedes } from 'aedes';
+import { expect } from 'chai';
+import { afterTest, tempFolder } from '../support/cleanup.js';
+import { withControl } from '../support/program.js';
+import { startPostgres } from './services.js';
+import { collector, scenariosOf } from './support.js';
+
+const things = scenariosOf('things.js').with({
+  env: { AWS_EC2_METADATA_DISABLED: 'true', NODE_NO_WARNINGS: '1' },
+});
+
+async function portOf(server) {
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  afterTest(() => void server.close());
+  return server.address().port;
+}
+
+for (const [title, start] of withControl(things)) {
+  describe(`a real thing with work pending is closed whole, and in silence (${title})`, () => {
+    async function expectResult(expected, ...args) {
+      const { status, lines, stderr } = await start(...args).ended;
+      expect({ status, lines, stderr }).to.eql({
+        status: 0,
+        lines: [String(expected)],
+        stderr: '',
+      });
+    }
+
+    for (const [name, expected, ...args] of [
+      ['bottleneck', 3],
+      ['archiver', 3],
+      ['tarStream', 3],
+      ['croner', true],
+      ['nodeCron', true],
+      ['nodeSchedule', true],
+      ['nodeSchedule', true, 'one job'],
+      ['pQueue', 3],
+      ['fastq', 3],
+      ['genericPool', 3],
+      ['tinypool', 3],
+      ['lockfile', 0],
+      ['tmp', 0],
+      ['tmp', 0, 'synchronous'],
+      ['log4js', 2000],
+    ]) {
+      it([name, ...args].join(', '), () => expectResult(expected, name, tempFolder(), ...args));
+    }
+
+    it('mqtt', async () => {
+      const broker = await Aedes.createBroker();
+      afterTest(() => new Promise((resolve) => broker.close(resolve)));
+      const topics = [];
+      broker.on('publish', ({ topic }, client) => client && topics.push(topic));
+      const left = once(broker, 'clientDisconnect');
+      await expectResult(50, 'mqtt', await portOf(net.createServer(broker.handle)));
+      await left;
+      expect(topics).to.eql(Array(50).fill('news'));
+    });
+
+    it('sqs-consumer', async () => {
+      const calls = [];
+      const queue = http.createServer((request, response) => {
+        calls.push(request.headers['x-amz-target']);
+        response.end(
+          JSON.stringify({ Messages: [{ MessageId: '1', ReceiptHandle: '1', Body: 'x' }] }),
+        );
+      });
+      await expectResult(1, 'sqsConsumer', `http://127.0.0.1:${await portOf(queue)}`);
+      expect(calls).to.eql(['AmazonSQS.ReceiveMessage', 'AmazonSQS.DeleteMessage']);
+    });
+
+    it('TypeORM', async () => expectResult(1, 'typeorm', (await startPostgres()).url));
+
+    it('Segment', async () => expectResult(3, 'segment', (await collector()).url));
+  });
+}
