@@ -9,7 +9,7 @@ const PACKAGES = ['systemd-sysv', 'udev', 'dbus', 'curl', 'libstdc++6', 'linux-i
 const run = (command, ...args) => execFileSync(command, args, { encoding: 'utf8', maxBuffer: 1e8 });
 
 /** Builds it once, outside the checkout, from the Debian mirror that this machine uses. Needs root. */
-function build(suite, more) {
+function build(suite, more, prepare) {
   const folder = `${CACHE}/${[suite, ...more].join('+')}`;
   if (fs.existsSync(`${folder}/disk`)) return folder;
   const root = `${folder}/root`;
@@ -27,12 +27,13 @@ function build(suite, more) {
     mirror,
   );
   fs.copyFileSync(process.execPath, `${root}/usr/bin/node`);
+  prepare?.(root);
   for (const file of ['vmlinuz', 'initrd.img'])
     fs.copyFileSync(`${root}/${file}`, `${folder}/${file}`);
   for (const unused of ['var/cache/apt', 'etc/systemd/system/timers.target.wants']) {
     fs.rmSync(`${root}/${unused}`, { recursive: true, force: true });
   }
-  run('mke2fs', '-q', '-t', 'ext4', '-d', root, `${folder}/unfinished`, '3G');
+  run('mke2fs', '-q', '-t', 'ext4', '-d', root, `${folder}/unfinished`, prepare ? '8G' : '3G');
   fs.rmSync(root, { recursive: true });
   fs.renameSync(`${folder}/unfinished`, `${folder}/disk`);
   return folder;
@@ -48,11 +49,19 @@ export function installPackage(folder, source = ROOT) {
 }
 
 /**
- * Boots the guest with `files` as its /srv, and runs a script of fixtures/ there. Gives what that
+ * `prepare(root)` may add to the guest's files when it is built. Boots the guest with `files` as its /srv, and runs a script of fixtures/ there. Gives what that
  * reported by `note <name> <value>`, and all of its output as `log`.
  */
-export async function runInGuest({ suite, packages = [], files, script, args = [] }) {
-  const cwd = build(suite, packages);
+export async function runInGuest({
+  suite,
+  packages = [],
+  prepare,
+  cores = 1,
+  files,
+  script,
+  args = [],
+}) {
+  const cwd = build(suite, packages, prepare);
   fs.cpSync(`${import.meta.dirname}/fixtures`, files, { recursive: true });
   fs.chmodSync(files, 0o755);
   run('tar', 'cf', `${files}/job.tar`, '--exclude=job.tar', '-C', files, ...fs.readdirSync(files));
@@ -63,7 +72,8 @@ export async function runInGuest({ suite, packages = [], files, script, args = [
     'systemd.run_success_action=poweroff-force systemd.run_failure_action=poweroff-force',
   ];
   const words = [
-    ...'qemu-system-x86_64 -accel tcg -m 2048 -nic none -display none -monitor none'.split(' '),
+    ...'qemu-system-x86_64 -accel tcg -nic none -display none -monitor none'.split(' '),
+    ...['-smp', cores, '-m', 2048 * cores].map(String),
     ...'-serial stdio -no-reboot -kernel vmlinuz -initrd initrd.img -append'.split(' '),
     kernel.join(' '),
     ...'-drive file=disk,format=raw,if=virtio,snapshot=on -drive'.split(' '),

@@ -1,0 +1,98 @@
+// A real Kubernetes and a real compose, in a guest that has no network device.
+import fs from 'node:fs';
+import path from 'node:path';
+import { expect } from 'chai';
+import { fromConda } from '../support/cache.js';
+import { runCleanups, tempFolder } from '../support/cleanup.js';
+import { blocksOf, deployFile } from '../support/docs.js';
+import { installPackage, runInGuest } from './guest.js';
+
+const AN_HOUR = 3_600_000;
+const PROGRAMS = [
+  'kube-apiserver',
+  'kube-controller-manager',
+  'kube-scheduler',
+  'kube-proxy',
+  'kubelet',
+  'kubectl',
+];
+const GUEST = {
+  suite: 'trixie',
+  cores: 2,
+  packages:
+    'kmod openssl iproute2 iptables conntrack etcd-server containernetworking-plugins docker.io docker-cli docker-compose'.split(
+      ' ',
+    ),
+  prepare(root) {
+    const conda = fromConda(
+      'kubernetes',
+      ...['server', 'node', 'client'].map((part) => `kubernetes-${part}=1.34`),
+    );
+    for (const name of PROGRAMS)
+      fs.copyFileSync(`${conda}/bin/${name}`, `${root}/usr/local/bin/${name}`);
+    const npm = fs.realpathSync(`${path.dirname(process.execPath)}/npm`);
+    fs.cpSync(`${npm}/../..`, `${root}/usr/lib/npm`, { recursive: true });
+  },
+};
+
+/** Runs `script` with the files of the deploying page, and gives its notes. */
+async function trial(context, script) {
+  if (!process.env.TEST_CLUSTER) context.skip();
+  context.timeout(AN_HOUR);
+  const files = tempFolder();
+  const blocks = blocksOf('docs/deploying.md');
+  installPackage(`${files}/app`);
+  fs.copyFileSync(`${import.meta.dirname}/fixtures/unchanged.cjs`, `${files}/app/server.js`);
+  fs.writeFileSync(`${files}/deployment.yaml`, deployFile('deployment.yaml'));
+  fs.writeFileSync(`${files}/app/compose.yaml`, deployFile('compose.yaml'));
+  fs.writeFileSync(
+    `${files}/app/Dockerfile`,
+    blocks.find(({ language }) => language === 'dockerfile').code,
+  );
+  const { scripts } = JSON.parse(blocks.find(({ language }) => language === 'json').code);
+  fs.writeFileSync(
+    `${files}/app/package.json`,
+    JSON.stringify({ scripts: { ...scripts, plain: 'node server.js' } }),
+  );
+  const notes = await runInGuest({ ...GUEST, files, script }).finally(runCleanups);
+  console.log(notes.log.match(/^NOTE .*/gm)?.join('\n'));
+  return notes;
+}
+
+describe('in a rollout of two replicas under Kubernetes (with TEST_CLUSTER=1)', () => {
+  let notes;
+  before(async function () {
+    notes = await trial(this, 'kubernetes.sh');
+  });
+
+  for (const [name, title] of [
+    ['auto', 'with no handler'],
+    ['auto-exit', 'with a handler that only exits'],
+  ]) {
+    it(`exit-closer/auto loses no request ${title}`, () => {
+      expect(notes[name], notes.log).to.match(/^0 of \d{3,} failed/);
+    });
+  }
+
+  it('the control, with that handler alone, loses some', () => {
+    expect(notes.exit, notes.log).to.match(/^[1-9]\d* of/);
+  });
+});
+
+describe('at docker compose stop (with TEST_CLUSTER=1)', () => {
+  let notes;
+  before(async function () {
+    notes = await trial(this, 'compose.sh');
+  });
+
+  for (const [name, cleanups] of Object.entries({
+    node: 1,
+    init: 1,
+    'npm-exec': 1,
+    'npm-plain': 0,
+  })) {
+    it(`the cleanup runs ${cleanups} times (${name})`, () => {
+      expect(notes[name], notes.log).to.equal(String(cleanups));
+    });
+  }
+});
