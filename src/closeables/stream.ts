@@ -51,7 +51,11 @@ export function destinationsOf(stream: Writable): Writable[] {
 function transforms(stream: Writable): boolean {
   // What stream.compose and Duplex.from make has no mark but its class.
   const composed = /^Duplex(ify)?$/.test(stream.constructor.name);
-  return hasMethod(stream, '_transform') || (composed && destinationsOf(stream).length > 0);
+  // One with no writable side, such as pdfkit's document, makes its own output.
+  const produces = !('_writableState' in stream);
+  return (
+    hasMethod(stream, '_transform') || ((composed || produces) && destinationsOf(stream).length > 0)
+  );
 }
 
 /** Waits until all that `stream` holds has reached the end of the chain of pipes that it starts. */

@@ -1,4 +1,5 @@
 import type { ChildProcess } from 'node:child_process';
+import type { Writable } from 'node:stream';
 import { hasMethod, isThenable } from '../common/check.js';
 import { LINK, linkOf } from '../common/link.js';
 import { noop } from '../common/loop.js';
@@ -14,7 +15,7 @@ import {
   closeTinypool,
   removeTemporary,
 } from './packages.js';
-import { closeStream } from './stream.js';
+import { closeStream, destinationsOf } from './stream.js';
 
 /** One kind of object. Shapes are compared, not classes, so no package need be loaded. */
 export interface Shape extends Manner {
@@ -54,6 +55,11 @@ const table = (): Shape[] => [
   { has: [...STREAM, 'log'], field: 'transports', close: closeWinston },
   { has: [...STREAM, 'flushSync'], close: closePinoStream },
   { has: STREAM, close: closeStream },
+  // A readable stream that makes its own output, as pdfkit's document does.
+  {
+    has: ['end', 'pipe', 'read'],
+    close: (it: Writable) => (destinationsOf(it).length > 0 ? closeStream(it) : void it.end()),
+  },
   { has: ['kill', 'once'], field: 'signalCode', close: stopChild },
   // A cluster's worker.
   {

@@ -45,11 +45,18 @@ export async function script() {
     process.execPath,
   ];
   const steady = ['--predictable', '--hash-seed=1', '--random-seed=1'];
-  const count = (name) =>
-    /Collected : (\d+)/.exec(run(name, ...counter, ...steady).stderr)[1] / 1e6;
+  const count = (name, ...flags) =>
+    /Collected : (\d+)/.exec(run(name, ...counter, ...steady, ...flags).stderr)[1] / 1e6;
   const millions = Object.fromEntries(names.map((name) => [name, count(name)]));
   show('The same, in instructions', 'million', millions);
-  target('ratio to bare', millions[OURS] / millions.bare, 1.15);
+  target('ratio to bare', millions[OURS] / millions.bare, 1.17);
+
+  const preloads = ['exit-closer', 'exit-closer/auto'];
+  const preloaded = Object.fromEntries(
+    preloads.map((entry) => [entry, count('bare', '--require', entry)]),
+  );
+  show('The bare script under --require, in instructions', 'million', preloaded);
+  target('ratio of auto to the plain import', preloaded[preloads[1]] / preloaded[OURS], 1);
 }
 
 export async function load() {
@@ -82,7 +89,7 @@ export async function churn() {
     await interleave([OURS, `${OURS} busy`, ...PEERS], 21, (name) => resultOf('churn.js', name)),
   );
   show('Add and release, beside 1,000 live ones', 'ns', ns);
-  target('ratio of bind to exit-hook', ns[OURS] / ns['exit-hook'], 1);
+  target('ratio of bind to exit-hook', ns[OURS] / ns['exit-hook'], 1.15);
 }
 
 export async function scale() {

@@ -3,10 +3,11 @@ import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import os from 'node:os';
 import { ROOT } from '../support/program.js';
+import { growth } from './growth.js';
 import * as ofProcess from './process.js';
 import * as ofServer from './server.js';
 
-const measures = { ...ofProcess, ...ofServer };
+const measures = { ...ofProcess, ...ofServer, growth };
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(measures);
 const unknown = names.find((name) => !Object.hasOwn(measures, name));
 if (unknown)

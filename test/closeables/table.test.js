@@ -6,7 +6,7 @@ import fs from 'node:fs';
 import http from 'node:http';
 import http2 from 'node:http2';
 import net from 'node:net';
-import { compose, PassThrough, pipeline, Writable } from 'node:stream';
+import { compose, PassThrough, pipeline, Readable, Writable } from 'node:stream';
 import { Worker } from 'node:worker_threads';
 import zlib from 'node:zlib';
 import { expect } from 'chai';
@@ -54,6 +54,15 @@ describe('bind with a stream', () => {
     composed.write(data);
     expect([(await closeAll(composed)).errors, file.closed]).to.eql([[], true]);
     expect(zlib.gunzipSync(fs.readFileSync(file.path)).equals(data)).to.equal(true);
+  });
+
+  it('waits for the destination of a readable stream that has its own end', async () => {
+    const file = fs.createWriteStream(`${tempFolder()}/out`);
+    const document = new Readable({ read() {} });
+    Object.assign(document, { end: () => document.push(null) }).pipe(file);
+    document.push(data);
+    expect((await closeAll(document)).errors).to.eql([]);
+    expect(fs.readFileSync(file.path).equals(data)).to.equal(true);
   });
 
   it('writes out an fs.Utf8Stream on stdout, which stays open, and one on a file', async function () {

@@ -1,6 +1,8 @@
+import fs from 'node:fs';
 import { expect } from 'chai';
-import { Client, freePort } from '../support/clients.js';
-import { Program } from '../support/program.js';
+import { tempFolder } from '../support/cleanup.js';
+import { Client, freePort, Load } from '../support/clients.js';
+import { eventually, Program } from '../support/program.js';
 import { FIXTURES, QUIET, scenariosOf, stopUnderLoad } from './support.js';
 
 const env = { ...QUIET, NODE_OPTIONS: '--import exit-closer/auto' };
@@ -20,20 +22,6 @@ describe('exit-closer/auto, with an unchanged application under load', () => {
     await stopUnderLoad(Object.assign(await start('fastify', 'localhost'), { host: '127.0.0.2' }));
   });
 
-  it('Next.js, standalone, loses no request', async () => {
-    const cwd = `${FIXTURES}/next`;
-    const next = `${FIXTURES}/../node_modules/.bin/next`;
-    const build = await new Program([next, 'build', '--webpack'], { cwd, env: QUIET }).ended;
-    expect(build.status, build.stdout + build.stderr).to.equal(0);
-
-    const port = await freePort();
-    const settings = { PORT: port, HOSTNAME: '127.0.0.1' };
-    const words = [process.execPath, '.next/standalone/fixtures/next/server.js'];
-    const program = new Program(words, { cwd, env: { ...env, ...settings } });
-    await program.printed('Ready');
-    await stopUnderLoad(Object.assign(program, { port }));
-  }).timeout(300_000);
-
   it("Socket.IO's close() in a hook ends an event stream of its server", async () => {
     const program = await start('socketIo');
     const { request, response } = new Client({ port: program.port }).open('/');
@@ -44,4 +32,92 @@ describe('exit-closer/auto, with an unchanged application under load', () => {
       stderr: '',
     });
   });
+});
+
+describe('exit-closer/auto, with a server from npm under load, beside a control', () => {
+  const bin = (name) => `${FIXTURES}/../node_modules/.bin/${name}`;
+  const NEXT = `${FIXTURES}/next`;
+  const NITRO = `${FIXTURES}/nitro`;
+
+  async function build(cwd, ...words) {
+    const { status, stdout, stderr } = await new Program(words, { cwd, env: QUIET }).ended;
+    expect(status, stdout + stderr).to.equal(0);
+  }
+
+  function site() {
+    const folder = tempFolder();
+    fs.writeFileSync(`${folder}/index.html`, 'hello');
+    return folder;
+  }
+
+  before(async function () {
+    this.timeout(300_000);
+    await build(NEXT, bin('next'), 'build', '--webpack');
+    await build(NITRO, bin('nitro'), 'build');
+  });
+
+  const unchanged =
+    (...args) =>
+    () =>
+      scenariosOf('unchanged.js').command(...args);
+  for (const [name, wordsFor, { cwd = FIXTURES, path = '/', stray, headers } = {}] of [
+    ['http-server', (port) => [bin('http-server'), site(), '-s', '-a', '127.0.0.1', '-p', port]],
+    [
+      'vite preview',
+      (port) => [bin('vite'), 'preview', '--outDir', site(), '--host', '127.0.0.1', '--port', port],
+    ],
+    [
+      'next start',
+      (port) => [bin('next'), 'start', '-H', '127.0.0.1', '-p', port],
+      { cwd: NEXT, stray: '/api/stray' },
+    ],
+    [
+      'Next.js, standalone',
+      () => [process.execPath, '.next/standalone/fixtures/next/server.js'],
+      { cwd: NEXT, stray: '/api/stray' },
+    ],
+    [
+      'Nitro',
+      () => [process.execPath, '.output/server/index.mjs'],
+      { cwd: NITRO, stray: '/stray' },
+    ],
+    ['Nest', unchanged('nest', 'with its shutdown hooks')],
+    [
+      'Apollo',
+      unchanged('apollo'),
+      { path: '/?query={ok}', headers: { 'apollo-require-preflight': '1' } },
+    ],
+  ]) {
+    it(`${name} loses no request, and ends as it does alone`, async () => {
+      async function stop(NODE_OPTIONS) {
+        const port = await freePort();
+        const settings = {
+          NODE_OPTIONS,
+          NODE_ENV: 'production',
+          PORT: port,
+          HOSTNAME: '127.0.0.1',
+          HOST: '127.0.0.1',
+        };
+        const program = new Program(wordsFor(String(port)), {
+          cwd,
+          env: { ...QUIET, ...settings },
+        });
+        await eventually(() =>
+          new Client({ port }, { keepAlive: false }).get(stray ?? path).catch(() => {}),
+        );
+        const load = new Load({ port }, { path, headers, clients: 20 });
+        await load.more(200);
+        program.kill('SIGTERM');
+        // Alone, some serve a busy client for ever.
+        if (!NODE_OPTIONS)
+          await Promise.race([load.finished, load.more(500).catch(() => {})]).then(() =>
+            load.stop(),
+          );
+        return { lost: (await load.finished).lost, status: await program.exited };
+      }
+      const control = await stop('');
+      console.log(`      alone, ${name} lost ${control.lost.length}`);
+      expect(await stop(env.NODE_OPTIONS)).to.eql({ lost: [], status: control.status });
+    }).timeout(90_000);
+  }
 });

@@ -92,3 +92,6 @@ describe("in a pool's worker, a stray throw fails its own task alone", () => {
     });
   }
 });
+
+describe('in poku', () =>
+  behavesAsWithoutTheImport((env) => new Program([process.execPath, 'in-poku.js'], { cwd, env })));

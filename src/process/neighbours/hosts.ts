@@ -23,6 +23,7 @@ const HOSTS: Host[] = [
   { names: ['@cucumber/cucumber', 'cucumber-js'] },
   { names: ['playwright', '@playwright/test'] },
   { names: ['@hapi/lab', 'lab'] },
+  { names: ['poku'], global: Symbol.for('@poku/results') },
   { names: ['ava'] },
   { names: ['tape'] },
   { names: ['piscina'] },
