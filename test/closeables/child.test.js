@@ -40,7 +40,10 @@ for (const platform of ['linux', 'darwin']) {
       it(`asks what ${title} leaves behind, and waits for it`, async () => {
         const { program } = await family(line(), { platform });
         const { status, lines } = await program.stop();
-        expect([status, lines.slice(1)]).to.eql(['SIGTERM', ['child cleaned up', 'next hook']]);
+        expect({ status, lines: lines.slice(1) }).to.eql({
+          status: 'SIGTERM',
+          lines: ['child cleaned up', 'next hook'],
+        });
       });
     }
 
@@ -60,7 +63,8 @@ for (const platform of ['linux', 'darwin']) {
     it("spares one that has left the child's session", async () => {
       const { program, pid } = await family(`setsid ${server('plain')} & wait`, { platform });
       program.kill('SIGTERM');
-      expect([await program.exited, isAlive(pid)]).to.eql(['SIGTERM', true]);
+      expect(await program.exited).to.eql('SIGTERM');
+      expect(isAlive(pid)).to.eql(true);
     });
 
     it('asks them all at process.exit()', async () => {
@@ -124,6 +128,9 @@ describe('bind with a child', () => {
   it('that has not had our SIGINT still gets SIGTERM, with no failure', async () => {
     const { program } = await family(`exec ${server('cleans')}`);
     const { status, lines } = await program.stop('SIGINT');
-    expect([status, lines.slice(1)]).to.eql(['SIGINT', ['child cleaned up', 'next hook']]);
+    expect({ status, lines: lines.slice(1) }).to.eql({
+      status: 'SIGINT',
+      lines: ['child cleaned up', 'next hook'],
+    });
   });
 });

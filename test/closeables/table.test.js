@@ -29,7 +29,8 @@ describe('bind with a stream', () => {
     const file = fs.createWriteStream(`${tempFolder()}/out`);
     file.write(data);
     expect(stepsOf(await closeAll(file))).to.eql(['WriteStream ok']);
-    expect([fs.readFileSync(file.path).equals(data), file.closed]).to.eql([true, true]);
+    expect(fs.readFileSync(file.path).equals(data)).to.eql(true);
+    expect(file.closed).to.eql(true);
   });
 
   for (const [title, connect] of Object.entries({
@@ -52,7 +53,10 @@ describe('bind with a stream', () => {
     const composed = compose(new PassThrough(), zlib.createGzip({ level: 1 }));
     composed.pipe(file);
     composed.write(data);
-    expect([(await closeAll(composed)).errors, file.closed]).to.eql([[], true]);
+    expect({ errors: (await closeAll(composed)).errors, closed: file.closed }).to.eql({
+      errors: [],
+      closed: true,
+    });
     expect(zlib.gunzipSync(fs.readFileSync(file.path)).equals(data)).to.equal(true);
   });
 
@@ -69,7 +73,10 @@ describe('bind with a stream', () => {
     if (!fs.Utf8Stream) this.skip();
     const file = `${tempFolder()}/log`;
     const { status, lines } = await startChild('utf8', file).ended;
-    expect([status, lines]).to.eql([0, ['buffered', 'file has buffered', 'still open']]);
+    expect({ status, lines }).to.eql({
+      status: 0,
+      lines: ['buffered', 'file has buffered', 'still open'],
+    });
   });
 
   it('waits for a destination that has all the data and is still closing', async () => {
@@ -79,7 +86,10 @@ describe('bind with a stream', () => {
     });
     const source = new PassThrough({ destroy: (error, done) => setImmediate(done, error) });
     source.pipe(destination);
-    expect([(await closeAll(source)).ok, destination.closed]).to.eql([true, true]);
+    expect({ ok: (await closeAll(source)).ok, closed: destination.closed }).to.eql({
+      ok: true,
+      closed: true,
+    });
   });
 
   it('does not wait for the peer of a socket to end its side', async () => {
@@ -148,7 +158,7 @@ describe('bind with other objects', () => {
     const server = http.createServer().listen(0, '127.0.0.1');
     await once(server, 'listening');
     expect((await closeAll(handle, watcher, server)).errors).to.eql([]);
-    expect([handle.fd, server.listening]).to.eql([-1, false]);
+    expect({ fd: handle.fd, listening: server.listening }).to.eql({ fd: -1, listening: false });
     await watcherClosed;
   });
 
@@ -234,7 +244,9 @@ describe('bind with a method', () => {
         ((code) => given.push(code)).bind(null),
       ];
       const { errors, steps } = await closeAll(...methods.map((method) => ({ [name]: method })));
-      expect([errors, steps.length, new Set(given)]).to.eql([[], 6, new Set([undefined])]);
+      expect(errors).to.eql([]);
+      expect(steps.length).to.eql(6);
+      expect(new Set(given)).to.eql(new Set([undefined]));
     });
   }
 
@@ -262,13 +274,18 @@ describe('bind with a method', () => {
     const controller = new AbortController();
     for (const round of [1, 2])
       expect((await closeAll(worker, controller)).errors, round).to.eql([]);
-    expect([worker.threadId, controller.signal.aborted]).to.eql([-1, true]);
+    expect({ threadId: worker.threadId, aborted: controller.signal.aborted }).to.eql({
+      threadId: -1,
+      aborted: true,
+    });
   });
 
   it('calls a function as a hook, whatever methods it has', async () => {
     const hook = Object.assign(sinon.spy(), { close: sinon.spy(), end: sinon.spy() });
     await closeAll(hook);
-    expect([hook.called, hook.close.called, hook.end.called]).to.eql([true, false, false]);
+    expect(hook.called).to.eql(true);
+    expect(hook.close.called).to.eql(false);
+    expect(hook.end.called).to.eql(false);
   });
 
   for (const [thing, advice] of [

@@ -8,7 +8,7 @@ const start = scenariosOf('clients.js');
 
 async function expectResult(program, expected) {
   const { status, lines, stderr } = await program.ended;
-  expect([status, stderr, lines]).to.eql([0, '', [expected]]);
+  expect({ status, stderr, lines }).to.eql({ status: 0, stderr: '', lines: [expected] });
 }
 
 describe('bind, with a real client that has an operation pending', () => {

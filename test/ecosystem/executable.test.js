@@ -22,6 +22,6 @@ describe('in a single executable', () => {
       sentinelFuse: 'NODE_SEA_FUSE_fce680ab2cc467b6e072b8b5df1996b2',
     });
     const { status, lines } = await new Program([`${cwd}/app`, 'one']).ended;
-    expect([status, lines]).to.eql([0, ['["one"]', '["one"]']]);
+    expect({ status, lines }).to.eql({ status: 0, lines: ['["one"]', '["one"]'] });
   }).timeout(180_000);
 });

@@ -67,6 +67,7 @@ describe('pm2, with the file from the docs', () => {
       shutdown_with_message: true,
     });
     await pm2('stop', 'app');
-    expect([closed().length, errors()]).to.eql([1, '']);
+    expect(closed().length).to.eql(1);
+    expect(errors()).to.eql('');
   });
 });

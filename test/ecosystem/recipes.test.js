@@ -85,16 +85,14 @@ const tests = {
 
   async commander() {
     const help = await start('commander', { args: ['--help'] }).ended;
-    expect([help.status, help.lines[0], help.stderr]).to.eql([
-      0,
-      'Usage: commander [options]',
-      'cleanup forceExit\n',
-    ]);
+    expect(help.status).to.eql(0);
+    expect(help.lines[0]).to.eql('Usage: commander [options]');
+    expect(help.stderr).to.eql('cleanup forceExit\n');
     const misuse = await start('commander', { args: ['--nope'] }).ended;
-    expect([misuse.status, misuse.stderr]).to.eql([
-      1,
-      "error: unknown option '--nope'\ncleanup forceExit\n",
-    ]);
+    expect({ status: misuse.status, stderr: misuse.stderr }).to.eql({
+      status: 1,
+      stderr: "error: unknown option '--nope'\ncleanup forceExit\n",
+    });
   },
 
   inquirer: (context) => prompt(context, 'inquirer'),
@@ -105,10 +103,10 @@ const tests = {
     await program.printed('ready');
     program.kill('SIGUSR2');
     const { status, lines } = await program.stop('SIGTERM', 'open 2');
-    expect([status, lines]).to.eql([
-      'SIGTERM',
-      ['open 1', 'ready', 'close 1', 'open 2', 'close 2'],
-    ]);
+    expect({ status, lines }).to.eql({
+      status: 'SIGTERM',
+      lines: ['open 1', 'ready', 'close 1', 'open 2', 'close 2'],
+    });
   },
 
   async nohup() {
@@ -120,7 +118,7 @@ const tests = {
     await program.printed('ready');
     program.kill('SIGHUP');
     const { status, stderr } = await program.stop('SIGTERM', 'hung up');
-    expect([status, stderr]).to.eql(['SIGTERM', 'cleanup SIGTERM\n']);
+    expect({ status, stderr }).to.eql({ status: 'SIGTERM', stderr: 'cleanup SIGTERM\n' });
 
     const control = new Program([
       'nohup',
@@ -148,11 +146,11 @@ const tests = {
 
 async function browser(name) {
   const { status, lines, stderr } = await start(name).stop('SIGINT');
-  expect([status, lines, stderr]).to.eql([
-    'SIGINT',
-    ['ready', '42', 'browser closed'],
-    'cleanup SIGINT\n',
-  ]);
+  expect({ status, lines, stderr }).to.eql({
+    status: 'SIGINT',
+    lines: ['ready', '42', 'browser closed'],
+    stderr: 'cleanup SIGINT\n',
+  });
 }
 
 async function prompt(context, name) {

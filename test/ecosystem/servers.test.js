@@ -104,7 +104,10 @@ describe('the gRPC example', () => {
     const endless = call(1e6).catch((error) => error);
     await call(0);
     const { status, stderr, lines } = await program.stop('SIGTERM', 'listening');
-    expect([status, lines.at(-1)]).to.eql([1, 'database closed after 3 calls']);
+    expect({ status, lastLine: lines.at(-1) }).to.eql({
+      status: 1,
+      lastLine: 'database closed after 3 calls',
+    });
     expect(stderr).to.match(/work timed out .*grpc/);
     expect(await endless).to.be.an('error');
   });

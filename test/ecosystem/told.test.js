@@ -34,7 +34,11 @@ for (const [title, start] of withControl(told)) {
 
     it("Nest's shutdown hooks finish", async () => {
       const { status, lines, stderr } = await start('nest').stop();
-      expect([status, lines, stderr]).to.eql(['SIGTERM', ['ready', 'nest done'], '']);
+      expect({ status, lines, stderr }).to.eql({
+        status: 'SIGTERM',
+        lines: ['ready', 'nest done'],
+        stderr: '',
+      });
     });
   });
 }
@@ -65,7 +69,11 @@ describe('other packages beside the import', () => {
 
   it('Apollo Server forces nothing by raising the signal again', async () => {
     const { status, lines, stderr } = await told('apollo').stop();
-    expect([status, lines, stderr]).to.eql(['SIGTERM', ['ready', 'cleanup SIGTERM'], '']);
+    expect({ status, lines, stderr }).to.eql({
+      status: 'SIGTERM',
+      lines: ['ready', 'cleanup SIGTERM'],
+      stderr: '',
+    });
   });
 
   for (const client of ['axios', 'axiosFetch', 'execa']) {

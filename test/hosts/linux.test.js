@@ -89,9 +89,7 @@ describe('under Docker, with the documented Dockerfile', () => {
     fs.writeFileSync(`${files}/app/v1/Dockerfile`, code);
     const packages = ['docker.io', 'docker-cli'];
     const notes = await runInGuest({ suite: 'trixie', packages, files, script: 'docker.sh' });
-    expect([notes['init.false'], notes['init.true']], notes.log).to.eql([
-      'app 143 1 cannot work as PID 1',
-      "app 143 1 cannot work under a container's init",
-    ]);
+    expect(notes['init.false'], notes.log).to.eql('app 143 1 cannot work as PID 1');
+    expect(notes['init.true'], notes.log).to.eql("app 143 1 cannot work under a container's init");
   }).timeout(HALF_AN_HOUR);
 });

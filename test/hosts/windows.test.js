@@ -29,6 +29,7 @@ describe('on Node for Windows, under Wine', () => {
     const status = await new Program(words, { cwd: ROOT, env, stdio: ['ignore', log, log] }).exited;
     const output = fs.readFileSync(`${folder}/log`, 'utf8');
     console.log(output.replace(/^/gm, '    '));
-    expect([status, / [1-9]\d+ passing/.test(output)]).to.eql([0, true]);
+    expect(status).to.eql(0);
+    expect(/ [1-9]\d+ passing/.test(output)).to.eql(true);
   }).timeout(1_800_000);
 });

@@ -55,7 +55,8 @@ describe('the docs', () => {
       const program = new Program([process.execPath, 'app.mjs'], { cwd });
       const reply = await eventually(() => new Client({ port }).get().catch(() => {}));
       program.kill('SIGTERM');
-      expect([reply.body, (await program.ended).lines.length]).to.eql(['hello\n', 1]);
+      expect(reply.body).to.eql('hello\n');
+      expect((await program.ended).lines.length).to.eql(1);
     });
   });
 

@@ -33,7 +33,8 @@ describe('examples', () => {
     const [, folder] = await program.printed(/working in (\S+) until/);
     expect(fs.existsSync(folder)).to.equal(true);
     program.child.stdin.write('\x03');
-    expect([(await program.ended).status, fs.existsSync(folder)]).to.eql([130, false]);
+    expect((await program.ended).status).to.eql(130);
+    expect(fs.existsSync(folder)).to.eql(false);
   });
 
   it('work/pool', async () => {
@@ -41,7 +42,10 @@ describe('examples', () => {
     const jobs = (word) =>
       lines.filter((line) => line.endsWith(word)).map((line) => line.split(' ')[1]);
     expect(jobs('done')).to.have.members(jobs('started'));
-    expect([status, lines.at(-1)]).to.eql(['SIGTERM', 'database closed']);
+    expect({ status, lastLine: lines.at(-1) }).to.eql({
+      status: 'SIGTERM',
+      lastLine: 'database closed',
+    });
   });
 
   it('work/reload', async () => {
@@ -57,6 +61,9 @@ describe('examples', () => {
     await program.printed('SIGHUP handler failed', 'stderr');
     program.kill('SIGTERM');
     const { status, lines } = await program.ended;
-    expect([status, lines.at(-1)]).to.eql(['SIGTERM', 'last greeting was hej']);
+    expect({ status, lastLine: lines.at(-1) }).to.eql({
+      status: 'SIGTERM',
+      lastLine: 'last greeting was hej',
+    });
   });
 });

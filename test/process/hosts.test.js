@@ -60,7 +60,7 @@ describe('in a worker thread', () => {
   ]) {
     it(`closes that thread alone (${how})`, async () => {
       const { status, lines } = await start('thread', how).ended;
-      expect([status, lines]).to.eql([0, [...expected, 'cleanup end']]);
+      expect({ status, lines }).to.eql({ status: 0, lines: [...expected, 'cleanup end'] });
     });
   }
 
@@ -74,12 +74,18 @@ describe('with process.platform set to win32', () => {
 
   it('exits with 128 + the number, since a signal cannot be raised', async () => {
     const { status, lines } = await windows().stop('SIGINT');
-    expect([status, lines]).to.eql([130, ['SIGBREAK listeners 1', 'ready', 'cleanup SIGINT']]);
+    expect({ status, lines }).to.eql({
+      status: 130,
+      lines: ['SIGBREAK listeners 1', 'ready', 'cleanup SIGINT'],
+    });
   });
 
   it('shuts down on SIGBREAK', async () => {
     const { status, lines } = await windows('break').ended;
-    expect([status, lines.at(-1)]).to.eql([149, 'cleanup SIGBREAK']);
+    expect({ status, lastLine: lines.at(-1) }).to.eql({
+      status: 149,
+      lastLine: 'cleanup SIGBREAK',
+    });
   });
 });
 

@@ -14,7 +14,7 @@ describe('signals and errors', () => {
 
   it('leaves a crash to Node when errors is empty, and still calls the hooks', async () => {
     const { status, lines, stderr } = await start('noErrors').ended;
-    expect([status, lines]).to.eql([1, ['{"type":"exit","code":1}']]);
+    expect({ status, lines }).to.eql({ status: 1, lines: ['{"type":"exit","code":1}'] });
     expect(stderr).to.include('boom').and.not.to.include('exit-closer: ');
   });
 });
@@ -22,13 +22,14 @@ describe('signals and errors', () => {
 describe('time in a process', () => {
   it('abandons a hook that hangs, and awaits the next', async () => {
     const { status, lines, stderr } = await start('timeout').ended;
-    expect([status, lines]).to.eql([1, ['cleanup close']]);
+    expect({ status, lines }).to.eql({ status: 1, lines: ['cleanup close'] });
     expect(stderr).to.match(/^exit-closer: stuck timed out after \d+ ms\n$/);
   });
 
   it('calls the remaining hooks when time is up, and names those it could not await', async () => {
     const { status, lines, stderr } = await start('timeUp').ended;
-    expect([status, lines[0]]).to.eql([1, 'last']);
+    expect(status).to.eql(1);
+    expect(lines[0]).to.eql('last');
     expect(stderr)
       .to.include('stuck timed out')
       .and.to.include('time is up: not awaited: cleanup\n');
@@ -48,10 +49,10 @@ describe('time in a process', () => {
 
   it('forces and names work that overruns drainTimeout', async () => {
     const { status, lines, stderr } = await start('drainTimeout').stop();
-    expect([status, lines]).to.eql([
-      1,
-      ['ready', 'forced', 'cleanup SIGTERM', 'consumer work timeout'],
-    ]);
+    expect({ status, lines }).to.eql({
+      status: 1,
+      lines: ['ready', 'forced', 'cleanup SIGTERM', 'consumer work timeout'],
+    });
     expect(stderr).to.match(/work timed out after \d+ ms: consumer/);
   });
 
@@ -99,7 +100,9 @@ describe('a second signal', () => {
     await program.printed('second signal');
     program.openGate();
     const { status, lines, stderr } = await program.ended;
-    expect([status, lines.slice(-2), stderr]).to.eql(['SIGINT', ['cleanup SIGINT', 'last'], '']);
+    expect(status).to.eql('SIGINT');
+    expect(lines.slice(-2)).to.eql(['cleanup SIGINT', 'last']);
+    expect(stderr).to.eql('');
   });
 
   it('is offered on a terminal, with what the shutdown waits for', async function () {
@@ -139,7 +142,7 @@ describe('logger and onError', () => {
   for (const how of ['throws', 'rejects']) {
     it(`goes on, and falls back on stderr, when the logger or onError ${how}`, async () => {
       const { status, lines, stderr } = await start('brokenCallbacks', how).ended;
-      expect([status, lines]).to.eql([1, ['cleanup error']]);
+      expect({ status, lines }).to.eql({ status: 1, lines: ['cleanup error'] });
       expect(stderr).to.include('Error: cause').and.to.include('onError failed');
     });
   }
@@ -228,6 +231,6 @@ describe('watchdog', () => {
 
   it('stays out of a shutdown that ends in time', async () => {
     const { status, lines, stderr } = await start('watchdog', 'idle').ended;
-    expect([status, lines, stderr]).to.eql([0, ['cleanup close'], '']);
+    expect({ status, lines, stderr }).to.eql({ status: 0, lines: ['cleanup close'], stderr: '' });
   });
 });

@@ -36,7 +36,7 @@ describe('whoever was told of the end', () => {
   ]) {
     it(`has its promise awaited after the hooks (${kind})`, async () => {
       const { status, lines, stderr } = await start('listener', kind).stop();
-      expect([status, stderr]).to.eql(['SIGTERM', '']);
+      expect({ status, stderr }).to.eql({ status: 'SIGTERM', stderr: '' });
       expect(lines).to.have.members(['ready', 'cleanup SIGTERM', 'saved']);
     });
   }
@@ -45,13 +45,16 @@ describe('whoever was told of the end', () => {
 
   it('has its promise awaited in a program that takes no stacks', async () => {
     const { status, lines } = await under('--stack-trace-limit=0')('listener', 'async').stop();
-    expect([status, lines.includes('saved')]).to.eql(['SIGTERM', true]);
+    expect(status).to.eql('SIGTERM');
+    expect(lines.includes('saved')).to.eql(true);
   });
 
   it('has its promise overlooked, with no failure, under --frozen-intrinsics', async () => {
     const program = under('--frozen-intrinsics')('listener', 'async');
     const { status, lines, stderr } = await program.stop();
-    expect([status, stderr, lines.includes('cleanup SIGTERM')]).to.eql(['SIGTERM', '', true]);
+    expect(status).to.eql('SIGTERM');
+    expect(stderr).to.eql('');
+    expect(lines.includes('cleanup SIGTERM')).to.eql(true);
   });
 
   for (const [event, code] of [
@@ -61,7 +64,8 @@ describe('whoever was told of the end', () => {
   ]) {
     it(`has its promise awaited after ${event}`, async () => {
       const { status, lines } = await start('listener', 'async', event).ended;
-      expect([status, lines.filter((line) => line === 'saved')]).to.eql([code, ['saved']]);
+      expect(status).to.eql(code);
+      expect(lines.filter((line) => line === 'saved')).to.eql(['saved']);
     });
   }
 
@@ -73,7 +77,8 @@ describe('whoever was told of the end', () => {
 
   it('fails the process if its promise rejects, as without the import', async () => {
     const { status, stderr } = await start('listener', 'rejects').stop();
-    expect([status, stderr.includes('boom')]).to.eql([1, true]);
+    expect(status).to.eql(1);
+    expect(stderr.includes('boom')).to.eql(true);
   });
 
   it('is not waited for if it awaits forceExit()', async () => {
@@ -90,7 +95,7 @@ describe('whoever was told of the end', () => {
   for (const who of ['uncaughtException', 'uncaughtExceptionMonitor', 'onError', 'logger']) {
     it(`gets the reply to a request that it began (${who})`, async () => {
       const { status, lines } = await start('request', who, await collector(150)).ended;
-      expect([status, lines]).to.eql([1, ['ready', 'saved']]);
+      expect({ status, lines }).to.eql({ status: 1, lines: ['ready', 'saved'] });
     });
   }
 
@@ -104,18 +109,25 @@ describe('whoever was told of the end', () => {
     const [, port] = await program.printed(/port (\d+)/);
     const reply = new Client({ port }, { keepAlive: false }).get();
     const { lines } = await program.stop('SIGTERM', 'asked');
-    expect([(await reply).body, lines.at(-1)]).to.eql(['ok', 'saved']);
+    expect({ body: (await reply).body, lastLine: lines.at(-1) }).to.eql({
+      body: 'ok',
+      lastLine: 'saved',
+    });
   });
 
   it('costs no wait if there is nobody', async () => {
     const { status, lines, stderr } = await start('nobody', await collector()).ended;
-    expect([status, lines, stderr]).to.eql([0, [], '']);
+    expect({ status, lines, stderr }).to.eql({ status: 0, lines: [], stderr: '' });
   });
 
   for (const style of ['promise', 'callback']) {
     it(`forces nothing by raising the signal again (${style})`, async () => {
       const { status, lines, stderr } = await start('raises', style).stop();
-      expect([status, lines, stderr]).to.eql(['SIGTERM', ['ready', 'cleanup SIGTERM'], '']);
+      expect({ status, lines, stderr }).to.eql({
+        status: 'SIGTERM',
+        lines: ['ready', 'cleanup SIGTERM'],
+        stderr: '',
+      });
     });
   }
 
@@ -131,7 +143,8 @@ describe('whoever was told of the end', () => {
       // One signal that finds the process busy may pass for the listener's own.
       const again = setInterval(() => program.kill('SIGTERM'), 20);
       const { status, stderr } = await program.ended.finally(() => clearInterval(again));
-      expect([status, stderr.includes('gave up')]).to.eql([expected, false]);
+      expect(status).to.eql(expected);
+      expect(stderr.includes('gave up')).to.eql(false);
     });
   }
 
@@ -156,7 +169,8 @@ describe('a reader that is slower than the deadline', () => {
       await program.printed('past the grace', 'stderr');
       program.child.stdout.resume();
       const { status, stdout } = await program.ended;
-      expect([status, stdout.length]).to.eql([code, 5 << 20]);
+      expect(status).to.eql(code);
+      expect(stdout.length).to.eql(5 << 20);
     });
   }
 
@@ -207,7 +221,11 @@ describe('a stop is no failure, and a failure is no stop', () => {
         await program.printed('ready');
         program.killGroup('SIGINT');
         const { status, lines, stderr } = await program.ended;
-        expect([status, lines, stderr]).to.eql(['SIGINT', ['ready', 'cleanup SIGINT'], '']);
+        expect({ status, lines, stderr }).to.eql({
+          status: 'SIGINT',
+          lines: ['ready', 'cleanup SIGINT'],
+          stderr: '',
+        });
       });
     }
   }
@@ -253,7 +271,7 @@ describe('the log says where', () => {
 describe('smaller cases', () => {
   it('process.exit() calls the hooks of a bound createScope()', async () => {
     const { lines, stderr } = await start('boundScope').ended;
-    expect([lines, stderr]).to.eql([['innermost', 'inner exit', 'last'], '']);
+    expect({ lines, stderr }).to.eql({ lines: ['innermost', 'inner exit', 'last'], stderr: '' });
   });
 
   it('dies by a signal that is configured under two names', async () => {

@@ -26,7 +26,10 @@ for (const [title, start] of withControl(program)) {
         const { status, lines, stderr } = await withOptions(`--unhandled-rejections=${mode}`)(
           'reject',
         ).ended;
-        expect([status, lines]).to.eql([code, alive ? ['alive', ...hook] : hook]);
+        expect({ status, lines }).to.eql({
+          status: code,
+          lines: alive ? ['alive', ...hook] : hook,
+        });
         expect(stderr.includes('UnhandledPromiseRejectionWarning')).to.equal(warned);
         expect(count(stderr, 'Error: boom')).to.equal(mode === 'none' ? 0 : 1);
       });
@@ -45,7 +48,10 @@ for (const [title, start] of withControl(program)) {
     ]) {
       it(`uncaughtExceptionMonitor hears of a fatal rejection (${reason})`, async () => {
         const { status, lines } = await start('monitor', reason).ended;
-        expect([status, lines]).to.eql([1, [`monitor ${heard} unhandledRejection`, ...hook]]);
+        expect({ status, lines }).to.eql({
+          status: 1,
+          lines: [`monitor ${heard} unhandledRejection`, ...hook],
+        });
       });
     }
 
@@ -59,7 +65,10 @@ for (const [title, start] of withControl(program)) {
 
     it('a capture callback gets each rejection, and keeps the process alive', async () => {
       const { status, lines } = await start('captured').ended;
-      expect([status, lines]).to.eql([0, ['captured one', 'captured two', 'alive', ...hook]]);
+      expect({ status, lines }).to.eql({
+        status: 0,
+        lines: ['captured one', 'captured two', 'alive', ...hook],
+      });
     });
 
     it('a report that the permission model forbids leaves the crash as it is', async () => {
@@ -68,7 +77,9 @@ for (const [title, start] of withControl(program)) {
       const options = `--report-uncaught-exception ${model} --allow-fs-read=*`;
       const program = withOptions(options, { cwd: tempFolder() })('throw');
       const { status, lines, stderr } = await program.ended;
-      expect([status, lines, count(stderr, 'Error: boom')]).to.eql([1, hook, 1]);
+      expect(status).to.eql(1);
+      expect(lines).to.eql(hook);
+      expect(count(stderr, 'Error: boom')).to.eql(1);
     });
 
     for (const scenario of ['throw', 'reject']) {
@@ -115,7 +126,11 @@ for (const [title, start] of withControl(program)) {
         if (kind === 'net') await (await rawClient(target)).received('ok');
         else expect((await new Client(target, { keepAlive: false }).get()).body).to.equal('ok');
         const { status, lines, stderr } = await primary.ended;
-        expect([status, lines.slice(1), stderr]).to.eql([0, ['answered', ...hook, ...hook], '']);
+        expect({ status, lines: lines.slice(1), stderr }).to.eql({
+          status: 0,
+          lines: ['answered', ...hook, ...hook],
+          stderr: '',
+        });
       });
     }
 
@@ -127,7 +142,10 @@ for (const [title, start] of withControl(program)) {
         await child.printed('message shutdown');
         child.child.send('last');
         const { status, lines } = await child.ended;
-        expect([status, lines]).to.eql([0, ['ready', 'message shutdown', 'message last', ...hook]]);
+        expect({ status, lines }).to.eql({
+          status: 0,
+          lines: ['ready', 'message shutdown', 'message last', ...hook],
+        });
       });
     }
   });

@@ -12,19 +12,23 @@ describe('traps', () => {
   ]) {
     it(`takes an echo of Ctrl+C for the same signal when it is delivered ${title}`, async () => {
       const { status, lines, stderr } = await start('echo', blockFor).stop('SIGINT');
-      expect([status, lines, stderr]).to.eql(['SIGINT', ['ready', 'cleanup SIGINT'], '']);
+      expect({ status, lines, stderr }).to.eql({
+        status: 'SIGINT',
+        lines: ['ready', 'cleanup SIGINT'],
+        stderr: '',
+      });
     });
   }
 
   it('lets SIGTERM force nothing during the cleanup after a crash', async () => {
     const { status, lines, stderr } = await start('crashThenSignal').stop();
-    expect([status, lines.at(-1)]).to.eql([1, 'cleanup error']);
+    expect({ status, lastLine: lines.at(-1) }).to.eql({ status: 1, lastLine: 'cleanup error' });
     expect(stderr).not.to.include('forced');
   });
 
   it('delivers a signal that came during the last synchronous work', async () => {
     const { status, lines } = await start('signalInSyncWork').ended;
-    expect([status, lines]).to.eql(['SIGTERM', ['cleanup SIGTERM']]);
+    expect({ status, lines }).to.eql({ status: 'SIGTERM', lines: ['cleanup SIGTERM'] });
   });
 
   it('delivers a signal that came during the last synchronous hook', async () => {
@@ -34,13 +38,13 @@ describe('traps', () => {
   for (const ok of [0, 5]) {
     it(`keeps Node's 13 for an unsettled top-level await, with exitCodes.ok ${ok}`, async () => {
       const { status, lines } = await start('unsettled', ok).ended;
-      expect([status, lines]).to.eql([13, ['cleanup end']]);
+      expect({ status, lines }).to.eql({ status: 13, lines: ['cleanup end'] });
     });
   }
 
   it('ends at the deadline when a hook leaves a timer open after a normal end', async () => {
     const { status, stderr } = await start('leftOpen').ended;
-    expect([status, stderr]).to.eql([0, '']);
+    expect({ status, stderr }).to.eql({ status: 0, stderr: '' });
   });
 
   it('ends at a signal while it waits for Node to finish', async () => {
@@ -50,7 +54,8 @@ describe('traps', () => {
   for (const how of ['end', 'forceExit', 'checked', 'signal', 'corked']) {
     it(`delivers megabytes of piped output whole (${how})`, async () => {
       const { status, stdout, stderr } = await start('output', how).ended;
-      expect([stdout.length, stderr.length]).to.eql([5 << 20, 1 << 20]);
+      expect(stdout.length).to.eql(5 << 20);
+      expect(stderr.length).to.eql(1 << 20);
       expect(status).to.equal(how === 'signal' ? 'SIGTERM' : 0);
     });
   }
@@ -96,7 +101,10 @@ describe('traps', () => {
 
   it('never leaves signal-exit as the only listener', async () => {
     const { status, lines } = await start('signalExitAlone').stop();
-    expect([status, lines]).to.eql(['SIGTERM', ['ready', 'cleanup SIGTERM', 'signal-exit']]);
+    expect({ status, lines }).to.eql({
+      status: 'SIGTERM',
+      lines: ['ready', 'cleanup SIGTERM', 'signal-exit'],
+    });
   });
 
   for (const how of ['end', 'close']) {
@@ -121,7 +129,7 @@ describe('traps', () => {
     await program.printed('ready');
     program.killGroup('SIGTERM');
     const { status, lines } = await program.ended;
-    expect([status, lines]).to.eql([143, ['pid 1', 'ready', 'cleanup SIGTERM']]);
+    expect({ status, lines }).to.eql({ status: 143, lines: ['pid 1', 'ready', 'cleanup SIGTERM'] });
   });
 
   for (const logger of ['default', 'own']) {
@@ -139,7 +147,7 @@ describe('traps', () => {
 
   it('breaks any other loop of a logger that causes uncaught errors', async () => {
     const { status, lines } = await start('loggerLoop').ended;
-    expect([status, lines]).to.eql([1, ['cleanup error']]);
+    expect({ status, lines }).to.eql({ status: 1, lines: ['cleanup error'] });
   });
 
   for (const kind of [

@@ -25,10 +25,11 @@ describe(`${DEPTH} scopes, each inside the last`, () => {
     const release = leaf.busy('job');
     scope.close();
     await clock.tickAsync(1000);
-    expect([leaf.signal.aborted, levels]).to.eql([true, []]);
+    expect({ aborted: leaf.signal.aborted, levels }).to.eql({ aborted: true, levels: [] });
     release();
     const report = await scope.done;
-    expect([report.ok, stepsOf(report)[0]]).to.eql([true, 'job ok']);
+    expect(report.ok).to.eql(true);
+    expect(stepsOf(report)[0]).to.eql('job ok');
     expect(levels).to.eql(INNERMOST_FIRST);
   });
 
@@ -45,7 +46,10 @@ describe(`${DEPTH} scopes, each inside the last`, () => {
     leaf.busy('job');
     scope.close();
     await clock.runAllAsync();
-    expect([(await scope.done).ok, leaf.forceSignal.aborted]).to.eql([false, true]);
+    expect({ ok: (await scope.done).ok, aborted: leaf.forceSignal.aborted }).to.eql({
+      ok: false,
+      aborted: true,
+    });
     expect(logs).to.eql(['exit-closer: work timed out after 6750 ms: job']);
     expect(levels).to.eql(INNERMOST_FIRST);
   });

@@ -63,7 +63,10 @@ describe('hooks', () => {
     let copy;
     scope.bind((context) => (copy = { ...context }));
     await scope.close();
-    expect([copy.cause.type, copy.signal.aborted]).to.eql(['request', false]);
+    expect({ type: copy.cause.type, aborted: copy.signal.aborted }).to.eql({
+      type: 'request',
+      aborted: false,
+    });
   });
 
   it('run at once on a closed scope, where a failure is still logged', async () => {
@@ -194,7 +197,7 @@ describe('time', () => {
     scope.bind(hang);
     scope.bind(() => void clock.tick(200));
     const { ok, errors } = await scope.close();
-    expect([ok, errors[0].code]).to.eql([false, 'ERR_CLOSER_TIMEOUT']);
+    expect({ ok, code: errors[0].code }).to.eql({ ok: false, code: 'ERR_CLOSER_TIMEOUT' });
   });
 
   for (const timeout of [Infinity, 2 ** 33]) {

@@ -11,7 +11,7 @@ describe('a process that lives for months', () => {
         file,
         kind,
       ]).ended;
-      expect([status, stderr]).to.eql([0, '']);
+      expect({ status, stderr }).to.eql({ status: 0, stderr: '' });
       expect(JSON.parse(stdout)).to.be.below(1_000_000);
     }).timeout(120_000);
   }

@@ -19,7 +19,10 @@ describe('work', () => {
       'work loop',
       'hook db',
     ]);
-    expect([scope.signal.reason.name, scope.forceSignal.aborted]).to.eql(['AbortError', false]);
+    expect({ name: scope.signal.reason.name, aborted: scope.forceSignal.aborted }).to.eql({
+      name: 'AbortError',
+      aborted: false,
+    });
   });
 
   it('takes follow-up work while stopping, across the gap between two awaits', async () => {
@@ -51,7 +54,8 @@ describe('work', () => {
     const scope = createScope();
     const task = sinon.spy();
     scope.close();
-    expect([scope.run(task), task.called]).to.eql([false, false]);
+    expect(scope.run(task)).to.eql(false);
+    expect(task.called).to.eql(false);
   });
 
   it("leaves a tracked promise's result and rejection to its caller", async () => {
@@ -68,7 +72,8 @@ describe('work', () => {
     });
     const report = await scope.done;
     expect(report).to.deep.include({ cause: { type: 'error', error: boom }, errors: [boom] });
-    expect([stepsOf(report), failures]).to.eql([['consumer failed'], ['consumer']]);
+    expect(stepsOf(report)).to.eql(['consumer failed']);
+    expect(failures).to.eql(['consumer']);
   });
 
   it('is idle only when the work of child scopes is done too', async () => {
@@ -152,7 +157,10 @@ describe('child scopes', () => {
     child.bind(() => order.push('low'), -5);
     child.scope().bind(() => tick().then(() => order.push('deep')), 9);
     scope.close();
-    expect([child.state, child.signal.aborted]).to.eql(['stopping', true]);
+    expect({ state: child.state, aborted: child.signal.aborted }).to.eql({
+      state: 'stopping',
+      aborted: true,
+    });
     expect(stepsOf(await scope.done)).to.eql(['hook #3 ok', 'child ok', 'hook #1 ok']);
     expect(order).to.eql(['last bound', 'deep', 'low', 'first bound']);
     expect((await child.done).cause).to.eql({ type: 'request', by: 'close' });
@@ -163,7 +171,7 @@ describe('child scopes', () => {
     const child = scope.scope();
     child.bind(() => Promise.reject(boom), { name: 'db' });
     expect((await child.close()).errors).to.eql([boom]);
-    expect([scope.state, failures]).to.eql(['running', ['db']]);
+    expect({ state: scope.state, failures }).to.eql({ state: 'running', failures: ['db'] });
     expect(await scope.close()).to.deep.include({ ok: true, steps: [] });
   });
 
@@ -174,7 +182,9 @@ describe('child scopes', () => {
       .scope()
       .bind(() => Promise.reject(boom), { name: 'db' });
     const report = await scope.close();
-    expect([report.errors, stepsOf(report), failures]).to.eql([[boom], ['child failed'], ['db']]);
+    expect(report.errors).to.eql([boom]);
+    expect(stepsOf(report)).to.eql(['child failed']);
+    expect(failures).to.eql(['db']);
   });
 
   it('close every scope above when a task fails, in the usual order', async () => {
@@ -195,7 +205,10 @@ describe('child scopes', () => {
       await aborted(signal);
       await child[Symbol.asyncDispose]();
     });
-    expect([(await scope.close()).ok, hook.callCount]).to.eql([true, 1]);
+    expect({ ok: (await scope.close()).ok, callCount: hook.callCount }).to.eql({
+      ok: true,
+      callCount: 1,
+    });
   });
 
   it('close at their closeOn while the parent drains', async () => {
@@ -238,7 +251,8 @@ describe('child scopes', () => {
     scope.track(sleep(500), { name: 'patient' });
     scope.close();
     await clock.tickAsync(100);
-    expect([child.forceSignal.aborted, scope.forceSignal.aborted]).to.eql([true, false]);
+    expect(child.forceSignal.aborted).to.eql(true);
+    expect(scope.forceSignal.aborted).to.eql(false);
     await clock.tickAsync(400);
     expect(stepsOf(await scope.done)).to.eql([
       'quick to give up timeout',
@@ -277,7 +291,10 @@ describe('child scopes', () => {
     await clock.tickAsync(1000);
     scope.close();
     await clock.tickAsync(100);
-    expect([child.state, (await scope.done).ok]).to.eql(['closed', false]);
+    expect({ state: child.state, ok: (await scope.done).ok }).to.eql({
+      state: 'closed',
+      ok: false,
+    });
   });
 
   it('made during or after a shutdown start in that state', async () => {
@@ -286,8 +303,14 @@ describe('child scopes', () => {
     scope.close();
     const during = scope.scope();
     during.bind(hook);
-    expect([during.state, during.signal.aborted]).to.eql(['stopping', true]);
+    expect({ state: during.state, aborted: during.signal.aborted }).to.eql({
+      state: 'stopping',
+      aborted: true,
+    });
     await scope.done;
-    expect([hook.callCount, scope.scope().state]).to.eql([1, 'closed']);
+    expect({ callCount: hook.callCount, state: scope.scope().state }).to.eql({
+      callCount: 1,
+      state: 'closed',
+    });
   });
 });

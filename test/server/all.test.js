@@ -71,7 +71,8 @@ describe('exit-closer/auto', () => {
     const program = app([], { NODE_OPTIONS, EXIT_CLOSER_TIMEOUT: '0' });
     new Client(await targetOf(program)).get('/never').catch(() => {});
     const { status, stderr } = await program.stop('SIGTERM', 'asked');
-    expect([status, Number(/after (\d+) ms/.exec(stderr)[1]) < 6000]).to.eql([1, true]);
+    expect(status).to.eql(1);
+    expect(Number(/after (\d+) ms/.exec(stderr)[1]) < 6000).to.eql(true);
   });
 
   for (const [name, value] of [
@@ -81,7 +82,7 @@ describe('exit-closer/auto', () => {
   ]) {
     it(`refuses ${name}=${value} by name, and starts nothing`, async () => {
       const { status, stdout, stderr } = await app([], { NODE_OPTIONS, [name]: value }).ended;
-      expect([status, stdout]).to.eql([1, '']);
+      expect({ status, stdout }).to.eql({ status: 1, stdout: '' });
       expect(stderr).to.include(`${name} must be a whole number of milliseconds`);
     });
   }
@@ -104,7 +105,8 @@ describe('beside a copy of the first release', () => {
         ...paths.map((it) => it.replace('//', '/')),
       );
       await losesNothing(program);
-      expect([program.lines.slice(0, 3), program.lines.at(-1)]).to.eql([expected, 'hook']);
+      expect(program.lines.slice(0, 3)).to.eql(expected);
+      expect(program.lines.at(-1)).to.eql('hook');
     }).timeout(120_000);
   }
 });
@@ -126,7 +128,11 @@ describe('a server that the program closes', () => {
         expect((await client.reply(exchange)).body).to.equal('data: hello\n\n');
         const { status, stderr, lines } = await program.ended;
         const heard = lines.filter((line) => line === 'event' || line === 'closed');
-        expect([status, stderr, heard]).to.eql(['SIGTERM', '', ['event', 'closed']]);
+        expect({ status, stderr, heard }).to.eql({
+          status: 'SIGTERM',
+          stderr: '',
+          heard: ['event', 'closed'],
+        });
       });
     }
   }
@@ -174,7 +180,8 @@ describe('a socket that is passed on to a child', () => {
 describe('listen, with a WebSocketServer', () => {
   it('fails at once, and once, on a port that is taken', async () => {
     const { status, stderr } = await start('takenPort').ended;
-    expect([status, stderr.match(/exit-closer: .*/g).length]).to.eql([1, 1]);
+    expect(status).to.eql(1);
+    expect(stderr.match(/exit-closer: .*/g).length).to.eql(1);
     expect(stderr).to.include('EADDRINUSE');
   });
 });

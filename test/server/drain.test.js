@@ -55,7 +55,8 @@ function everyConnectionIsWork(name) {
     expect((await rejection(rawClient(server.target))).code).to.equal('ECONNREFUSED');
     expect(server.stdout).not.to.include('hook');
     server.openGate();
-    expect([await socket.ended, socket.text]).to.eql(['closed', 'goodbye']);
+    expect(await socket.ended).to.eql('closed');
+    expect(socket.text).to.eql('goodbye');
     await server.endsClean();
   });
 
@@ -63,7 +64,7 @@ function everyConnectionIsWork(name) {
     const server = await serve(name, { drainTimeout: 50, name: 'feed' });
     await Promise.all([rawClient(server.target), rawClient(server.target)]);
     const { status, stderr, lines } = await server.stop('SIGTERM', /connection\nconnection/);
-    expect([status, lines.at(-1)]).to.eql([1, 'earlier hook']);
+    expect({ status, lastLine: lines.at(-1) }).to.eql({ status: 1, lastLine: 'earlier hook' });
     expect(stderr).to.match(/timed out .*feed\n.*\[feed\] destroyed 2 open sockets/);
   });
 }
@@ -105,7 +106,8 @@ function requests(name, h2) {
     server.openGate();
     const { body, headers } = await reply;
     await server.endsClean();
-    expect([body, h2 ? client.gotGoaway : headers.connection === 'close']).to.eql(['waited', true]);
+    expect(body).to.eql('waited');
+    expect(h2 ? client.gotGoaway : headers.connection === 'close').to.eql(true);
   });
 
   it('waits for a half-sent body', async () => {
@@ -165,7 +167,10 @@ function requests(name, h2) {
     const trickle = setInterval(() => request.write('.'), 10);
     const failure = rejection(response).finally(() => clearInterval(trickle));
     const { status, stderr, lines } = await server.stop('SIGTERM', 'request /echo');
-    expect([status, lines.at(-1)]).to.eql(['SIGTERM', 'earlier hook']);
+    expect({ status, lastLine: lines.at(-1) }).to.eql({
+      status: 'SIGTERM',
+      lastLine: 'earlier hook',
+    });
     expect(stderr).to.match(/^[^\n]*dropped 1 connection whose client[^\n]*\n$/);
     await failure;
   });
@@ -216,7 +221,10 @@ function requests(name, h2) {
     if (h2) await eventually(() => client.gotGoaway);
     expect(h2 ? client.gotGoaway : headers.connection === 'close').to.equal(true);
     const next = await client.get();
-    expect([next.body, next.headers.connection]).to.eql(['ok', h2 ? undefined : 'close']);
+    expect({ body: next.body, connection: next.headers.connection }).to.eql({
+      body: 'ok',
+      connection: h2 ? undefined : 'close',
+    });
   });
 
   it('loses no request of busy clients through a delay and the drain after it', async () => {
@@ -275,10 +283,8 @@ for (const name of transportsWith(({ raw, h2 }) => !raw && !h2)) {
       await server.beginStop();
       await idle.ended;
       await socket.send('st: test\r\n\r\n');
-      expect([await socket.ended, connectionHeaders(socket)]).to.eql([
-        'closed',
-        ['keep-alive', 'close'],
-      ]);
+      expect(await socket.ended).to.eql('closed');
+      expect(connectionHeaders(socket)).to.eql(['keep-alive', 'close']);
       await server.endsClean();
     });
 
@@ -341,10 +347,8 @@ for (const name of transportsWith(({ raw, h2 }) => !raw && !h2)) {
     it('answers pipelined requests that come during the drain', async () => {
       const { server, socket } = await draining(PATIENT, '');
       await socket.send(requestText('/').repeat(3));
-      expect([await socket.ended, connectionHeaders(socket)]).to.eql([
-        'closed',
-        ['keep-alive', 'keep-alive', 'close'],
-      ]);
+      expect(await socket.ended).to.eql('closed');
+      expect(connectionHeaders(socket)).to.eql(['keep-alive', 'keep-alive', 'close']);
       await server.endsClean();
     });
 
@@ -361,10 +365,8 @@ for (const name of transportsWith(({ raw, h2 }) => !raw && !h2)) {
       server.openGate();
       await server.endsClean();
       expect(await socket.ended).to.equal('closed');
-      expect([socket.text.includes('waited'), server.stdout.includes('/never')]).to.eql([
-        true,
-        false,
-      ]);
+      expect(socket.text.includes('waited')).to.eql(true);
+      expect(server.stdout.includes('/never')).to.eql(false);
     });
 
     it('answers a client that ends its side with the request', async () => {

@@ -16,7 +16,7 @@ async function targetsOf(program) {
 describe("graceful and a server's life", () => {
   it('lets a failed listen end the process as an error', async () => {
     const { status, stderr, lines } = await start('failedListen').ended;
-    expect([status, lines]).to.eql([1, ['cleanup error']]);
+    expect({ status, lines }).to.eql({ status: 1, lines: ['cleanup error'] });
     expect(stderr).to.include('EADDRINUSE').and.not.to.include('timed out');
   });
 
@@ -44,10 +44,8 @@ describe("graceful and a server's life", () => {
 
   it('is not changed by a second call', async () => {
     const { lines } = await start('twice').ended;
-    expect([lines[0], JSON.parse(lines[2])]).to.eql([
-      'true',
-      ['work first', 'hook first', 'hook cleanup'],
-    ]);
+    expect(lines[0]).to.eql('true');
+    expect(JSON.parse(lines[2])).to.eql(['work first', 'hook first', 'hook cleanup']);
   });
 
   it('drains several servers at the same time', async () => {
@@ -76,7 +74,10 @@ describe("graceful and a server's life", () => {
     const program = start('forceExit');
     await rejection(new Client((await targetsOf(program))[0]).get());
     const { status, stderr } = await program.ended;
-    expect([status, stderr]).to.eql([0, 'exit-closer: [http server] destroyed 1 open socket\n']);
+    expect({ status, stderr }).to.eql({
+      status: 0,
+      stderr: 'exit-closer: [http server] destroyed 1 open socket\n',
+    });
   });
 
   it('closes 1,000 idle connections with no timer for each', async () => {

@@ -123,10 +123,8 @@ describe('restart', () => {
       const [, successor] = await deploy.release({ fault: 'hang' }).hangUp(/listening (\d+)/);
       const ended = await deploy.stop(signal);
       expect(ended).to.include({ status, stderr: '' });
-      expect([
-        ended.lines.includes(`closed ${successor} close`),
-        fs.existsSync(deploy.socket),
-      ]).to.eql([true, false]);
+      expect(ended.lines.includes(`closed ${successor} close`)).to.eql(true);
+      expect(fs.existsSync(deploy.socket)).to.eql(false);
     });
   }
 
@@ -220,11 +218,9 @@ describe('restart', () => {
     })) {
       it(`closes it at ${limit}, with no failure`, async () => {
         const { socket, program } = await handedOver(settings);
-        expect([await socket.ended, await program.exited, program.stderr]).to.eql([
-          'closed',
-          0,
-          '',
-        ]);
+        expect(await socket.ended).to.eql('closed');
+        expect(await program.exited).to.eql(0);
+        expect(program.stderr).to.eql('');
       });
     }
   });

@@ -24,7 +24,7 @@ export async function serve(name, options) {
     },
     async endsClean() {
       const { status, stderr, lines } = await program.ended;
-      expect([status, stderr]).to.eql(['SIGTERM', '']);
+      expect({ status, stderr }).to.eql({ status: 'SIGTERM', stderr: '' });
       expect(lines.filter((line) => line.endsWith('hook'))).to.eql(['later hook', 'earlier hook']);
     },
   });

@@ -176,7 +176,8 @@ describe('with systemd', () => {
     const { status, stderr } = await hosted.with({ env: { NOTIFY_SOCKET: '/nobody' } })(
       'hugeEnvironment',
     ).ended;
-    expect([status, /could not send READY=1.*E2BIG/.test(stderr)]).to.eql([0, true]);
+    expect(status).to.eql(0);
+    expect(/could not send READY=1.*E2BIG/.test(stderr)).to.eql(true);
   });
 
   it('warns of a restart under a unit with no notify socket', async () => {
