@@ -48,13 +48,19 @@ for (const [format, extension, index] of [
     platform: 'node',
     target: 'node20',
     plugins: [entriesAreExternal(extension)],
-    // The import's cost is mostly V8 parsing the file. The package has src/ and maps for readers.
+    // The import's cost is mostly V8 parsing the file.
     minify: !FOR_COVERAGE,
-    lineLimit: FOR_COVERAGE ? 0 : 120,
-    sourcemap: true,
-    sourcesContent: FOR_COVERAGE,
+    // A template would put line breaks into what must be one line.
+    supported: { 'template-literal': FOR_COVERAGE },
+    sourcemap: FOR_COVERAGE,
     tsconfigRaw: { compilerOptions: { strict: true, useDefineForClassFields: false } },
   });
+}
+
+// Node prints the line that threw above an uncaught error, unless that line holds these words.
+for (const name of FOR_COVERAGE ? [] : fs.readdirSync('dist')) {
+  const code = fs.readFileSync(`dist/${name}`, 'utf8').trimEnd();
+  fs.writeFileSync(`dist/${name}`, `${code}//node-do-not-add-exception-line\n`);
 }
 
 // TypeScript takes a declaration's format from the nearest package.json, so each format gets a copy.

@@ -33,6 +33,20 @@ function inFull(error: unknown): string {
   return (error.name === 'SyntaxError' ? sourceOf(error) : '') + text + emitterOf(error);
 }
 
+/** A frame in one of the bundles of a `dist` folder, which are one line long. */
+const MINIFIED_FRAME =
+  /\n +at .*?([^\s(]*[\\/]dist[\\/])(?:index|scope|server|auto)\.[cm]js:1:\d+\)?/g;
+
+/** Our frames have minified names. A program's own bundle may have the same name, but not our others beside it. */
+function withoutOurFrames(text: string): string {
+  const isOurs = (folder: string): boolean =>
+    folder.includes('exit-closer') ||
+    builtin('node:fs').existsSync(
+      folder.startsWith('file:') ? new URL(`${folder}scope.cjs`) : `${folder}scope.cjs`,
+    );
+  return text.replace(MINIFIED_FRAME, (frame, folder: string) => (isOurs(folder) ? '' : frame));
+}
+
 /** Any thrown value as text, with its stack. Even reading the value may throw. */
 export function describe(error: unknown): string {
   const ways = [
@@ -44,7 +58,7 @@ export function describe(error: unknown): string {
   for (const way of ways) {
     try {
       const text = way();
-      if (typeof text === 'string') return text;
+      if (typeof text === 'string') return withoutOurFrames(text);
     } catch {
       // The next way reads less of it.
     }

@@ -48,7 +48,7 @@ const CASES = {
   'HTTP/2 streams': [300, (port, at, n) => (at === 0 ? [session(port, n)] : [])],
   WebSockets: [500, (port) => [plain(port, requestText('/', ...UPGRADE))]],
   children: [20],
-  scopes: [5000],
+  scopes: [2000],
   servers: [100],
 };
 

@@ -1,8 +1,10 @@
 import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import os from 'node:os';
+import path from 'node:path';
 import { expect } from 'chai';
 import { buildSync } from 'esbuild';
+import { pages } from '../support/docs.js';
 import { Program, ROOT } from '../support/program.js';
 
 describe('the packed package, installed in an empty folder', function () {
@@ -32,6 +34,46 @@ describe('the packed package, installed in an empty folder', function () {
     const installed = fs.readdirSync(`${cwd}/node_modules`).filter((name) => !name.startsWith('.'));
     expect(installed).to.eql(['exit-closer', 'second-copy']);
   });
+
+  it('has no script that npm warns of at an install', () => {
+    const { scripts } = JSON.parse(fs.readFileSync(`${cwd}/node_modules/exit-closer/package.json`));
+    expect(scripts).not.to.have.any.keys('preinstall', 'install', 'postinstall', 'prepare');
+  });
+
+  it('has docs whose links all lead to files that it ships', () => {
+    const home = `${cwd}/node_modules/exit-closer`;
+    const links = pages().flatMap((page) =>
+      [...fs.readFileSync(`${home}/${page}`, 'utf8').matchAll(/\]\((?!https?:|#)([^)#]+)/g)].map(
+        ([, link]) => path.join(home, path.dirname(page), link),
+      ),
+    );
+    expect(links).to.include(`${home}/examples/deploy/server.js`);
+    expect(links.filter((link) => !fs.existsSync(link))).to.eql([]);
+  });
+
+  for (const [title, type, code] of [
+    ['a wrong argument', 'commonjs', "require('exit-closer/scope').createScope().bind(7)"],
+    [
+      'a wrong argument',
+      'module',
+      "import { createScope } from 'exit-closer/scope'; createScope(7)",
+    ],
+    ['a wrong argument to the root', 'module', "import closer from 'exit-closer'; closer.bind(7)"],
+    ["a hook's failure", 'commonjs', "require('exit-closer').bind(() => JSON.parse('{'))"],
+    [
+      "a main's failure",
+      'module',
+      "import { checked } from 'exit-closer'; checked(() => JSON.parse('{'))",
+    ],
+  ]) {
+    it(`shows the user's frames and no minified code for ${title} (${type})`, async () => {
+      const { stderr } = await node(`--input-type=${type}`, '-e', code);
+      expect(stderr)
+        .to.match(/at .*\[eval/)
+        .and.not.to.include('dist/');
+      expect(stderr.length).to.be.below(1500);
+    });
+  }
 
   it('gives import, require and a second copy one singleton, and exports only the public names', async () => {
     const server = 'graceful gracefulAll isChild listen probes ready restart';

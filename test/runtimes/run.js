@@ -25,7 +25,11 @@ const runtimes = {
   deno: other('deno', 'run', '--allow-all', '--no-lock'),
 };
 
-const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(runtimes);
+// `npm test` has covered the Node that runs this.
+const rest = Object.keys(runtimes).filter(
+  (name) => name !== `node${parseInt(process.versions.node)}`,
+);
+const names = process.argv.length > 2 ? process.argv.slice(2) : rest;
 const failed = names.filter((name) => {
   if (!runtimes[name])
     throw new Error(`no runtime ${name}; there are ${Object.keys(runtimes).join(', ')}`);
@@ -40,7 +44,13 @@ const failed = names.filter((name) => {
   if (flags) env.TEST_RUNTIME = JSON.stringify([binary, ...flags]);
   console.log(`\n${name}: ${String(execFileSync(binary, ['--version'], { env })).split('\n')[0]}`);
   const options = { cwd: ROOT, env, stdio: 'inherit' };
-  return spawnSync(flags ? process.execPath : binary, [MOCHA, ...specs], options).status !== 0;
+  return (
+    spawnSync(
+      flags ? process.execPath : binary,
+      [MOCHA, '--parallel', '--jobs=4', ...specs],
+      options,
+    ).status !== 0
+  );
 });
 
 console.log(failed.length ? `\nfailed on ${failed.join(', ')}` : `\npassed on ${names.join(', ')}`);

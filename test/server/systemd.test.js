@@ -1,3 +1,4 @@
+import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import { expect } from 'chai';
 import { Client, freePort } from '../support/clients.js';
@@ -145,6 +146,37 @@ describe('with systemd', () => {
     const { env } = await manage(new Deploy());
     const program = hosted.with({ env: { ...env, WATCHDOG_USEC: 600_000 } })('ready');
     expect(await program.ended).to.include({ status: 0, stderr: '' });
+  });
+
+  it('gives a successor stdin, and variables whose names a shell would drop', async () => {
+    const deploy = new Deploy().release({ listen: [TCP] });
+    const env = { ...(await manage(deploy)).env, 'app.mode': 'a "b" $c', 'my-key': 'd=e' };
+    const [target] = await deploy.start(undefined, { env });
+    const first = await get(target, '/inherited');
+    await deploy.restart();
+    await deploy.program.exited;
+    expect(first).to.include('a "b" $c d=e socket:');
+    expect(await get(target, '/inherited')).to.equal(first);
+  });
+
+  it('hears nothing from a forked child', async () => {
+    const { manager, env } = await manage(new Deploy());
+    const { child } = await hosted.with({ env })('forks').ended;
+    await manager.printed(`MAINPID=${child.pid}\nSTOPPING`);
+    expect(manager.lines).to.eql([`READY=1 MAINPID=${child.pid}`, 'STOPPING=1']);
+  });
+
+  it("keeps the backlog of the unit's socket, also in a successor", async function () {
+    needs(this, 'ss', '-V');
+    const port = await freePort();
+    const backlog = () => String(execFileSync('ss', ['-Hltn', `sport = :${port}`])).split(/ +/)[2];
+    const deploy = new Deploy().release({ listen: [{ ...TCP, port }] });
+    await activate(deploy, `127.0.0.1:${port}`);
+    const ofUnit = backlog();
+    await get({ port });
+    await deploy.serving();
+    await deploy.restart();
+    expect(backlog()).to.equal(ofUnit).and.not.to.equal('511');
   });
 
   it('hears only the primary of a cluster', async () => {
