@@ -111,7 +111,7 @@ export class Porter {
     this.#leave();
     // Outside of our hook, so that what a listener throws is the application's own.
     if (pass) setImmediate(pass);
-    else tell(process, 'drained');
+    if (platform.clusterWorker) tell(process, 'drained');
     return true;
   }
 

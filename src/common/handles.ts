@@ -24,6 +24,12 @@ export function isStdio({ fd }: Handle): boolean {
   return fd === 0 || fd === 1 || fd === 2;
 }
 
+/** How many timers, requests and handles are open. stdout and stderr keep no process alive. */
+export function countResources(): number {
+  const outputs = activeHandles().filter(({ fd }) => fd === 1 || fd === 2);
+  return process.getActiveResourcesInfo().length - outputs.length;
+}
+
 const O_NONBLOCK = 0o4000;
 
 /** Only Linux tells. Elsewhere a descriptor is taken to have been blocking, as nearly all are. */

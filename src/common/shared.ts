@@ -27,12 +27,15 @@ export function share<T>(name: string, create: () => T): T {
 export function shareLazily<T>(name: string, create: () => T, onUse: (api: T) => void): void {
   const key = Symbol.for(name);
   if (key in globalThis) return onUse(share(name, create));
-  const get = (): unknown => {
-    Reflect.deleteProperty(globalThis, key);
-    onUse(share(name, create));
-    return Reflect.get(globalThis, key);
+  let api: T | undefined;
+  const record = {
+    version: VERSION,
+    get api(): T {
+      if (api === undefined) onUse((api = create()));
+      return api;
+    },
   };
-  Object.defineProperty(globalThis, key, { get, configurable: true });
+  Object.defineProperty(globalThis, key, { value: record });
 }
 
 /** Throws for a name that the copy which loaded first does not have. */

@@ -60,7 +60,7 @@ export class Enlistment {
     });
     link.onStop((cause) => this.#hasLeft || this.#onStop(cause));
     // Not on `signal`: an earlier listener may answer a long poll, and that reply is part of the drain.
-    link.onDrain(() => this.#hasLeft || this.#onDrain());
+    link.onDrain(() => (this.#hasLeft && !this.#drain) || this.#onDrain());
     if (scope.forceSignal.aborted) this.#force();
     else scope.forceSignal.addEventListener('abort', () => this.#hasLeft || this.#force());
     this.#unbind = scope.bind(({ signal }) => this.#endConnections(scope, signal), { name });
@@ -72,7 +72,7 @@ export class Enlistment {
     return this.#hasLeft;
   }
 
-  /** The scope is to wait for nothing and cut nothing. A drain that has begun goes on by itself. */
+  /** The scope is to wait for nothing and cut nothing. A delay ends, and a drain goes on by itself. */
   leave(): void {
     this.#hasLeft = true;
     this.#endWork();

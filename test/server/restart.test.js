@@ -259,7 +259,15 @@ describe('restart, where it cannot work', () => {
     return asPid1(context, ['tini', '--', ...start.command()]);
   }
 
+  function underHiddenInit(context) {
+    const mounts = 'mount -t proc -o hidepid=2 proc /proc && mount -t tmpfs tmpfs /run';
+    needs(context, 'unshare', '--mount', '--pid', '--fork', 'sh', '-c', mounts);
+    const line = `${mounts} && : >/run/podman-init; unset INVOCATION_ID; "$@"; exit`;
+    return asPid1(context, ['--mount', 'sh', '-c', line, 'sh', ...start.command('nobody')]);
+  }
+
   for (const [where, launch, advice] of [
+    ["under a container's init that hidepid hides", underHiddenInit, 'rolling update'],
     ['as PID 1', (context) => asPid1(context, start.command()), 'rolling update'],
     ['in a cluster worker', () => start('cluster'), 'primary'],
     ['in a worker thread', () => start('thread'), 'main thread'],

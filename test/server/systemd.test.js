@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import { expect } from 'chai';
 import { Client, freePort } from '../support/clients.js';
 import { command, eventually, fixture, isAlive, needs, Program } from '../support/program.js';
-import { firstRelease } from '../support/releases.js';
+import { builtRelease, RELEASES } from '../support/releases.js';
 import { Deploy, TCP } from './deploy.js';
 
 const get = async (target, path) => (await new Client(target, { keepAlive: false }).get(path)).body;
@@ -114,19 +114,20 @@ describe('with systemd', () => {
     });
   }
 
-  it('upgrades from the first release and rolls back to it', async function () {
-    const source = firstRelease(this);
-    const deploy = new Deploy().release({ listen: [TCP], source });
-    const { manager, env } = await manage(deploy);
-    const [target] = await deploy.start(undefined, { env });
-    for (const [at, settings] of [{}, {}, { source }].entries()) {
-      const old = await deploy.release(settings).restart();
-      await manager.printed(`MAINPID=${deploy.pid}`);
-      await deploy.program.printed(`closed ${old} restart`);
-      expect(await get(target)).to.equal(`v${at + 2} ${deploy.pid}`);
-    }
-    expect((await deploy.stop()).stderr).to.equal('');
-  }).timeout(120_000);
+  for (const commit of RELEASES)
+    it(`upgrades from ${commit} and rolls back to it`, async function () {
+      const source = builtRelease(this, commit);
+      const deploy = new Deploy().release({ listen: [TCP], source });
+      const { manager, env } = await manage(deploy);
+      const [target] = await deploy.start(undefined, { env });
+      for (const [at, settings] of [{}, {}, { source }].entries()) {
+        const old = await deploy.release(settings).restart();
+        await manager.printed(`MAINPID=${deploy.pid}`);
+        await deploy.program.printed(`closed ${old} restart`);
+        expect(await get(target)).to.equal(`v${at + 2} ${deploy.pid}`);
+      }
+      expect((await deploy.stop()).stderr).to.equal('');
+    }).timeout(120_000);
 
   it('feeds the watchdog from each main process in turn', async () => {
     const deploy = new Deploy().release({ listen: [TCP] });

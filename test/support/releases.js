@@ -2,18 +2,22 @@ import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import { needs, ROOT } from './program.js';
 
-const FIRST = 'a1f8d59';
+export const RELEASES = ['a1f8d59', '820d3c0'];
 
-/** The folder of the first release, built from the history. */
 export function firstRelease(context) {
-  needs(context, 'git', '-C', ROOT, 'cat-file', '-e', FIRST);
-  const folder = `${ROOT}node_modules/.cache/release-${FIRST}`;
+  return builtRelease(context, RELEASES[0]);
+}
+
+/** The folder of a release, built from the history. */
+export function builtRelease(context, commit) {
+  needs(context, 'git', '-C', ROOT, 'cat-file', '-e', commit);
+  const folder = `${ROOT}node_modules/.cache/release-${commit}`;
   if (fs.existsSync(folder)) return folder;
   const cwd = fs.mkdtempSync(`${folder}-`);
   const files = ['src', 'package.json', 'tsconfig.json', 'esbuild.config.js'];
   execFileSync('tar', ['x'], {
     cwd,
-    input: execFileSync('git', ['-C', ROOT, 'archive', FIRST, ...files]),
+    input: execFileSync('git', ['-C', ROOT, 'archive', commit, ...files]),
   });
   execFileSync(process.execPath, ['esbuild.config.js'], { cwd });
   fs.rmSync(`${cwd}/examples`, { recursive: true });

@@ -1,4 +1,5 @@
 import { isNode } from '../../common/builtin.js';
+import { countResources } from '../../common/handles.js';
 import { afterPoll, MAX_DELAY, throwLater } from '../../common/loop.js';
 import { platform } from '../../common/platform.js';
 import type { Root } from '../../scope/root.js';
@@ -72,7 +73,7 @@ export class Owner implements Role {
     // Node 20 sets the 13 in an 'exit' listener, which ours must now follow.
     process.off('exit', this.#onExit).on('exit', this.#onExit);
     return new Promise((resolve) => {
-      if (!isNode() || process.getActiveResourcesInfo().length > 0)
+      if (!isNode() || countResources() > 0)
         setTimeout(resolve, Math.min(this.#root.timeLeft(), MAX_DELAY)).unref();
       this.#history.onEvent = () => {
         // If an 'exit' listener threw there is no further turn, and a caught error passes for success.

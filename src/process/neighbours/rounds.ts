@@ -1,11 +1,6 @@
 import { builtin, isNode } from '../../common/builtin.js';
-import { activeHandles, isStdio } from '../../common/handles.js';
+import { countResources } from '../../common/handles.js';
 import { afterMicrotasks, afterPoll } from '../../common/loop.js';
-
-/** A first `console.log` makes a handle, which is no work. */
-function countResources(): number {
-  return process.getActiveResourcesInfo().length - activeHandles().filter(isStdio).length;
-}
 
 /**
  * The rounds of other people's 'beforeExit' listeners. Node ends after a round that starts no work.
@@ -25,7 +20,7 @@ export class Rounds {
     const before = countResources();
     const endRound = this.#watchJobs();
     await afterMicrotasks();
-    const starts = endRound() && trustsJobs ? true : countResources() > before;
+    const starts = (endRound() && trustsJobs) || countResources() > before;
     if (!starts) this.#stopWatching!();
     await afterPoll();
     return starts;
