@@ -1,5 +1,6 @@
 import type { ChildProcess } from 'node:child_process';
 import type { Server } from 'node:net';
+import { linkOf } from '../common/link.js';
 import { MAX_DELAY } from '../common/loop.js';
 import { platform } from '../common/platform.js';
 import { listenToParent } from '../process/causes/channel.js';
@@ -87,9 +88,8 @@ export class Porter {
     this.#held = { signal, pass, at: Date.now() };
     const delay = beginDelay(signal, this.#times.delay);
     // The listeners may be the ones to end the long polls, or may mean to wait longer.
-    const half = delay + (this.#times.timeout ?? DEFAULT_TIMEOUT) / 2;
-    const timer = setTimeout(() => this.#passOn(), Math.min(half, MAX_DELAY));
-    this.#undo.push(() => clearTimeout(timer));
+    const half = Math.min((this.#times.timeout ?? DEFAULT_TIMEOUT) / 2, MAX_DELAY);
+    linkOf(this.#scope).onDrain(() => setTimeout(() => this.#passOn(), half).unref());
     for (const worker of this.#workers) this.#drainWorker(worker, signal);
     this.#ending.history.bySignal(signal, true, delay);
   }

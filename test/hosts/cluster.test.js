@@ -31,7 +31,10 @@ const GUEST = {
     for (const name of PROGRAMS)
       fs.copyFileSync(`${conda}/bin/${name}`, `${root}/usr/local/bin/${name}`);
     const npm = fs.realpathSync(`${path.dirname(process.execPath)}/npm`);
-    fs.cpSync(path.resolve(npm, '../..'), `${root}/usr/lib/npm`, { recursive: true });
+    fs.cpSync(path.resolve(npm, '../..'), `${root}/usr/lib/npm`, {
+      recursive: true,
+      verbatimSymlinks: true,
+    });
   },
 };
 

@@ -5,8 +5,14 @@ import { withControl } from '../support/program.js';
 for (const [title, start] of withControl(handlers)) {
   describe(`a signal handler of the program's finishes (${title})`, () => {
     for (const [how, style] of [
-      ...['on', 'once', 'prepend', 'prependOnce', 'promise', 'abort'].map((it) => [it, 'tutorial']),
-      ...['callbacks', 'timer', 'crypto', 'child'].map((it) => ['on', it]),
+      ...['on', 'once', 'prepend', 'prependOnce', 'promise', 'abort', 'graceful'].map((it) => [
+        it,
+        'tutorial',
+      ]),
+      ...['callbacks', 'timer', 'crypto', 'child', 'pipelined', 'zlib', 'thread'].map((it) => [
+        'on',
+        it,
+      ]),
       ['prepend', 'timer'],
       ['promise', 'callbacks'],
     ]) {

@@ -1,0 +1,107 @@
+import { activeHandles, isStdio, type Handle } from '../../common/handles.js';
+
+/** An answer may have more parts, so each is followed by a wait: this many times what it took, within limits. */
+const LINGER = 1.5;
+const MAX_LINGER = 1000;
+const MAX_PARTS = 10;
+
+/** What a handle owes. After the first part of its answer, it is waited for only `until` a time. */
+interface Debt {
+  readonly since: number;
+  readonly bytesRead: number | undefined;
+  readonly parts: number;
+  readonly until: number;
+}
+
+/** Changes when a socket is written to or ended, a child signalled, or a server closed. */
+function stateOf(handle: Handle): string {
+  const { bytesWritten, writableEnded, listening, killed } = handle as Record<string, unknown>;
+  // The `close` of a graceful server only adds its callback.
+  const callbacks = listening !== undefined && handle.listenerCount!('close');
+  return [bytesWritten, writableEnded, listening, killed, callbacks].join();
+}
+
+/** Whether `handle` can be asked something. A server's own connections and stdio only get told. */
+function canAnswer(handle: Handle): boolean {
+  return (
+    'prependListener' in handle && !handle.server && !isStdio(handle) && !('postMessage' in handle)
+  );
+}
+
+/** The sockets, servers and children that have been asked something, and have yet to answer. */
+export class Answers {
+  readonly #states = new Map<Handle, string>();
+  readonly #debts = new Map<Handle, Debt>();
+  readonly #onAnswer: () => void;
+  #wereAsked = false;
+
+  /** `onAnswer` is called just before the listeners of an answer. */
+  constructor(onAnswer: () => void) {
+    this.#onAnswer = onAnswer;
+    this.#noteHandles();
+  }
+
+  get wereAsked(): boolean {
+    return this.#wereAsked;
+  }
+
+  get arePending(): boolean {
+    for (const [handle, { bytesRead, until }] of this.#debts) {
+      // HTTP/2 reads its socket with no 'data' event.
+      const hasRead = until === Infinity && handle.bytesRead !== bytesRead;
+      if (handle.destroyed || hasRead || Date.now() > until) this.#debts.delete(handle);
+    }
+    return this.#debts.size > 0;
+  }
+
+  /** Notes what has changed since the last call. If that `counts`, each change is a question. */
+  look(counts: boolean): void {
+    for (const [handle, before] of this.#states) {
+      const state = stateOf(handle);
+      if (state === before) continue;
+      this.#states.set(handle, state);
+      if (counts) this.#ask(handle);
+    }
+  }
+
+  /** A pool's idle socket is not listed until it is used. */
+  lookForNew(): void {
+    for (const handle of this.#noteHandles()) if ('bytesRead' in handle) this.#ask(handle);
+  }
+
+  #ask(handle: Handle): void {
+    const { listening, killed, readable, bytesWritten } = handle as Record<string, unknown>;
+    // A pipe with no way back, or a socket that has said nothing, owes nothing.
+    if (!(killed || listening !== undefined || (readable && bytesWritten))) return;
+    this.#wereAsked = true;
+    this.#debts.set(handle, {
+      since: Date.now(),
+      bytesRead: handle.bytesRead,
+      parts: 0,
+      until: Infinity,
+    });
+  }
+
+  #answered(handle: Handle, event: string): void {
+    if (event !== 'data') this.#states.delete(handle);
+    const debt = this.#debts.get(handle);
+    if (!debt) return;
+    const now = Date.now();
+    const until = now + Math.min((now - debt.since) * LINGER, MAX_LINGER);
+    if (event !== 'data' || debt.parts === MAX_PARTS) this.#debts.delete(handle);
+    else this.#debts.set(handle, { ...debt, since: now, parts: debt.parts + 1, until });
+    this.#onAnswer();
+  }
+
+  /** Gives the handles that are new since the last call. */
+  #noteHandles(): Handle[] {
+    const handles = activeHandles().filter((each) => canAnswer(each) && !this.#states.has(each));
+    for (const handle of handles) {
+      // Unlike `on`, this does not set a stream flowing.
+      for (const event of ['data', 'exit', 'close'])
+        handle.prependListener!(event, () => this.#answered(handle, event));
+      this.#states.set(handle, stateOf(handle));
+    }
+    return handles;
+  }
+}
