@@ -118,7 +118,8 @@ const table = (): Shape[] => [
   { has: ['close', 'postMessage'], callback: false },
   // node-redis 5 and later.
   { has: ['close', 'quit'], closed: REDIS_CLOSED },
-  // BullMQ and bull, a browser of Puppeteer, and a WebSocket, each with a harsher second verb.
+  // Nest, BullMQ and bull, a browser of Puppeteer, and a WebSocket, each with a second verb.
+  { has: ['close', 'enableShutdownHooks'] },
   { has: ['close', 'pause', 'disconnect'] },
   { has: ['close', 'newPage'] },
   { has: ['close', 'ping', 'terminate'] },
