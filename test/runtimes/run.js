@@ -10,6 +10,8 @@ const MOCHA = `${ROOT}node_modules/mocha/bin/mocha.js`;
 const node = (major) => ({
   locate: () => nodeBinary(major),
   specs: ['test/{auto,closeables,scope,process,server}/*.test.js', 'test/package/examples.test.js'],
+  // These are variants of the other transports, and are run on the oldest Node and the newest.
+  skip: [22, 24].includes(major) ? ['--invert', '--grep=over (unix|allowHTTP1|h2c)'] : [],
 });
 const other = (name, ...flags) => ({
   locate: () => `${MODULES}/.bin/${name}`,
@@ -33,7 +35,7 @@ const names = process.argv.length > 2 ? process.argv.slice(2) : rest;
 const failed = names.filter((name) => {
   if (!runtimes[name])
     throw new Error(`no runtime ${name}; there are ${Object.keys(runtimes).join(', ')}`);
-  const { locate, flags, specs } = runtimes[name];
+  const { locate, flags, specs, skip = [] } = runtimes[name];
   const binary = locate();
   const env = {
     ...process.env,
@@ -47,7 +49,7 @@ const failed = names.filter((name) => {
   return (
     spawnSync(
       flags ? process.execPath : binary,
-      [MOCHA, '--parallel', '--jobs=4', ...specs],
+      [MOCHA, '--parallel', '--jobs=4', ...skip, ...specs],
       options,
     ).status !== 0
   );
