@@ -54,12 +54,18 @@ function* judge({ hooks, work, listeners, faults }, { events, status, hung, prin
     const live = [...hooks.filter((hook) => !hook.released), ...work];
     const repeats = faults.filter((fault) => fault.kind === 'signal').length > 1;
     const excuse =
-      count('failure') || exit === 'exit 3' || repeats || live.some(({ kind }) => kind === 'hangs');
+      count('failure') ||
+      count('broken pipe') ||
+      exit === 'exit 3' ||
+      repeats ||
+      live.some(({ kind }) => kind === 'hangs');
     if (!excuse) yield 'failed for no reason';
     return;
   }
 
-  if (count('failure')) yield 'reported success after a failure';
+  // After a signal, a broken pipe is part of the stop.
+  if (count('failure') || (count('broken pipe') && status === 0))
+    yield 'reported success after a failure';
   if (status === 0 ? !exit : !faults.some(({ signal }) => has('signal') && signal === status)) {
     yield 'ended with a status that nothing asked for';
   }

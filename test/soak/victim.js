@@ -105,6 +105,8 @@ for (const { kind, code, ms } of plan.faults) {
   if (kind === 'exit') setTimeout(() => (note(`exit ${code}`), process.exit(code)), ms);
 }
 
-process.on('uncaughtExceptionMonitor', () => note('failure'));
+process.on('uncaughtExceptionMonitor', (error) =>
+  note(error?.code === 'EPIPE' ? 'broken pipe' : 'failure'),
+);
 setInterval(() => process.stdout.write('working\n'), 5);
 note('ready');

@@ -75,15 +75,17 @@ export class Owner implements Role {
     return new Promise((resolve) => {
       if (!isNode() || countResources() > 0)
         setTimeout(resolve, Math.min(this.#root.timeLeft(), MAX_DELAY)).unref();
-      this.#history.onEvent = () => {
-        // If an 'exit' listener threw there is no further turn, and a caught error passes for success.
-        if (this.#root.errors().length > 0) process.exitCode = this.#history.status;
-        resolve();
-      };
+      this.#history.onEvent = () => resolve(this.#keepFailure());
     });
   }
 
+  /** If an 'exit' listener throws there is no further turn, and an error that we catch passes for success. */
+  #keepFailure(): void {
+    if (this.#root.errors().length > 0) process.exitCode = this.#history.status;
+  }
+
   #leave(): void {
+    this.#history.onEvent = () => this.#keepFailure();
     const status = (this.#status = this.#history.status);
     process.off('exit', this.#onExit).prependListener('exit', this.#onExit);
     const cause = this.#root.cause();
