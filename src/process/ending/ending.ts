@@ -67,7 +67,7 @@ export function createEnding(config: Config, isGuest: () => boolean): Ending {
 
   const onExit = (code: number): void => {
     role().atExit(code);
-    stayKillable(config.signals);
+    stayKillable(config.signals, !history.emptied && !history.signal && !isGuest());
   };
   const owner = new Owner(root, history, others, output, onExit);
   const role = (): Role => (isGuest() ? new Guest(root, history, output) : owner);

@@ -1,3 +1,4 @@
+import { isNode } from '../../common/builtin.js';
 import { platform } from '../../common/platform.js';
 import { signalNumber } from '../options.js';
 import type { Output } from './output.js';
@@ -31,9 +32,12 @@ export function raise(signal: NodeJS.Signals, real: boolean, output: Output): ne
 
 /**
  * Node's exit waits for its file threads, and a read of a FIFO can hold one for ever. No listener is
- * called any more, so the signals get their default effect back.
+ * called any more, so the signals get their default effect back. From Node 26 `readFile` is not
+ * listed, so there this is done at any exit that `wasAsked` for: no signal has come, and the loop has not emptied.
  */
-export function stayKillable(signals: readonly NodeJS.Signals[]): void {
-  if (!process.getActiveResourcesInfo().some((kind) => kind.startsWith('FSReq'))) return;
+export function stayKillable(signals: readonly NodeJS.Signals[], wasAsked: boolean): void {
+  const mayHide = wasAsked && isNode() && parseInt(process.versions.node) >= 26;
+  if (!mayHide && !process.getActiveResourcesInfo().some((kind) => kind.startsWith('FSReq')))
+    return;
   for (const signal of signals) stopListening(signal);
 }
