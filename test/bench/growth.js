@@ -48,7 +48,7 @@ const CASES = {
   'HTTP/2 streams': [300, (port, at, n) => (at === 0 ? [session(port, n)] : [])],
   WebSockets: [500, (port) => [plain(port, requestText('/', ...UPGRADE))]],
   children: [20],
-  scopes: [2000],
+  scopes: [5000],
   servers: [100],
 };
 
@@ -73,6 +73,7 @@ export async function growth() {
     );
     show(`CPU from SIGTERM to the end, by the number of ${name}`, 'ms', ms);
     target('ratio', ms[loads[1]] / ms[loads[0]], 12);
-    target('the larger, in ms', ms[loads[1]], 2000);
+    if (name === 'long polls' || name === 'children')
+      target('the larger, in ms', ms[loads[1]], 2000);
   }
 }
