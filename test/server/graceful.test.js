@@ -34,6 +34,10 @@ describe("graceful and a server's life", () => {
     expect((await program.stop('SIGTERM', 'ports')).status).to.equal('SIGTERM');
   });
 
+  it('listens on for a client that the end of the delay has caught between two connections', async () => {
+    expect((await start('slowToReturn').ended).lines).to.eql(['close', '200', 'cleanup SIGTERM']);
+  });
+
   it('is neither work nor a hook once the program has closed it', async () => {
     expect((await start('closedByProgram').ended).lines).to.eql([
       'closing',

@@ -50,6 +50,7 @@ export class Drain implements Draining, Observer {
   }
 
   begin(): void {
+    const closedInDelay = this.#traffic.events > 0;
     this.#phase = 'accepting';
     let release!: () => void;
     this.#released = new Promise((resolve) => (release = resolve));
@@ -57,7 +58,7 @@ export class Drain implements Draining, Observer {
     this.#patrolTimer = setInterval(() => this.#patrol(), PATROL).unref();
     this.#traffic.accepted = 0;
     for (const connection of this.#connections) this.added(connection);
-    void closeListenerWhenEmpty(this.#server, this.#traffic).then(() => {
+    void closeListenerWhenEmpty(this.#server, this.#traffic, closedInDelay).then(() => {
       if (this.#phase === 'accepting') this.#phase = 'draining';
       release();
       this.#endIfDone();

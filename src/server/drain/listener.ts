@@ -11,6 +11,8 @@ const ACCEPT_LIMIT = 1000;
 const LULL = 10;
 /** How long such a lull is waited for. */
 const LULL_LIMIT = 250;
+/** The time that a client gets to connect anew, when a reply in the delay has closed its connection. */
+const RETURN = 100;
 /**
  * A cluster's listener is the primary's, which closes it once the last worker has, and tells nobody.
  * This is the time given for that.
@@ -39,10 +41,18 @@ export interface Traffic {
   events: number;
 }
 
-/** Closes the listener once the kernel has no connection queued for it, since the close resets those. */
-export async function closeListenerWhenEmpty(server: Server, traffic: Traffic): Promise<void> {
-  const start = performance.now();
+/**
+ * Closes the listener once the kernel has no connection queued for it, since the close resets those.
+ * Clients that `wereSentAway` may all be between two connections, and the queue empty only for that.
+ */
+export async function closeListenerWhenEmpty(
+  server: Server,
+  traffic: Traffic,
+  wereSentAway: boolean,
+): Promise<void> {
   const shared = sharedListeners.has(server) || handedOver.has(server);
+  if (wereSentAway && server.listening && !shared) await sleep(RETURN);
+  const start = performance.now();
   for (let round = 0; server.listening && !shared; round++) {
     // A lull shows that no client is about to connect. If none comes, an empty queue must do.
     const elapsed = performance.now() - start;
