@@ -37,22 +37,39 @@ export async function closeBottleneck(limiter: Bottleneck): Promise<void> {
 
 interface Tinypool {
   readonly queueSize: number;
-  readonly threads: unknown[];
-  readonly options: object;
+  readonly threads: NodeJS.EventEmitter[];
+  readonly options: { concurrentTasksPerWorker: number };
   recycleWorkers(): Promise<void>;
   destroy(): Promise<void>;
 }
 
-/** A recycled worker leaves when it has finished its task, and with no minimum none takes its place. */
+/** `queueSize` leaves out as many tasks as the workers that are starting could take. */
+function queuedIn(pool: Tinypool): number {
+  const { options } = pool;
+  const { concurrentTasksPerWorker } = options;
+  options.concurrentTasksPerWorker = 0;
+  const { queueSize } = pool;
+  options.concurrentTasksPerWorker = concurrentTasksPerWorker;
+  return queueSize;
+}
+
+/**
+ * A recycled worker leaves when it has finished its task, and with no minimum none takes its place.
+ * The task resolves at the worker's exit, which is after the pool has stopped listing that worker.
+ */
 export async function closeTinypool(pool: Tinypool, context: Context): Promise<void> {
-  await after(() => pool.queueSize, context, noop);
-  Object.assign(pool.options, { minThreads: 0, isolateWorkers: false });
+  const alive = new Set<unknown>();
+  const countAlive = (): number => {
+    for (const thread of pool.threads.filter((each) => !alive.has(each))) {
+      alive.add(thread);
+      thread.once('exit', () => alive.delete(thread));
+    }
+    return alive.size;
+  };
+  await after(() => (countAlive(), queuedIn(pool)), context, noop);
+  Object.assign(pool.options, { minThreads: 0, idleTimeout: 0, isolateWorkers: false });
   await pool.recycleWorkers();
-  await after(
-    () => pool.threads.length,
-    context,
-    () => pool.destroy(),
-  );
+  await after(countAlive, context, () => pool.destroy());
 }
 
 export function removeTemporary(remove: (callback: Callback) => void): unknown {

@@ -41,6 +41,10 @@ for (const [title, start] of withControl(things)) {
       ['fastq', 3],
       ['genericPool', 3],
       ['tinypool', 3],
+      // Every task waits for a worker that is starting.
+      ['tinypool', 3, '{"minThreads":0,"maxThreads":3}'],
+      ['tinypool', 3, '{"isolateWorkers":true}'],
+      ['tinypool', 3, '{"runtime":"child_process"}'],
       ['lockfile', 0],
       ['tmp', 0],
       ['tmp', 0, 'synchronous'],
