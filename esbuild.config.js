@@ -2,7 +2,9 @@
 import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import { createRequire } from 'node:module';
+import { resolve } from 'node:path';
 import { build } from 'esbuild';
+import ts from 'typescript';
 
 /** Coverage is taken from a bundle that keeps the lines and branches of the source. */
 const FOR_COVERAGE = process.argv.includes('--coverage');
@@ -18,14 +20,29 @@ const PUBLIC_TYPES = [
 
 /** An entry point that imports another loads its bundle, and does not hold a second copy of it. */
 function entriesAreExternal(extension) {
-  const resolve = ({ path }) => ({
+  const toBundle = ({ path }) => ({
     path: `./${path.includes('server') ? 'server' : 'index'}${extension}`,
     external: true,
   });
   return {
     name: 'entries',
-    setup: (plugin) => plugin.onResolve({ filter: /^(\.\.?\/)+(server\/)?index\.js$/ }, resolve),
+    setup: (plugin) => plugin.onResolve({ filter: /^(\.\.?\/)+(server\/)?index\.js$/ }, toBundle),
   };
+}
+
+/** V8 parses a class a second time to set up its `#private` members, so they become short plain ones. */
+function plainMembers({ path }) {
+  // A subclass's members would clash with its parent's, and users would see those of a scope.
+  if (path === resolve('src/scope/api.ts') || path.startsWith(resolve('src/server')))
+    return undefined;
+  const text = fs.readFileSync(path, 'utf8');
+  const pieces = text.split('');
+  const visit = (node) => {
+    if (ts.isPrivateIdentifier(node)) pieces[node.end - node.text.length] = '$$';
+    ts.forEachChild(node, visit);
+  };
+  visit(ts.createSourceFile(path, text, ts.ScriptTarget.Latest));
+  return { loader: 'ts', contents: pieces.join('') };
 }
 
 for (const folder of ['dist', TYPES]) fs.rmSync(folder, { recursive: true, force: true });
@@ -47,7 +64,11 @@ for (const [format, extension, index] of [
     bundle: true,
     platform: 'node',
     target: 'node20',
-    plugins: [entriesAreExternal(extension)],
+    plugins: [
+      entriesAreExternal(extension),
+      { name: 'members', setup: (plugin) => plugin.onLoad({ filter: /\.ts$/ }, plainMembers) },
+    ],
+    mangleProps: /^\$\$/,
     // The import's cost is mostly V8 parsing the file.
     minify: !FOR_COVERAGE,
     // A template would put line breaks into what must be one line.

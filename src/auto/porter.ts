@@ -8,6 +8,7 @@ import { ECHO_WINDOW } from '../process/causes/signals.js';
 import { MAX_REPORTS } from '../process/causes/uncaught.js';
 import { createEnding, type Ending } from '../process/ending/ending.js';
 import { defaults, type Config } from '../process/options.js';
+import { scopeOf } from '../scope/api.js';
 import { describe } from '../scope/describe.js';
 import { DEFAULT_TIMEOUT } from '../scope/lifecycle.js';
 import { PREFIX } from '../scope/log.js';
@@ -43,7 +44,7 @@ export class Porter {
     const config: Config = { ...defaults(), timeout: times.timeout };
     this.#times = times;
     this.#ending = createEnding(config, () => false);
-    this.#scope = this.#ending.root.scope;
+    this.#scope = scopeOf(this.#ending.root);
     this.#gate = new Gate(config.signals, (signal, pass) => this.#onSignal(signal, pass));
     this.#scope.bind(() => this.#afterDrain(), { name: 'the application', priority: Infinity });
     process.on('uncaughtExceptionMonitor', this.#onError);

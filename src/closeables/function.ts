@@ -12,12 +12,16 @@ function asContext(callback: (error?: unknown) => void, context: Context): Conte
   return Object.defineProperties(callback, Object.getOwnPropertyDescriptors(context)) as never;
 }
 
-/** Calls a hook. One whose parameter is a callback gets one, and is awaited until it calls that. */
+/** Most hooks have no parameter or a pattern, and no properties, and so need no closer look. */
+export function isPlainHook(value: unknown): value is Hook {
+  if (typeof value !== 'function' || Object.keys(value).length > 0) return false;
+  const text = Function.prototype.toString.call(value);
+  return value.length === 0 ? text[text.indexOf('(') + 1] === ')' : text.startsWith('({');
+}
+
+/** Calls any other hook. One whose parameter is a callback gets one, and is awaited until it calls that. */
 export function callHook(hook: Hook, context: Context): unknown {
   const text = Function.prototype.toString.call(hook);
-  const opening = text[text.indexOf('(') + 1];
-  // Most have no parameter or a pattern, and need no closer look.
-  if (hook.length === 0 ? opening === ')' : text.startsWith('({')) return hook(context);
   // What is wrapped may take our argument for its callback, and the wrapper's is then never called.
   if (PROMISIFIED.test(text)) {
     return new Promise<void>((resolve, reject) => {

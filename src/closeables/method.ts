@@ -1,11 +1,11 @@
 import { hasMethod, isThenable } from '../common/check.js';
 import { withCallback, type Callback } from './callback.js';
-import { isCallback, sourceOf } from './source.js';
+import { isCallback, sourceOf, type Source } from './source.js';
 
 type Method = (callback?: Callback) => unknown;
 
 /** The general verbs, gentlest first. The table ends with a row for each. */
-export const VERBS = ['close', 'quit', 'end', 'shutdown', 'disconnect', 'stop', 'terminate'];
+const VERBS = ['close', 'quit', 'end', 'shutdown', 'disconnect', 'stop', 'terminate'];
 
 /** What the table may say of a method. */
 export interface Manner {
@@ -30,8 +30,12 @@ function hasClosed({ closed, destroyed }: { closed?: unknown; destroyed?: unknow
 }
 
 /** Why a general verb may not be the right call, or may not be awaited. `result` is what it gave. */
-function doubtAbout(target: object, key: string, result: unknown): string | undefined {
-  const source = sourceOf((target as Record<string, Method>)[key]!);
+function doubtAbout(
+  target: object,
+  key: string,
+  source: Source,
+  result: unknown,
+): string | undefined {
   const [first, ...later] = source.parameters;
   const other = VERBS.find((verb) => verb !== key && hasMethod(target, verb));
   if (other) return `it has ${other}() too`;
@@ -61,7 +65,7 @@ export function callMethod(
   const takesCallback = manner.callback ?? isCallback(source, source.parameters[0]);
   const call = (callback: Callback): unknown => {
     const result = takesCallback ? method.call(target, callback) : method.call(target);
-    const doubt = warn && doubtAbout(target, String(key), result);
+    const doubt = warn && doubtAbout(target, String(key), source, result);
     if (doubt) {
       const text = `${String(key)}()`;
       warn(

@@ -1,5 +1,5 @@
 import type { Duplex, Writable } from 'node:stream';
-import { builtin } from '../common/builtin.js';
+import { builtin, isNode } from '../common/builtin.js';
 import { hasMethod } from '../common/check.js';
 import { attempt, noop } from '../common/loop.js';
 
@@ -15,7 +15,7 @@ function bunSink(stream: Writable): { flush(): unknown } | undefined {
 }
 
 export function mayHoldOutput(stream: Writable): boolean {
-  return stream.writableLength > 0 || bunSink(stream) !== undefined;
+  return stream.writableLength > 0 || (!isNode && bunSink(stream) !== undefined);
 }
 
 /** Resolves when what has been written to `stream` is out, or can never be. It stays open. */

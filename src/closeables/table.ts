@@ -3,9 +3,10 @@ import type { Writable } from 'node:stream';
 import { hasMethod, isThenable } from '../common/check.js';
 import { LINK, linkOf } from '../common/link.js';
 import { noop } from '../common/loop.js';
-import type { Scope } from '../types.js';
+import type { Hook, Scope } from '../types.js';
 import { stopChild } from './child.js';
 import { after, type Context } from './context.js';
+import { callHook } from './function.js';
 import { closePinoStream, closeWinston } from './loggers.js';
 import { callMethod, type Manner } from './method.js';
 import {
@@ -163,7 +164,6 @@ let shapes: Shape[] | undefined;
 /** The row for `value`. A plain function has none. */
 export function shapeOf(value: unknown): Shape | undefined {
   const callable = typeof value === 'function';
-  if (callable && Object.keys(value).length === 0 && value.name?.[0] !== '_') return undefined;
   return (shapes ??= table()).find(
     (shape) =>
       (shape.callable ?? false) === callable &&
@@ -173,8 +173,15 @@ export function shapeOf(value: unknown): Shape | undefined {
   );
 }
 
-/** Returns a promise only if there is something to wait for. */
-export function close(target: object, shape: Shape, context: Context): unknown {
+/** Closes `target` by its row, or calls it as a hook. Returns a promise only if there is something to wait for. */
+export function close(
+  target: object,
+  given: Parameters<Hook>[0],
+  more: Pick<Context, 'time' | 'warn'>,
+): unknown {
+  const shape = shapeOf(target);
+  if (!shape) return callHook(target as Hook, given);
+  const context = { ...given, ...more };
   if (shape.close) return shape.close(target as never, context);
   const { busy, finishing } = shape;
   const finish = (): unknown => after(() => finishing?.(target as never), context, noop);

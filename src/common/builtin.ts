@@ -17,6 +17,4 @@ export function isLoaded(name: string): boolean {
   );
 }
 
-export function isNode(): boolean {
-  return !('bun' in process.versions || 'deno' in process.versions);
-}
+export const isNode = !('bun' in process.versions || 'deno' in process.versions);

@@ -5,24 +5,7 @@ export interface Site {
   stack?: string;
 }
 
-/** Taking a stack costs microseconds, which is too much for every request. */
-const MAX_SITES = 500;
-
-/** Records who called a function, for the first few hundred calls. */
-export class Sites {
-  #left = MAX_SITES;
-
-  get haveRoom(): boolean {
-    return this.#left > 0;
-  }
-
-  record(callee: Function): Site | undefined {
-    if (!this.haveRoom) return undefined;
-    this.#left--;
-    return siteOf(callee);
-  }
-}
-
+/** The stack of whoever has called `callee`. */
 export function siteOf(callee: Function): Site {
   const site = {};
   Error.captureStackTrace(site, callee);

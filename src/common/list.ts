@@ -5,26 +5,22 @@ export interface Member<T> {
 
 /** A doubly linked list whose members carry their own links, for what comes and goes on every request. */
 export class List<T extends Member<T>> {
-  #first: T | undefined;
+  first: T | undefined;
   #last: T | undefined;
-
-  get isEmpty(): boolean {
-    return this.#first === undefined;
-  }
 
   add(member: T): void {
     member.previous = this.#last;
     if (this.#last) this.#last.next = member;
-    else this.#first = member;
+    else this.first = member;
     this.#last = member;
   }
 
   /** Returns false if `member` was not in the list. */
   delete(member: T): boolean {
     const { previous, next } = member;
-    if (!previous && this.#first !== member) return false;
+    if (!previous && this.first !== member) return false;
     if (previous) previous.next = next;
-    else this.#first = next;
+    else this.first = next;
     if (next) next.previous = previous;
     else this.#last = previous;
     member.previous = member.next = undefined;
@@ -34,7 +30,7 @@ export class List<T extends Member<T>> {
   /** The members, oldest first. */
   toArray(): T[] {
     const members: T[] = [];
-    for (let member = this.#first; member; member = member.next) members.push(member);
+    for (let member = this.first; member; member = member.next) members.push(member);
     return members;
   }
 }

@@ -19,7 +19,7 @@ export function afterMicrotasks(): Promise<void> {
 
 /** Resolves once the loop has polled for I/O and signals. One immediate may precede the poll. */
 export function afterPoll(): Promise<void> {
-  return new Promise((resolve) => immediate(() => immediate(resolve)));
+  return new Promise((resolve) => immediate(immediate, resolve));
 }
 
 export function sleep(ms: number): Promise<void> {

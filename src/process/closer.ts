@@ -3,6 +3,7 @@ import { exposeAll } from '../common/caller.js';
 import { aBoolean, aFunction, checkOptions } from '../common/check.js';
 import { keepAlive, noop } from '../common/loop.js';
 import { toRelease } from '../common/release.js';
+import { scopeOf } from '../scope/api.js';
 import { describe } from '../scope/describe.js';
 import { PREFIX } from '../scope/log.js';
 import { comesFromScope } from '../scope/stop.js';
@@ -40,6 +41,7 @@ export function createCloser(): Closer {
   const isGuest = (): boolean => config.guest ?? hasHost();
   const ending = createEnding(config, isGuest);
   const { root, history, others, log, onExit } = ending;
+  const scope = scopeOf(root);
   // What nobody awaits may well belong to a child scope that has closed alone.
   const isStop = (error: unknown): boolean => root.isStop(error) || comesFromScope(error);
   let installed = true;
@@ -61,8 +63,10 @@ export function createCloser(): Closer {
   );
   const signals = new Signals({
     isGuest,
-    first: (signal, real) =>
-      others.tell(process.listenerCount(signal) > 1, () => history.bySignal(signal, real)),
+    first(signal, real, isHeard) {
+      if (isHeard) others.tell(() => history.bySignal(signal, real));
+      else history.bySignal(signal, real);
+    },
     repeated: (signal) => config.forceOnRepeat && history.bySecondSignal(signal),
     failed(error, name) {
       if (!isStop(error)) log.failure(error, name, `${PREFIX}${name} failed: ${describe(error)}`);
@@ -83,7 +87,7 @@ export function createCloser(): Closer {
       disconnected,
       disconnecting() {
         disconnected();
-        drainPlainServers(root.scope);
+        drainPlainServers(scope);
       },
     });
   }
@@ -123,7 +127,7 @@ export function createCloser(): Closer {
 
     hold() {
       if (!stopHolding) root.onClosed((stopHolding = keepAlive()));
-      return root.scope.done;
+      return root.done;
     },
 
     onSignal(signal, handler) {
@@ -135,8 +139,7 @@ export function createCloser(): Closer {
     configure(options) {
       const next = merge(config, options);
       // Start-up may race a signal, and a throw here would turn that clean stop into a failure.
-      if (root.scope.state !== 'running')
-        return log.warn('configure() is ignored during a shutdown');
+      if (root.state !== 'running') return log.warn('configure() is ignored during a shutdown');
       Object.assign(config, next);
       if (installed) listen();
     },
@@ -153,5 +156,5 @@ export function createCloser(): Closer {
       stopHolding?.();
     },
   };
-  return Object.assign(root.scope, exposeAll(methods));
+  return Object.assign(scope, exposeAll(methods));
 }

@@ -1,6 +1,6 @@
 import { isApp, refusal } from '../closeables/refusal.js';
 import { shapeOf } from '../closeables/table.js';
-import { exposeAll, Sites } from '../common/caller.js';
+import { exposeAll, siteOf, type Site } from '../common/caller.js';
 import {
   aFunction,
   aString,
@@ -16,12 +16,17 @@ import type { Closeable, Hook, HookOptions, Release, Scope } from '../types.js';
 import { givenName } from './hooks.js';
 import type { Lifecycle } from './lifecycle.js';
 import { childRules, hookRules, nameRules } from './rules.js';
-import { comesFromScope, signalOfChild } from './stop.js';
+import { comesFromScope, mayPrecedeSignal } from './stop.js';
 import { named, type Unit } from './work.js';
 
-// Apart, so that the work of requests leaves the hooks their share.
-const hookSites = new Sites();
-const workSites = new Sites();
+// How many more unnamed hooks and pieces of work get their place noted for the log. Taking a stack
+// costs microseconds, which is too much for every request.
+let hookSites = 500;
+let workSites = 500;
+
+function siteOfWork(name: string | undefined, callee: Function): Site | undefined {
+  return workSites > 0 && !name && workSites-- ? siteOf(callee) : undefined;
+}
 
 function isAbortSignal(value: unknown): value is AbortSignal {
   return hasMethod(value, 'addEventListener') && 'aborted' in (value as object);
@@ -58,8 +63,7 @@ async function runTask(
   try {
     await attempt(() => task(life.signal.signal));
   } catch (error) {
-    // A Ctrl+C that ended a child of execSync is still on its way to us.
-    if (signalOfChild(error)) await afterPoll();
+    if (mayPrecedeSignal(error)) await afterPoll();
     // An abandoned task may well fail, as the hooks take its connections away.
     if (life.forceSignal.aborted) return;
     if (!life.isStop(error)) {
@@ -70,8 +74,7 @@ async function runTask(
   life.drain.end(unit, 'ok');
 }
 
-function checkHookOptions(options: number | HookOptions | undefined): HookOptions | undefined {
-  if (options === undefined) return undefined;
+function checkHookOptions(options: number | HookOptions): HookOptions {
   return checkOptions(typeof options === 'number' ? { priority: options } : options, hookRules);
 }
 
@@ -128,9 +131,9 @@ export function scopeOf(life: Lifecycle): Scope {
       const cleanup = given as Hook | Closeable;
       const fits = typeof cleanup === 'function' ? !isApp(cleanup) : shapeOf(cleanup);
       if (!fits) throw refusal(cleanup);
-      const checked = checkHookOptions(options);
-      const unnamed = hookSites.haveRoom && !givenName(cleanup, checked);
-      const site = unnamed ? hookSites.record(methods.bind) : undefined;
+      const checked = options === undefined ? undefined : checkHookOptions(options);
+      const isNoted = hookSites > 0 && !givenName(cleanup, checked) && hookSites--;
+      const site = isNoted ? siteOf(methods.bind) : undefined;
       return toRelease(life.bind(cleanup, checked, site));
     },
 
@@ -138,7 +141,7 @@ export function scopeOf(life: Lifecycle): Scope {
       aFunction(task, 'task');
       const { name = task.name } = checkOptions(options, nameRules);
       if (life.signal.aborted) return false;
-      const unit = work.start(name, name ? undefined : workSites.record(methods.run), {
+      const unit = work.start(name, siteOfWork(name, methods.run), {
         onEnd: keepAlive(),
       });
       void runTask(life, task, unit);
@@ -148,13 +151,13 @@ export function scopeOf(life: Lifecycle): Scope {
     track(promise, options) {
       if (!isThenable(promise)) throw wrongType('work', 'a promise', promise);
       const { name } = checkOptions(options, nameRules);
-      const unit = work.start(name, name ? undefined : workSites.record(methods.track));
+      const unit = work.start(name, siteOfWork(name, methods.track));
       return Promise.resolve(promise).finally(() => drain.end(unit, 'ok'));
     },
 
     busy(name) {
       if (name !== undefined) aString(name, 'name');
-      const unit = work.start(name, name ? undefined : workSites.record(methods.busy));
+      const unit = work.start(name, siteOfWork(name, methods.busy));
       return toRelease(() => drain.end(unit, 'ok'));
     },
 

@@ -6,13 +6,15 @@ import { named, type Unit, type Work } from './work.js';
 
 /** A scope's wait for its work. Work that ends during it becomes a step of the report. */
 export class Drain {
+  hasBegun = false;
+  /** Set by a wait or a limit, and ends that. */
+  stopWaiting: (() => void) | undefined;
   readonly #work: Work;
   readonly #reporter: Reporter;
   readonly #now: Clock;
   readonly #onOverrun: () => void;
-  #start: number | undefined;
-  #onBegin: () => void = noop;
-  #stopWaiting: () => void = noop;
+  #start = 0;
+  #onBegin: (() => void) | undefined;
 
   /** `onOverrun` is to drop the work. */
   constructor(work: Work, reporter: Reporter, now: Clock, onOverrun: () => void) {
@@ -20,10 +22,6 @@ export class Drain {
     this.#reporter = reporter;
     this.#now = now;
     this.#onOverrun = onOverrun;
-  }
-
-  get hasBegun(): boolean {
-    return this.#start !== undefined;
   }
 
   /** As `Link.onDrain` describes. */
@@ -35,21 +33,22 @@ export class Drain {
   /** Counts the work's time from now. */
   begin(): void {
     const first = !this.hasBegun;
+    this.hasBegun = true;
     this.#start = this.#now();
-    if (first) this.#onBegin();
+    if (first) this.#onBegin?.();
   }
 
   /** Resolves when the work is done or dropped. It has `own` ms, or else a share of `deadline`. */
   wait(deadline: Deadline, own: number | undefined): Promise<void> {
     return new Promise((resolve) => {
       this.limit(deadline, own, () => true, resolve);
-      void this.#work.idle().then(this.#stopWaiting);
+      void this.#work.idle().then(this.stopWaiting);
     });
   }
 
   /** Sets that limit alone, for work that another scope waits for, and only while it `holds`. */
   limit(deadline: Deadline, own: number | undefined, holds: () => boolean, onEnd = noop): void {
-    const stopTimer = deadline.wait(this.#start!, own, () => {
+    const stopTimer = deadline.wait(this.#start, own, () => {
       if (!holds()) return;
       for (const { watcher } of this.#work.list()) watcher?.lastCall();
       const work = this.#work.list();
@@ -58,14 +57,10 @@ export class Drain {
       this.#reporter.timeout(listNames(work), message);
       this.#onOverrun();
     });
-    this.#stopWaiting = () => {
+    this.stopWaiting = () => {
       stopTimer();
       onEnd();
     };
-  }
-
-  stopWaiting(): void {
-    this.#stopWaiting();
   }
 
   end(unit: Unit, status: Step['status']): void {
@@ -75,11 +70,11 @@ export class Drain {
   /** Gives up on the scope's own work, which becomes steps with `status`, if one is given. */
   drop(status: Step['status'] | undefined): void {
     for (const unit of this.#work.drop()) if (status) this.#record(unit, status);
-    this.#stopWaiting();
+    this.stopWaiting?.();
   }
 
   get #ms(): number {
-    return this.#now() - this.#start!;
+    return this.#now() - this.#start;
   }
 
   #record(unit: Unit, status: Step['status']): void {

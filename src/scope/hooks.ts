@@ -1,5 +1,5 @@
-import { callbackHint, callHook } from '../closeables/function.js';
-import { close, shapeOf } from '../closeables/table.js';
+import { callbackHint, isPlainHook } from '../closeables/function.js';
+import { close } from '../closeables/table.js';
 import type { Site } from '../common/caller.js';
 import { isThenable } from '../common/check.js';
 import { noop } from '../common/loop.js';
@@ -37,10 +37,6 @@ interface Call extends Named {
 export function givenName(cleanup: Hook | Closeable, options?: HookOptions): string | undefined {
   const name: unknown = (typeof cleanup === 'function' ? cleanup : cleanup.constructor)?.name;
   return options?.name || (typeof name === 'string' && name !== 'Object' && name) || undefined;
-}
-
-function nameOf({ options, id, cleanup }: Binding<unknown>): string {
-  return cleanup ? (givenName(cleanup, options) ?? `hook #${id}`) : options?.name || `scope #${id}`;
 }
 
 /** A scope's hooks: keeps them, and calls each once, in order and within the deadline. */
@@ -148,7 +144,10 @@ export class Hooks<C extends Child> {
   #call(binding: Binding<C>, cause: Cause, deadline: Deadline | undefined): void {
     const { cleanup, site, child, options } = binding;
     const timeUp = new LazySignal('the time is up');
-    const call = { name: nameOf(binding), site, start: this.#env.now(), timeUp, stopTimer: noop };
+    const name =
+      (cleanup ? givenName(cleanup, options) : options?.name) ||
+      `${child ? 'scope' : 'hook'} #${binding.id}`;
+    const call = { name, site, start: this.#env.now(), timeUp, stopTimer: noop };
     this.remove(binding);
     if (!deadline) timeUp.abort();
     if (cleanup && !this.#invoke(binding, cleanup, call, cause, deadline)) return;
@@ -175,14 +174,12 @@ export class Hooks<C extends Child> {
       },
     };
     try {
-      const shape = shapeOf(cleanup);
-      const result = shape
-        ? close(cleanup, shape, {
-            ...context,
+      const result = isPlainHook(cleanup)
+        ? cleanup(context)
+        : close(cleanup, context, {
             warn: (message) => this.#reporter.warnOnce(`${call.name} ${message}`),
             time: deadline?.shareOf(binding.options?.timeout) ?? 0,
-          })
-        : callHook(cleanup as Hook, context);
+          });
       if (isThenable(result)) {
         Promise.resolve(result).then(
           () => this.#settle(binding, 'ok'),

@@ -41,6 +41,7 @@ export class Lifecycle implements Child {
   readonly done: Promise<Report>;
 
   #phase: Phase = 'running';
+  #resolve!: (report: Report) => void;
   readonly #env: Environment;
   readonly #settings: Settings;
   /** The nearest settings that have a timeout, here or above. */
@@ -63,7 +64,7 @@ export class Lifecycle implements Child {
     this.drain = new Drain(this.work, this.reporter, env.now, () => this.#dropWork('timeout'));
     this.#hooks = new Hooks(env, this.reporter, (error) => this.isStop(error));
     this.deadline = new Deadline(env.now, () => this.#hooks.pending);
-    this.done = new Promise((resolve) => this.onClosed(() => resolve(this.reporter.report())));
+    this.done = new Promise((resolve) => (this.#resolve = resolve));
   }
 
   /** Every graceful close. A call with no delay overtakes one that is still in its delay. */
@@ -72,13 +73,18 @@ export class Lifecycle implements Child {
     if (delay > 0) await sleep(delay);
     if (!this.#beginDrain()) return;
     do {
-      await this.#drainWork();
-      await this.#runHooks();
-    } while (this.#hasMoreToDo);
+      // The code that asked for the close goes on first, and may yet mark work.
+      await undefined;
+      if (this.work.inFlight && !this.forceSignal.aborted) await this.#drainWork();
+      if (this.#phase === 'closed') return;
+      this.#phase = 'closing';
+      await this.#hooks.run(this.reporter.cause!, this.deadline);
+      if (!this.work.inFlight && !this.#hooks.pending) return this.#report();
+    } while (this.deadline.left > 0 && (this.#hooks.pending || !this.forceSignal.aborted));
     this.closeNow(this.reporter.cause!, 'time is up');
   }
 
-  /** Its twin, which waits for nothing: it calls the hooks that are left, and reports. */
+  /** Its twin, which waits for nothing: it calls the hooks that are left, and `why` tells the log so. */
   closeNow(cause: Cause, why: string): void {
     if (this.#phase === 'closed') return;
     const unawaited: Named[] = [];
@@ -94,14 +100,14 @@ export class Lifecycle implements Child {
     }
   }
 
-  // What begins a close. `Root` describes the first three.
+  // What begins a close.
 
   close(cause: Cause, delay?: number): void {
     // The top keeps its delay. A child cannot wait its turn: the parent may be waiting for the caller.
     if (this.#phase === 'running' || this.#parent) void this.#close(cause, delay);
   }
 
-  /** `reach` is how far up the failure closes scopes. */
+  /** Records a failure, and closes without any delay. `reach` is how far up it closes scopes. */
   fail(error: unknown, name: string, line?: Line, reach: 'top' | 'self' = 'top'): void {
     const closing = reach === 'top' ? this.#top : this;
     const cause: Cause = { type: 'error', error };
@@ -110,6 +116,7 @@ export class Lifecycle implements Child {
     void closing.#close(cause);
   }
 
+  /** Closes without waiting for work, which is no failure. The hooks are awaited. */
   force(cause: Cause): void {
     void this.#close(cause);
     if (this.#phase !== 'closed') this.#dropWork(undefined);
@@ -137,7 +144,7 @@ export class Lifecycle implements Child {
     // Work that a hook above has started gets a drain of its own.
     const anew = this.#phase === 'stopping' || this.#hooksAboveRun;
     this.#phase = 'draining';
-    this.drain.stopWaiting();
+    this.drain.stopWaiting?.();
     this.deadline.limit(this.#timeout);
     if (!this.#parent) this.#env.onDeadline?.();
     this.reporter.info(() => `closing: ${describeCause(this.reporter.cause!)}`);
@@ -146,7 +153,7 @@ export class Lifecycle implements Child {
     const scopes = this.#tree((child) => !child.signal.aborted);
     if (anew) this.drain.begin();
     for (const scope of scopes) if (scope.#phase === 'stopping') scope.#follow();
-    if (this.#env.tell && !this.#parent && this.signal.isHeard)
+    if (this.#env.tell && !this.#parent && this.signal.controller)
       this.#env.tell(() => this.signal.abort());
     for (const scope of scopes) scope.signal.abort();
     return true;
@@ -163,13 +170,10 @@ export class Lifecycle implements Child {
     this.drain.limit(own, drainTimeout, () => !this.#hooksAboveRun);
   }
 
-  async #drainWork(): Promise<void> {
-    // The code that asked for the close goes on first, and may yet mark work.
-    await undefined;
-    if (!this.work.inFlight || this.forceSignal.aborted) return;
+  #drainWork(): Promise<void> {
     // Work that began while the hooks ran gets a drain of its own.
     if (this.#phase === 'closing') this.drain.begin();
-    await this.drain.wait(this.deadline, this.#settings.drainTimeout);
+    return this.drain.wait(this.deadline, this.#settings.drainTimeout);
   }
 
   /** Cuts the drain short, here and below. */
@@ -177,17 +181,6 @@ export class Lifecycle implements Child {
     const scopes = this.#tree((child) => child.work.inFlight || !child.forceSignal.aborted);
     for (const scope of scopes) scope.drain.drop(status);
     for (const scope of scopes.reverse()) scope.forceSignal.abort();
-  }
-
-  async #runHooks(): Promise<void> {
-    if (this.#phase === 'closed') return;
-    this.#phase = 'closing';
-    await this.#hooks.run(this.reporter.cause!, this.deadline);
-  }
-
-  get #hasMoreToDo(): boolean {
-    const newWork = this.work.inFlight && !this.forceSignal.aborted;
-    return (newWork || this.#hooks.pending) && this.deadline.left > 0;
   }
 
   #skipToHooks(cause: Cause): Lifecycle {
@@ -200,7 +193,9 @@ export class Lifecycle implements Child {
 
   #report(): void {
     this.#phase = 'closed';
-    this.drain.drop(undefined);
+    if (this.work.inFlight) this.drain.drop(undefined);
+    this.drain.stopWaiting?.();
+    this.#resolve(this.reporter.report());
     for (const callback of this.#onClosed) callback();
     this.#onClosed.clear();
   }
@@ -238,6 +233,7 @@ export class Lifecycle implements Child {
     return child;
   }
 
+  /** Calls `callback` once the scope has closed, unless the result is called first. */
   onClosed(callback: () => void): () => void {
     if (this.#phase === 'closed') callback();
     else this.#onClosed.add(callback);
@@ -248,10 +244,12 @@ export class Lifecycle implements Child {
     return this.#phase === 'following' || this.#phase === 'draining' ? 'stopping' : this.#phase;
   }
 
+  /** Whether `error` is only how work stops. */
   isStop(error: unknown): boolean {
     return isStop(error, this.reporter.cause, this.signal.aborted) || !!this.#env.isStop?.(error);
   }
 
+  /** What the close is waiting for, for the log. */
   waitingFor(): string {
     if (!this.drain.hasBegun) return 'the delay';
     const inner = this.#tree((child) => child === child.#parent!.#hooks.currentChild).pop()!;
@@ -272,6 +270,7 @@ export class Lifecycle implements Child {
 
   /** This scope and those inside it, outermost first. A child that does not fit hides its own. */
   #tree(fits: (child: Lifecycle) => boolean): Lifecycle[] {
+    if (this.#children.size === 0) return [this];
     return walk<Lifecycle>(this, (scope) => [...scope.#children].filter(fits));
   }
 }

@@ -31,7 +31,7 @@ export class Order<T extends Entry<T>> {
 
   /** The entry whose turn is next. */
   get first(): T | undefined {
-    for (const entry of this.#unsorted.toArray()) {
+    for (let entry; (entry = this.#unsorted.first);) {
       this.#unsorted.delete(entry);
       this.#push(entry);
     }

@@ -17,10 +17,13 @@ export type Step = Report['steps'][number];
 
 /** Collects a scope's report: the cause, the failures and the steps. It logs them as they come. */
 export class Reporter {
-  #cause: Cause | undefined;
+  /** The first cause, once there is one. */
+  cause: Cause | undefined;
+  readonly errors: unknown[] = [];
+  /** The whole close as one step of the parent's. */
+  status: Step['status'] = 'ok';
   #onBegin: ((cause: Cause) => void) | undefined;
   #warned: Set<string> | undefined;
-  readonly #errors: unknown[] = [];
   readonly #steps: Step[] = [];
   readonly #log: Log;
   readonly #label: string;
@@ -34,33 +37,22 @@ export class Reporter {
     this.#top = parent ? parent.#top : this;
   }
 
-  get cause(): Cause | undefined {
-    return this.#cause;
-  }
-
-  get errors(): readonly unknown[] {
-    return this.#errors;
-  }
-
-  /** The whole close as one step of the parent's. */
-  get status(): Step['status'] {
-    if (this.#steps.some((step) => step.status === 'timeout')) return 'timeout';
-    return this.#errors.length ? 'failed' : 'ok';
-  }
-
   /** As `Link.onStop` describes. */
   onBegin(callback: (cause: Cause) => void): void {
-    if (this.#cause) callback(this.#cause);
+    if (this.cause) callback(this.cause);
     else this.#onBegin = callback;
   }
 
   begin(cause: Cause): void {
-    this.#cause = cause;
+    this.cause = cause;
     this.#onBegin?.(cause);
   }
 
   failure(error: unknown, name: string, line?: Line): void {
-    for (const reporter of this.#concerned()) reporter.#errors.push(error);
+    for (const reporter of this.#concerned()) {
+      reporter.errors.push(error);
+      if (reporter.status === 'ok') reporter.status = 'failed';
+    }
     this.#log.failure(error, name, line ?? this.lineOf(error, { name }));
   }
 
@@ -80,21 +72,23 @@ export class Reporter {
     if (hooks.length === 0) return;
     const message = `${why}: not awaited: ${listLabels(hooks)}`;
     // A hook that blocks can use up the time with no timeout on record.
-    if (cause.type === 'exit' || this.#errors.length > 0) this.warn(message);
+    if (cause.type === 'exit' || this.errors.length > 0) this.warn(message);
     else this.timeout(listNames(hooks), message);
   }
 
   step(name: string, kind: Step['kind'], status: Step['status'], ms: number): void {
     const step = { name, kind, status, ms };
     // A child's work is the parent's too, while its hooks are one step there.
-    if (kind === 'hook') this.#steps.push(step);
-    else for (const reporter of this.#concerned()) reporter.#steps.push(step);
+    for (const reporter of kind === 'hook' ? [this] : this.#concerned()) {
+      reporter.#steps.push(step);
+      if (status === 'timeout') reporter.status = status;
+    }
     this.info(() => `${kind} ${name}: ${status}, ${ms.toFixed(1)} ms`);
   }
 
   /** A child that closes alone, perhaps once for each request, is not worth a line. */
   info(message: () => string): void {
-    if (this.#top.#cause) this.#log.info(() => this.#label + message());
+    if (this.#top.cause) this.#log.info(() => this.#label + message());
   }
 
   warn(message: string): void {
@@ -111,7 +105,7 @@ export class Reporter {
 
   report(): Report {
     const ok = this.status === 'ok';
-    return { cause: this.#cause!, ok, errors: [...this.#errors], steps: [...this.#steps] };
+    return { cause: this.cause!, ok, errors: [...this.errors], steps: [...this.#steps] };
   }
 
   /** This reporter, and those of the scopes above it that are shutting down. */

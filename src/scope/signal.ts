@@ -11,43 +11,34 @@ function allowManyListeners(signal: AbortSignal): void {
 
 /** An AbortController that is made only if its signal is asked for: the first one loads a module. */
 export class LazySignal {
+  aborted = false;
+  /** Set once someone has asked for the signal, and so may be listening. */
+  controller: AbortController | undefined;
   readonly #why: string;
-  #controller: AbortController | undefined;
-  #aborted = false;
 
   /** `why` is the message of its reason. */
   constructor(why: string) {
     this.#why = why;
   }
 
-  get aborted(): boolean {
-    return this.#aborted;
-  }
-
-  /** Whether anyone has asked for the signal, and so may be listening. */
-  get isHeard(): boolean {
-    return this.#controller !== undefined;
-  }
-
   get signal(): AbortSignal {
-    if (this.#controller === undefined) {
-      this.#controller = new AbortController();
-      allowManyListeners(this.#controller.signal);
-      if (this.aborted) this.#fire();
+    if (this.controller === undefined) {
+      this.controller = new AbortController();
+      allowManyListeners(this.controller.signal);
+      if (this.aborted) this.#fire(this.controller);
     }
-    return this.#controller.signal;
+    return this.controller.signal;
   }
 
   abort(): void {
     if (this.aborted) return;
-    this.#aborted = true;
-    this.#fire();
+    this.aborted = true;
+    if (this.controller) this.#fire(this.controller);
   }
 
-  #fire(): void {
-    if (this.#controller === undefined) return;
+  #fire(controller: AbortController): void {
     const reason = new DOMException(this.#why, 'AbortError');
     reasons.add(reason);
-    this.#controller.abort(reason);
+    controller.abort(reason);
   }
 }

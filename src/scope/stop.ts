@@ -47,7 +47,7 @@ export function comesFromScope(error: unknown): boolean {
 }
 
 /** The signal that ended a child process, if `error` tells of one that this process did not send. */
-export function signalOfChild(error: unknown): string | undefined {
+function signalOfChild(error: unknown): string | undefined {
   return safely(() => {
     const child = chainOf(error).find((link) => 'signal' in Object(link));
     if (!child || child.killed || child.timedOut || typeof child.code === 'string')
@@ -55,6 +55,18 @@ export function signalOfChild(error: unknown): string | undefined {
     if (typeof child.signal === 'string') return child.signal;
     return SIGNAL_OF_STATUS[String(child.exitCode ?? child.status ?? child.code)];
   });
+}
+
+/** Whether `error` says that the other end of a pipe or of a terminal has gone. */
+export function isBrokenPipe(error: unknown): boolean {
+  const isBroken = ({ code, syscall }: NodeJS.ErrnoException): boolean =>
+    code === 'EPIPE' ? syscall === 'write' : code === 'EIO' && syscall !== undefined;
+  return safely(() => isBroken(error as NodeJS.ErrnoException)) === true;
+}
+
+/** A signal to our whole group that has ended a child, a reader or the terminal is still on its way to us. */
+export function mayPrecedeSignal(error: unknown): boolean {
+  return signalOfChild(error) !== undefined || isBrokenPipe(error);
 }
 
 /** Many libraries say that they were cancelled, and not by what. */

@@ -38,7 +38,7 @@ export class Work {
   }
 
   get inFlight(): boolean {
-    return !this.#units.isEmpty;
+    return this.#units.first !== undefined;
   }
 
   start(name: string | undefined, site: Site | undefined, extras?: Extras): Unit {

@@ -28,7 +28,7 @@ export class Listeners {
     }
     for (const event of events) {
       if (this.#attached.has(event)) continue;
-      const listener: Listener = (...args) => this.#handle(event as never, ...args);
+      const listener: Listener = this.#handle.bind(undefined, event as never);
       emitter.prependListener(event, listener);
       this.#attached.set(event, listener);
     }

@@ -1,7 +1,7 @@
 import { afterPoll, attempt, nextTurn } from '../../common/loop.js';
+import { mayPrecedeSignal } from '../../scope/stop.js';
 import type { Ending } from '../ending/ending.js';
 import { Rounds } from '../neighbours/rounds.js';
-import { mayPrecedeSignal } from './uncaught.js';
 
 /** Node's status for a top-level await that never settles. */
 const UNSETTLED = 13;
@@ -27,25 +27,26 @@ export class NormalEnd {
     await attempt(main).catch(async (error) => {
       if (mayPrecedeSignal(error)) await afterPoll();
       // An error that was thrown at the process as well has been reported.
-      if (history.signal || root.isStop(error) || root.errors().includes(error)) return;
+      if (history.signal || root.isStop(error) || root.reporter.errors.includes(error)) return;
       history.byError(error, 'main', logging ? undefined : false);
     });
     this.#pendingMains--;
     await nextTurn();
-    await root.scope.idle();
-    if (this.#pendingMains > 0 || root.scope.state !== 'running') return;
+    await root.work.idle();
+    if (this.#pendingMains > 0 || root.state !== 'running') return;
     // The loop will never empty, so the listeners of that get their turn from us.
-    const isHeard = this.#isHeard && !this.#isGuest();
-    others.tell(isHeard, () => root.close({ type: 'end' }));
-    if (isHeard) process.emit('beforeExit', Number(process.exitCode ?? 0));
+    const isHeard = process.listeners('beforeExit').some((each) => each !== this.onBeforeExit);
+    if (!isHeard || this.#isGuest()) return root.close({ type: 'end' });
+    others.tell(() => root.close({ type: 'end' }));
+    process.emit('beforeExit', Number(process.exitCode ?? 0));
   }
 
   /** Before the end comes one more turn of the loop, which delivers a signal that came during synchronous work. */
   readonly onBeforeExit = (): void => {
     // Asked now, since node:test is about to remove the sign of its presence.
     this.#isGuest();
-    if (this.#ending.root.scope.state !== 'running') return;
-    if (this.#isHeard) {
+    if (this.#ending.root.state !== 'running') return;
+    if (process.listenerCount('beforeExit') > 1) {
       this.#hasPolled = false;
       void (this.#rounds ??= new Rounds()).startsWork().then((starts) => starts || this.#end());
     } else if (this.#hasPolled) {
@@ -56,13 +57,9 @@ export class NormalEnd {
     }
   };
 
-  get #isHeard(): boolean {
-    return process.listeners('beforeExit').some((listener) => listener !== this.onBeforeExit);
-  }
-
   #end(): void {
     const { root, history, log } = this.#ending;
-    if (root.scope.state !== 'running') return;
+    if (root.state !== 'running') return;
     if (this.#pendingMains > 0) {
       log.error('the event loop emptied while main was still pending');
       process.exitCode ||= UNSETTLED;

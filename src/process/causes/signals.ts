@@ -7,8 +7,8 @@ export const ECHO_WINDOW = 250;
 
 export interface SignalTarget {
   isGuest(): boolean;
-  /** `real` is false if the signal was emitted by code, not sent by the system. */
-  first(signal: NodeJS.Signals, real: boolean): void;
+  /** `real` is false if the signal was emitted by code, not sent by the system. If it `isHeard`, it has other listeners. */
+  first(signal: NodeJS.Signals, real: boolean, isHeard: boolean): void;
   repeated(signal: NodeJS.Signals): void;
   failed(error: unknown, name: string): void;
 }
@@ -23,7 +23,7 @@ export class Signals {
   );
   #fatal: readonly NodeJS.Signals[] = [];
   #phase: 'none' | 'echoes' | 'repeats' = 'none';
-  #isRaisedAgain: (signal: NodeJS.Signals) => boolean = () => false;
+  #isRaisedAgain: ((signal: NodeJS.Signals) => boolean) | undefined;
 
   constructor(target: SignalTarget) {
     this.#target = target;
@@ -32,7 +32,7 @@ export class Signals {
   /** Sets the signals that begin a shutdown. */
   listen(fatal = this.#fatal): void {
     this.#fatal = fatal;
-    this.listeners.set(this.#signals);
+    this.listeners.set(this.#handlers.size > 0 ? this.#signals : fatal);
   }
 
   uninstall(): void {
@@ -67,23 +67,30 @@ export class Signals {
   }
 
   receive(signal: NodeJS.Signals, real: boolean): void {
-    const handlers = [...this.#handlers].filter((entry) => entry.signal === signal);
-    if (handlers.length) return handlers.forEach((entry) => entry.call());
+    if (this.#handlers.size > 0 && this.#callHandlers(signal)) return;
+    const isHeard = process.listenerCount(signal) > 1;
     if (this.#target.isGuest() && this.listeners.others(signal) > 0)
       return this.listeners.standAside(signal);
-    if (this.#phase === 'repeats' && !this.#isRaisedAgain(signal)) this.#target.repeated(signal);
+    if (this.#phase === 'repeats' && !this.#isRaisedAgain?.(signal)) this.#target.repeated(signal);
     if (this.#phase !== 'none') return;
     this.#phase = 'echoes';
-    this.#isRaisedAgain = watchForRaise(signal);
+    if (isHeard) this.#isRaisedAgain = watchForRaise(signal);
     // A blocking hook delays an echo, so the window closes only after the loop has polled again.
     setTimeout(() => afterPoll().then(() => (this.#phase = 'repeats')), ECHO_WINDOW).unref();
-    this.#target.first(signal, real);
+    this.#target.first(signal, real, isHeard);
   }
 
   /** `signal` is known to be due. If it would begin a shutdown, that begins now. */
   expect(signal: NodeJS.Signals): void {
     if (this.#phase === 'none' && this.#fatal.includes(signal) && !this.#handles(signal))
       this.receive(signal, true);
+  }
+
+  /** Returns whether there are any. */
+  #callHandlers(signal: NodeJS.Signals): boolean {
+    const handlers = [...this.#handlers].filter((entry) => entry.signal === signal);
+    for (const entry of handlers) entry.call();
+    return handlers.length > 0;
   }
 
   get #signals(): NodeJS.Signals[] {

@@ -2,8 +2,7 @@ import { coded } from '../../common/check.js';
 import { afterPoll, throwLater } from '../../common/loop.js';
 import { describe } from '../../scope/describe.js';
 import { PREFIX, type Line } from '../../scope/log.js';
-import { signalOfChild } from '../../scope/stop.js';
-import { isBrokenPipe } from '../ending/stdio.js';
+import { isBrokenPipe, mayPrecedeSignal } from '../../scope/stop.js';
 import type { Others } from '../neighbours/others.js';
 import { Listeners } from './listeners.js';
 
@@ -27,11 +26,6 @@ function rejectionMode(): string {
 function asError(reason: unknown): unknown {
   if (Object(reason) === reason && Object.hasOwn(reason as object, 'stack')) return reason;
   return coded('ERR_UNHANDLED_REJECTION', `a promise was rejected with ${describe(reason)}`);
-}
-
-/** A signal to our whole group that has ended a child, a reader or the terminal is still on its way to us. */
-export function mayPrecedeSignal(error: unknown): boolean {
-  return signalOfChild(error) !== undefined || isBrokenPipe(error);
 }
 
 /** For --report-uncaught-exception. */
@@ -62,7 +56,7 @@ export class Uncaught {
   /** Merely listening would keep a host from its errors, and Node from its warnings. */
   listen(events: readonly string[]): void {
     const fatal = this.#mode === 'throw' || this.#mode === 'strict';
-    const ours = events.filter((event) => fatal || event === 'uncaughtException');
+    const ours = fatal ? events : events.filter((event) => event === 'uncaughtException');
     this.listeners.set(this.#target.isGuest() ? [] : ours);
   }
 
@@ -87,10 +81,12 @@ export class Uncaught {
     const isHeard = hearers.some((name) => this.listeners.others(name) > 0);
     // Node has called the monitors of an exception already.
     if (this.listeners.others(hearers[0]!) > 0) this.#others.expectIo();
-    this.#others.tell(isHeard, () => {
+    const report = (): void => {
       if (mayPrecedeSignal(error)) void afterPoll().then(() => this.#report(event, error));
       else this.#report(event, error);
-    });
+    };
+    if (isHeard) this.#others.tell(report);
+    else report();
     if (rejection) this.#relay(asError(error), alone);
   }
 

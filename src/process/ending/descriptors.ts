@@ -7,22 +7,24 @@ function streamOf(fd: number): Handle | undefined {
   return activeHandles().find((handle) => isStdio(handle) && handle.fd === fd);
 }
 
-/** Notes how stdin, stdout and stderr are now, and gives the way to put them back. */
-export function noteDescriptors(): () => void {
-  const cameNonBlocking = [0, 1, 2].map((fd) => isNonBlocking(fd) && !streamOf(fd));
-  return () => {
-    // stdin is last, since it may be the same socket as the others.
-    for (const fd of [2, 1, 0]) {
-      const changed = !cameNonBlocking[fd];
-      // A stdin that is unref'd is not listed. If its descriptor has changed, it exists. Bun lists nothing.
-      const hidden = fd === 0 && (!isNode() || (changed && isNonBlocking(fd)));
-      const stream = (hidden ? process.stdin : streamOf(fd)) as Handle & Partial<NodeJS.ReadStream>;
-      try {
-        if (changed) stream?._handle?.setBlocking?.(true);
-        if (stream?.isRaw) stream.setRawMode!(false);
-      } catch {
-        // After SIGHUP the terminal is gone.
-      }
+/** Those of stdin, stdout and stderr that are non-blocking, and not by the doing of this process. */
+export function nonBlockingDescriptors(): number[] {
+  return [0, 1, 2].filter(isNonBlocking).filter((fd) => !streamOf(fd));
+}
+
+/** Puts the three back as they were at the import. */
+export function restoreDescriptors(cameNonBlocking: number[]): void {
+  // stdin is last, since it may be the same socket as the others.
+  for (const fd of [2, 1, 0]) {
+    const changed = !cameNonBlocking.includes(fd);
+    // A stdin that is unref'd is not listed. If its descriptor has changed, it exists. Bun lists nothing.
+    const hidden = fd === 0 && (!isNode || (changed && isNonBlocking(fd)));
+    const stream = (hidden ? process.stdin : streamOf(fd)) as Handle & Partial<NodeJS.ReadStream>;
+    try {
+      if (changed) stream?._handle?.setBlocking?.(true);
+      if (stream?.isRaw) stream.setRawMode!(false);
+    } catch {
+      // After SIGHUP the terminal is gone.
     }
-  };
+  }
 }

@@ -1,8 +1,7 @@
 import { callerOfExit } from '../../common/caller.js';
 import { coded } from '../../common/check.js';
-import { noop } from '../../common/loop.js';
-import { PREFIX, type Line, type Log } from '../../scope/log.js';
-import type { Root } from '../../scope/root.js';
+import { listLabels, PREFIX, type Line, type Log } from '../../scope/log.js';
+import type { Lifecycle } from '../../scope/lifecycle.js';
 import type { Config } from '../options.js';
 import { statusOf, type Status } from './status.js';
 
@@ -19,13 +18,13 @@ export class History {
   /** The event loop emptied by itself, and nothing has happened since. */
   emptied = false;
   /** Called after each event that asks for the end of the process. */
-  onEvent: () => void = noop;
+  onEvent: (() => void) | undefined;
 
-  readonly #root: Root;
+  readonly #root: Lifecycle;
   readonly #config: Config;
   readonly #log: Log;
 
-  constructor(root: Root, config: Config, log: Log) {
+  constructor(root: Lifecycle, config: Config, log: Log) {
     this.#root = root;
     this.#config = config;
     this.#log = log;
@@ -35,7 +34,7 @@ export class History {
     const exitCode = process.exitCode ?? undefined;
     const outcome = {
       requested: this.request?.code,
-      errors: this.#root.errors(),
+      errors: this.#root.reporter.errors,
       signal: this.signal?.name,
       exitCode: exitCode === undefined ? undefined : Number(exitCode),
     };
@@ -52,11 +51,11 @@ export class History {
     const root = this.#root;
     this.forced = true;
     this.#happened();
-    if (root.scope.state === 'closed') return;
+    if (root.state === 'closed') return;
     this.fail('ERR_CLOSER_FORCED', signal, `forced by a second signal (${signal})`);
-    const work = root.workInFlight();
+    const work = listLabels(root.work.list());
     if (work) this.#log.warn(`forced: abandoned work in flight: ${work}`);
-    root.closeNow(root.cause()!, 'forced');
+    root.closeNow(root.reporter.cause!, 'forced');
   }
 
   /** The program has given up, through `main` or `fatal`. */
@@ -79,7 +78,7 @@ export class History {
 
   /** The process is ending, and not by our hand. */
   byExit(code: number): void {
-    const { state } = this.#root.scope;
+    const { state } = this.#root;
     if (Number(code)) this.#noteCode(Number(code));
     if (state === 'closed') return;
     // Whoever interrupts a shutdown is often a package that the program knows little of.
@@ -100,6 +99,6 @@ export class History {
 
   #happened(): void {
     this.emptied = false;
-    this.onEvent();
+    this.onEvent?.();
   }
 }

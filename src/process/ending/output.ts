@@ -1,10 +1,10 @@
 import { flush } from '../../closeables/stream.js';
-import { builtin } from '../../common/builtin.js';
+import { builtin, isLoaded, isNode } from '../../common/builtin.js';
 import { Deadline } from '../../scope/deadline.js';
 import type { Environment } from '../../scope/environment.js';
-import type { Root } from '../../scope/root.js';
+import type { Lifecycle } from '../../scope/lifecycle.js';
 import type { Config } from '../options.js';
-import { noteDescriptors } from './descriptors.js';
+import { nonBlockingDescriptors, restoreDescriptors } from './descriptors.js';
 import type { History } from './history.js';
 import type { Screen } from './screen.js';
 import { hasThreads, lostTerminals, threadsFallSilent, unflushed } from './stdio.js';
@@ -14,18 +14,19 @@ import type { Watchdog } from './watchdog.js';
 const GRACE = 500;
 
 export interface OutputParts {
-  readonly root: Root;
+  readonly root: Lifecycle;
   readonly history: History;
   readonly config: Config;
   readonly env: Environment;
   readonly screen: Screen;
-  readonly watchdog: Watchdog;
 }
 
 /** The last things that happen to stdout, stderr and the terminal. */
 export class Output {
+  /** It is stopped if the readers may take for ever. */
+  watchdog: Watchdog | undefined;
   readonly #parts: OutputParts;
-  readonly #restoreDescriptors = noteDescriptors();
+  readonly #cameNonBlocking = nonBlockingDescriptors();
 
   constructor(parts: OutputParts) {
     this.#parts = parts;
@@ -37,17 +38,20 @@ export class Output {
 
   /** Whether `letGo` has anything to do. It must then follow the other 'exit' listeners. */
   get hasLastWords(): boolean {
-    return this.#parts.screen.holdsLines || this.#lostTerminals().length > 0;
+    const { root, history, screen } = this.#parts;
+    // Asking costs time, and a terminal does not go without a signal or an error.
+    if (!history.signal && root.reporter.errors.length === 0) return false;
+    return screen.holdsLines || lostTerminals().length > 0;
   }
 
   /** Waits for the readers. Output that is given up is a failure. */
   async flush(): Promise<void> {
-    const { history, env, watchdog } = this.#parts;
+    const { history, env } = this.#parts;
     if (hasThreads() && !history.forced) await threadsFallSilent();
     const deadline = new Deadline(env.now);
     history.onEvent = () => deadline.limit(this.#time);
     history.onEvent();
-    if (deadline.left === Infinity) watchdog.stop();
+    if (deadline.left === Infinity) this.watchdog?.stop();
     const isOut = await new Promise<boolean>((resolve) => {
       const stopTimer = deadline.wait(env.now(), undefined, () => resolve(false));
       void Promise.all(unflushed().map(flush)).then(() => (stopTimer(), resolve(true)));
@@ -66,29 +70,24 @@ export class Output {
   /** The last step before an exit. Node aborts if it cannot reset a terminal, but skips a closed descriptor. */
   letGo(): void {
     this.#parts.screen.release();
-    for (const fd of this.#lostTerminals()) builtin('node:fs').closeSync(fd);
+    for (const fd of lostTerminals()) builtin('node:fs').closeSync(fd);
   }
 
   /** The last step before a death by signal. */
   restore(): void {
     this.#parts.screen.release();
-    this.#restoreDescriptors();
-  }
-
-  /** Asking costs time, and a terminal does not go without a signal or an error. */
-  #lostTerminals(): number[] {
-    const { root, history } = this.#parts;
-    return history.signal || root.errors().length > 0 ? lostTerminals() : [];
+    // Only a stream of this module changes a descriptor.
+    if (!isNode || isLoaded('net')) restoreDescriptors(this.#cameNonBlocking);
   }
 
   /** A program that ends of its own accord waits for its reader, as it would without us. */
   get #time(): number {
     const { root, history, config } = this.#parts;
     if (history.forced) return GRACE;
-    const cause = root.cause();
+    const cause = root.reporter.cause;
     const taskFailed = cause?.type === 'error' && cause.error !== history.thrown?.error;
     const isBounded =
       history.signal ?? (history.crashed || taskFailed || config.timeout !== undefined);
-    return isBounded ? Math.max(root.timeLeft(), GRACE) : Infinity;
+    return isBounded ? Math.max(root.deadline.left, GRACE) : Infinity;
   }
 }

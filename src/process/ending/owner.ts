@@ -2,17 +2,16 @@ import { isNode } from '../../common/builtin.js';
 import { countResources } from '../../common/handles.js';
 import { afterPoll, MAX_DELAY, throwLater } from '../../common/loop.js';
 import { platform } from '../../common/platform.js';
-import type { Root } from '../../scope/root.js';
+import type { Lifecycle } from '../../scope/lifecycle.js';
 import type { Others } from '../neighbours/others.js';
 import type { History } from './history.js';
 import type { Output } from './output.js';
-import { codeOfSignal, raise } from './raise.js';
-import type { Role } from './role.js';
+import { codeOf, raise } from './raise.js';
 import type { Status } from './status.js';
 
 /** The process is ours: once the root has closed, we end it, with the status of the table. */
-export class Owner implements Role {
-  readonly #root: Root;
+export class Owner {
+  readonly #root: Lifecycle;
   readonly #history: History;
   readonly #others: Others;
   readonly #output: Output;
@@ -22,7 +21,7 @@ export class Owner implements Role {
 
   /** `onExit` is the 'exit' listener that calls `atExit`. */
   constructor(
-    root: Root,
+    root: Lifecycle,
     history: History,
     others: Others,
     output: Output,
@@ -35,11 +34,12 @@ export class Owner implements Role {
     this.#onExit = onExit;
   }
 
+  /** All that follows the hooks. */
   async finish(): Promise<void> {
     const history = this.#history;
     // Lets the code after `await done` run, and delivers a signal or a rejection that is pending.
     await afterPoll();
-    if (history.emptied && this.#root.errors().length === 0) await this.#yieldToNode();
+    if (history.emptied && this.#root.reporter.errors.length === 0) await this.#yieldToNode();
     // In cluster mode pm2 diverts stdout and stderr to file streams of its own.
     if (platform.pm2) this.#others.expectIo();
     if (this.#others.wereTold) await this.#others.finish(this.#root, history);
@@ -47,6 +47,7 @@ export class Owner implements Role {
     this.#leave();
   }
 
+  /** Called from the 'exit' event. */
   atExit(code: number): void {
     if (this.#status === undefined) {
       this.#history.byExit(code);
@@ -54,7 +55,7 @@ export class Owner implements Role {
     }
     const status = this.#status ?? this.#history.status;
     if (typeof status === 'string') {
-      this.#callExitListeners(codeOfSignal(status));
+      this.#callExitListeners(codeOf(status));
       raise(status, this.#history.signal!.real, this.#output);
     }
     // Setting 0 would keep Node from setting its 13.
@@ -71,31 +72,33 @@ export class Owner implements Role {
    */
   #yieldToNode(): Promise<void> {
     // Node 20 sets the 13 in an 'exit' listener, which ours must now follow.
-    process.off('exit', this.#onExit).on('exit', this.#onExit);
+    if (process.listenerCount('exit') > 1)
+      process.off('exit', this.#onExit).on('exit', this.#onExit);
     return new Promise((resolve) => {
-      if (!isNode() || countResources() > 0)
-        setTimeout(resolve, Math.min(this.#root.timeLeft(), MAX_DELAY)).unref();
+      if (!isNode || countResources() > 0)
+        setTimeout(resolve, Math.min(this.#root.deadline.left, MAX_DELAY)).unref();
       this.#history.onEvent = () => resolve(this.#keepFailure());
     });
   }
 
   /** If an 'exit' listener throws there is no further turn, and an error that we catch passes for success. */
   #keepFailure(): void {
-    if (this.#root.errors().length > 0) process.exitCode = this.#history.status;
+    if (this.#root.reporter.errors.length > 0) process.exitCode = this.#history.status;
   }
 
   #leave(): void {
     this.#history.onEvent = () => this.#keepFailure();
     const status = (this.#status = this.#history.status);
-    process.off('exit', this.#onExit).prependListener('exit', this.#onExit);
-    const cause = this.#root.cause();
+    if (process.listeners('exit')[0] !== this.#onExit)
+      process.off('exit', this.#onExit).prependListener('exit', this.#onExit);
+    const cause = this.#root.reporter.cause;
     const thrown = cause?.type === 'error' ? cause : this.#history.thrown;
     if (thrown && platform.workerThread) {
       process.removeAllListeners('uncaughtException');
       return throwLater(thrown.error);
     }
     try {
-      process.exit(typeof status === 'number' ? status : codeOfSignal(status));
+      process.exit(codeOf(status));
     } catch (error) {
       this.#root.fail(error, "an 'exit' listener");
       this.#output.letGo();

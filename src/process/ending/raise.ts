@@ -2,10 +2,11 @@ import { isNode } from '../../common/builtin.js';
 import { platform } from '../../common/platform.js';
 import { signalNumber } from '../options.js';
 import type { Output } from './output.js';
+import type { Status } from './status.js';
 
-/** The status that a shell reports for a death by `signal`. */
-export function codeOfSignal(signal: NodeJS.Signals): number {
-  return 128 + (signalNumber(signal) ?? 0);
+/** The code that a shell reports for `status`. */
+export function codeOf(status: Status): number {
+  return typeof status === 'number' ? status : 128 + (signalNumber(status) ?? 0);
 }
 
 /** With its last listener gone, a signal has its default effect again. Some have two names. */
@@ -27,7 +28,7 @@ export function raise(signal: NodeJS.Signals, real: boolean, output: Output): ne
     Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1000);
   }
   output.letGo();
-  return process.exit(codeOfSignal(signal));
+  return process.exit(codeOf(signal));
 }
 
 /**
@@ -36,8 +37,7 @@ export function raise(signal: NodeJS.Signals, real: boolean, output: Output): ne
  * listed, so there this is done at any exit that `wasAsked` for: no signal has come, and the loop has not emptied.
  */
 export function stayKillable(signals: readonly NodeJS.Signals[], wasAsked: boolean): void {
-  const mayHide = wasAsked && isNode() && parseInt(process.versions.node) >= 26;
-  if (!mayHide && !process.getActiveResourcesInfo().some((kind) => kind.startsWith('FSReq')))
-    return;
+  const mayHide = wasAsked && isNode && parseInt(process.versions.node) >= 26;
+  if (!mayHide && !process.getActiveResourcesInfo().join().includes('FSReq')) return;
   for (const signal of signals) stopListening(signal);
 }

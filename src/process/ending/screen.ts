@@ -1,7 +1,7 @@
-import { nextTurn } from '../../common/loop.js';
 import { PREFIX } from '../../scope/log.js';
-import type { Root } from '../../scope/root.js';
+import type { Lifecycle } from '../../scope/lifecycle.js';
 import type { Config } from '../options.js';
+import type { History } from './history.js';
 import { printLine } from './stdio.js';
 
 const PATIENCE = 1000;
@@ -33,20 +33,20 @@ export class Screen {
     this.#held?.splice(0).forEach(printLine);
   }
 
-  /** Tells why a shutdown is slow, if it turns out so. `signalled` is whether a signal has come. */
-  explainIfSlow(root: Root, config: Config, signalled: () => unknown): void {
+  /** Tells why a shutdown is slow, if it turns out so. */
+  explainIfSlow(root: Lifecycle, history: History, config: Config): void {
     const explain = (): void => {
-      if (root.scope.state === 'closed' || config.logger === false || !process.stderr.isTTY) return;
+      if (root.state === 'closed' || config.logger === false || !process.stderr.isTTY) return;
       // They are printed again at the end, since this may be the screen that vanishes.
       this.#isSlow = true;
       this.#held?.forEach(printLine);
       const canForce = config.forceOnRepeat && config.signals.includes('SIGINT');
-      const hint = canForce ? ` Press Ctrl+C ${signalled() ? 'again' : 'twice'} to force it.` : '';
+      const hint = canForce
+        ? ` Press Ctrl+C ${history.signal ? 'again' : 'twice'} to force it.`
+        : '';
       printLine(`${PREFIX}shutting down, waiting for ${root.waitingFor()}.${hint}`);
     };
-    // Most are over within a turn, and so need no timer. jsdom's timers are numbers.
-    void nextTurn().then(
-      () => root.scope.state === 'closed' || setTimeout(explain, PATIENCE).unref?.(),
-    );
+    // jsdom's timers are numbers.
+    setTimeout(explain, PATIENCE).unref?.();
   }
 }

@@ -3,15 +3,7 @@ import { mayHoldOutput } from '../../closeables/stream.js';
 import { builtin, isLoaded, isNode } from '../../common/builtin.js';
 import { activeHandles } from '../../common/handles.js';
 import { noop, sleep } from '../../common/loop.js';
-
-/**
- * Node makes stdin, stdout and stderr when they are first read, which takes milliseconds, and has
- * no public way to ask whether it has. They cannot exist before their module is loaded, though.
- * A runtime that keeps no such list gets the slow and safe answer.
- */
-function mayBeLoaded(name: string): boolean {
-  return !isNode() || isLoaded(name);
-}
+import { isBrokenPipe } from '../../scope/stop.js';
 
 /** Writes to stderr. If that is a closed pipe, the line is lost and no further error comes of it. */
 export function printLine(line: string): void {
@@ -30,9 +22,13 @@ export function debugging(): boolean {
 /** What stdout and stderr are made with: on a pipe or terminal, on a file, and in a worker thread. */
 const OUTPUT_MODULES = ['net', 'internal/fs/sync_write_stream', 'internal/worker/io'];
 
-/** Those of stdout and stderr that hold output which `process.exit()` would cut off. */
+/**
+ * Those of stdout and stderr that hold output which `process.exit()` would cut off. Node makes them
+ * when they are first read, which takes milliseconds, and has no public way to ask whether it has.
+ * They cannot exist before their module is loaded, though.
+ */
 export function unflushed(): Writable[] {
-  if (!OUTPUT_MODULES.some(mayBeLoaded)) return [];
+  if (isNode && !OUTPUT_MODULES.some(isLoaded)) return [];
   return [process.stdout, process.stderr].filter(mayHoldOutput);
 }
 
@@ -60,16 +56,6 @@ export async function threadsFallSilent(): Promise<void> {
     const before = written();
     await sleep(THREAD_POLL);
     lull = written() === before ? lull + 1 : 0;
-  }
-}
-
-/** Whether `error` says that the other end of a pipe or of a terminal has gone. */
-export function isBrokenPipe(error: unknown): boolean {
-  try {
-    const { code, syscall } = error as NodeJS.ErrnoException;
-    return code === 'EPIPE' ? syscall === 'write' : code === 'EIO' && syscall !== undefined;
-  } catch {
-    return false; // null, or a getter that throws
   }
 }
 

@@ -30,7 +30,7 @@ export class Watchdog {
   #thread: Worker | undefined;
 
   /** The deadline is `ms` from now. */
-  start(ms: number, log: Log, silent: boolean): void {
+  constructor(ms: number, log: Log, silent: boolean) {
     const { Worker, isMainThread } = builtin('node:worker_threads');
     // A worker thread's shutdown must not take the process with it.
     if (!isMainThread || ms + GRACE > MAX_DELAY) return;

@@ -2,13 +2,12 @@
 // is asked, since a program that a test spawns inherits those.
 import { builtin, isLoaded } from '../../common/builtin.js';
 
-/** A host shows by any one of these signs. */
+/** A host shows by either of these signs. */
 interface Host {
   /** Its packages and commands. The script of the process or the thread is in one of them. */
   readonly names?: string[];
   /** A global that only it defines. `describe` and `it` would not do: any program may have those. */
   readonly global?: PropertyKey;
-  readonly runs?: () => boolean;
 }
 
 const HOSTS: Host[] = [
@@ -28,19 +27,17 @@ const HOSTS: Host[] = [
   { names: ['tape'] },
   { names: ['piscina'] },
   { names: ['tinypool'] },
-  { runs: runsWorkerpool },
-  { runs: runsNodeTest },
 ];
+
+// Two more hosts have neither sign.
 
 /** A program may import node:test and run no test. This listener comes with the first one. */
 function runsNodeTest(): boolean {
-  if (!isLoaded('internal/test_runner/harness')) return false;
   return process.listeners('beforeExit').some(({ name }) => name === 'exitHandler');
 }
 
 /** Its worker is the program's own script, which loads this file when it registers its tasks. */
 function runsWorkerpool(): boolean {
-  if (!process.send && !isLoaded('internal/process/worker_thread_only')) return false;
   const loaded = Object.keys(builtin('node:module').createRequire(process.execPath).cache);
   return loaded.some((file) => /workerpool.src.worker\.js$/.test(file));
 }
@@ -52,24 +49,22 @@ function isRepl(): boolean {
   return !given('-e', '--eval', '-p', '--print', '-pe') && builtin('node:tty').isatty(0);
 }
 
-/** The installed package or command that `script` is part of. */
-function packageOf(script: string): string | undefined {
-  const at = script.lastIndexOf('node_modules');
-  if (at < 0) return undefined;
-  const [, first, second] = script.slice(at).replaceAll('\\', '/').split('/');
-  return first === '.bin' ? second : first?.startsWith('@') ? `${first}/${second}` : first;
+/** Whether `script` is part of a host's installed package or command. */
+function isOfHost(script: string): boolean {
+  const path = script.slice(script.lastIndexOf('node_modules')).replaceAll('\\', '/');
+  const [, first, second] = path.split('/');
+  const name = first === '.bin' ? second : first?.startsWith('@') ? `${first}/${second}` : first;
+  return HOSTS.some(({ names }) => names?.includes(name!));
 }
 
 const script = process.argv[1];
-const started = script && packageOf(script);
-let found = !script && isRepl();
+const isWorker = process.send !== undefined || isLoaded('internal/process/worker_thread_only');
+let found = script ? script.includes('node_modules') && isOfHost(script) : isRepl();
 
 /** It can become true after the import, and then stays so. */
 export function hasHost(): boolean {
-  for (const { names, global, runs } of HOSTS) {
-    if ((started && names?.includes(started)) || (global && global in globalThis) || runs?.()) {
-      found = true;
-    }
-  }
-  return found;
+  return (found ||=
+    HOSTS.some(({ global }) => global && global in globalThis) ||
+    (isLoaded('internal/test_runner/harness') && runsNodeTest()) ||
+    (isWorker && runsWorkerpool()));
 }

@@ -3,7 +3,7 @@ import { isThenable } from '../../common/check.js';
 import { activeHandles, isStdio, type Handle } from '../../common/handles.js';
 import type { Clock } from '../../scope/deadline.js';
 import type { Log } from '../../scope/log.js';
-import type { Root } from '../../scope/root.js';
+import type { Lifecycle } from '../../scope/lifecycle.js';
 import type { History } from '../ending/history.js';
 import { collectPromises, isPending } from './promises.js';
 import { Trail } from './trail.js';
@@ -24,12 +24,13 @@ function pause(): Promise<boolean> {
     process.on('beforeExit', onEmpty);
     const timer = setTimeout(wake, POLL, false);
     // Deno emits no 'beforeExit' under a pending top-level await.
-    if (isNode()) timer.unref();
+    if (isNode) timer.unref();
   });
 }
 
 /** Those who are told of the end beside us, and what they have started: listeners, `logger` and `onError`. */
 export class Others {
+  wereTold = false;
   readonly #now: Clock;
   readonly #log: Log;
   readonly #ofListeners = new Set<unknown>();
@@ -44,32 +45,28 @@ export class Others {
     this.#log = log;
   }
 
-  get wereTold(): boolean {
-    return this.#expectsIo || this.#trail !== undefined;
-  }
-
   /** The shutdown begins. A socket that is still connecting may be of a monitor, which precedes us. */
   noteCause(): void {
-    this.#openBefore = new Set(activeHandles().filter(({ connecting }) => !connecting));
+    this.#openBefore = new Set();
+    for (const handle of activeHandles()) if (!handle.connecting) this.#openBefore.add(handle);
   }
 
   /** Someone has been told whose work cannot be followed, so any I/O may be theirs. */
   expectIo(): void {
-    this.#expectsIo = true;
+    this.wereTold = this.#expectsIo = true;
   }
 
-  /** Does `ours` for a cause. If that `isHeard`, other listeners follow in the same callback. */
-  tell(isHeard: boolean, ours: () => void): void {
+  /** Does `ours` for a cause whose other listeners follow in the same callback. */
+  tell(ours: () => void): void {
     // First, so that our own promises can be told from theirs.
-    if (isHeard) this.#beginTrail();
+    this.#beginTrail();
     ours();
-    if (isHeard) this.#follow();
+    this.#follow();
   }
 
   /** Does `abort`, which calls the listeners of `signal`. */
   abort(signal: AbortSignal, abort: () => void): void {
-    const isHeard =
-      isNode() && builtin('node:events').getEventListeners(signal, 'abort').length > 0;
+    const isHeard = isNode && builtin('node:events').getEventListeners(signal, 'abort').length > 0;
     if (isHeard) this.#beginTrail()!.during(abort);
     else abort();
   }
@@ -82,8 +79,8 @@ export class Others {
   }
 
   /** Waits until they are done, or warns of what they were still at. */
-  async finish(root: Root, history: History): Promise<void> {
-    const end = this.#now() + Math.max(root.timeLeft(), GRACE);
+  async finish(root: Lifecycle, history: History): Promise<void> {
+    const end = this.#now() + Math.max(root.deadline.left, GRACE);
     const time = end - this.#now();
     let ioLimit = this.#now() + IO_LIMIT;
     let left: string | undefined;
@@ -105,7 +102,8 @@ export class Others {
   }
 
   #beginTrail(): Trail | undefined {
-    if (isNode()) this.#trail ??= new Trail(() => this.#follow());
+    this.wereTold = true;
+    if (isNode) this.#trail ??= new Trail(() => this.#follow());
     else this.expectIo();
     return this.#trail;
   }

@@ -50,7 +50,7 @@ export function collectPromises(ends: Set<unknown>): void {
     ends.add(promise);
   };
   // Bun has no such hooks, and Deno cannot turn them off.
-  if (!isNode()) return;
+  if (!isNode) return;
   const stop = builtin('node:v8').promiseHooks.onInit(onInit) as () => void;
   // Either may come first.
   process.nextTick(stop);

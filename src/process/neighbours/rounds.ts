@@ -15,7 +15,7 @@ export class Rounds {
   /** Call it just before the listeners. Resolves after a poll, with whether they have started work. */
   async startsWork(): Promise<boolean> {
     // Bun and Deno show too little, so there the listeners get one more round.
-    if (!isNode()) return afterPoll().then(() => this.#count++ === 0);
+    if (!isNode) return afterPoll().then(() => this.#count++ === 0);
     const trustsJobs = this.#jobs.size === 0;
     const before = countResources();
     const endRound = this.#watchJobs();

@@ -211,7 +211,7 @@ export class Http1Connection extends Connection {
     this.#stage = { name: 'closing', final: response, refused };
     // Node calls this after the final reply. A close with input unread is a reset, which can take
     // the reply with it, so while the client is still sending, end our side only.
-    const { destroySoon = socket.end } = socket;
+    const destroySoon: () => void = socket.destroySoon ?? socket.end;
     socket.destroySoon = () => {
       if (response.req.complete && refused.size === 0 && !isFollowed()) destroySoon.call(socket);
       else socket.end();
