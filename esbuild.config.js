@@ -2,9 +2,8 @@
 import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import { createRequire } from 'node:module';
-import { resolve } from 'node:path';
 import { build } from 'esbuild';
-import ts from 'typescript';
+import { ALWAYS_CALLED, startup } from './esbuild.startup.js';
 
 /** Coverage is taken from a bundle that keeps the lines and branches of the source. */
 const FOR_COVERAGE = process.argv.includes('--coverage');
@@ -30,52 +29,34 @@ function entriesAreExternal(extension) {
   };
 }
 
-/** V8 parses a class a second time to set up its `#private` members, so they become short plain ones. */
-function plainMembers({ path }) {
-  // A subclass's members would clash with its parent's, and users would see those of a scope.
-  if (path === resolve('src/scope/api.ts') || path.startsWith(resolve('src/server')))
-    return undefined;
-  const text = fs.readFileSync(path, 'utf8');
-  const pieces = text.split('');
-  const visit = (node) => {
-    if (ts.isPrivateIdentifier(node)) pieces[node.end - node.text.length] = '$$';
-    ts.forEachChild(node, visit);
-  };
-  visit(ts.createSourceFile(path, text, ts.ScriptTarget.Latest));
-  return { loader: 'ts', contents: pieces.join('') };
-}
-
 for (const folder of ['dist', TYPES]) fs.rmSync(folder, { recursive: true, force: true });
 
 for (const [format, extension, index] of [
   ['esm', '.mjs', 'src/index.ts'],
   ['cjs', '.cjs', 'src/index.cts'],
 ]) {
-  await build({
-    entryPoints: {
-      index,
-      scope: 'src/scope/index.ts',
-      server: 'src/server/index.ts',
-      auto: 'src/auto.ts',
-    },
-    outdir: 'dist',
-    outExtension: { '.js': extension },
-    format,
-    bundle: true,
-    platform: 'node',
-    target: 'node20',
-    plugins: [
-      entriesAreExternal(extension),
-      { name: 'members', setup: (plugin) => plugin.onLoad({ filter: /\.ts$/ }, plainMembers) },
-    ],
-    mangleProps: /^\$\$/,
-    // The import's cost is mostly V8 parsing the file.
-    minify: !FOR_COVERAGE,
-    // A template would put line breaks into what must be one line.
-    supported: { 'template-literal': FOR_COVERAGE },
-    sourcemap: FOR_COVERAGE,
-    tsconfigRaw: { compilerOptions: { strict: true, useDefineForClassFields: false } },
-  });
+  const bundle = (entryPoints, eager) =>
+    build({
+      entryPoints,
+      outdir: 'dist',
+      outExtension: { '.js': extension },
+      format,
+      bundle: true,
+      platform: 'node',
+      target: 'node20',
+      plugins: [entriesAreExternal(extension), ...(FOR_COVERAGE ? [] : [startup(eager)])],
+      // The import's cost is mostly V8 parsing the file.
+      minify: !FOR_COVERAGE,
+      // A template would put line breaks into what must be one line.
+      supported: { 'template-literal': FOR_COVERAGE },
+      sourcemap: FOR_COVERAGE,
+      tsconfigRaw: { compilerOptions: { strict: true, useDefineForClassFields: false } },
+    });
+  await bundle({ index }, ALWAYS_CALLED);
+  await bundle(
+    { scope: 'src/scope/index.ts', server: 'src/server/index.ts', auto: 'src/auto.ts' },
+    [],
+  );
 }
 
 // Node prints the line that threw above an uncaught error, unless that line holds these words.

@@ -6,13 +6,13 @@ export interface Member<T> {
 /** A doubly linked list whose members carry their own links, for what comes and goes on every request. */
 export class List<T extends Member<T>> {
   first: T | undefined;
-  #last: T | undefined;
+  last: T | undefined;
 
   add(member: T): void {
-    member.previous = this.#last;
-    if (this.#last) this.#last.next = member;
+    member.previous = this.last;
+    if (this.last) this.last.next = member;
     else this.first = member;
-    this.#last = member;
+    this.last = member;
   }
 
   /** Returns false if `member` was not in the list. */
@@ -22,7 +22,7 @@ export class List<T extends Member<T>> {
     if (previous) previous.next = next;
     else this.first = next;
     if (next) next.previous = previous;
-    else this.#last = previous;
+    else this.last = previous;
     member.previous = member.next = undefined;
     return true;
   }

@@ -114,11 +114,13 @@ export class Hooks<C extends Child> {
   callNext(cause: Cause, deadline: Deadline): void {
     const first = this.#order.first!;
     this.#call(first, cause, deadline);
-    // One at a time, since a hook may bind or release its neighbour.
-    for (let next; first.options?.concurrent && (next = this.#order.first);) {
-      if (!next.options?.concurrent || next.priority !== first.priority) break;
+    if (first.options?.concurrent) this.#callPeers(first.priority, cause, deadline);
+  }
+
+  /** One at a time, since a hook may bind or release its neighbour. */
+  #callPeers(priority: number, cause: Cause, deadline: Deadline): void {
+    for (let next; (next = this.#order.first)?.options?.concurrent && next.priority === priority;)
       this.#call(next, cause, deadline);
-    }
   }
 
   /**
@@ -180,7 +182,7 @@ export class Hooks<C extends Child> {
             warn: (message) => this.#reporter.warnOnce(`${call.name} ${message}`),
             time: deadline?.shareOf(binding.options?.timeout) ?? 0,
           });
-      if (isThenable(result)) {
+      if (result && isThenable(result)) {
         Promise.resolve(result).then(
           () => this.#settle(binding, 'ok'),
           (error) => this.#calls.has(binding) && this.#settle(binding, this.#judge(call, error)),

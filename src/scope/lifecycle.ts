@@ -131,11 +131,17 @@ export class Lifecycle implements Child {
 
   #stop(cause: Cause): void {
     if (this.#phase !== 'running') return;
-    for (const scope of this.#tree((child) => child.#phase === 'running')) {
+    this.#phase = 'stopping';
+    this.reporter.begin(cause);
+    if (this.#children.size > 0) this.#stopChildren(cause);
+    if (!this.#parent) this.#env.onStop?.();
+  }
+
+  #stopChildren(cause: Cause): void {
+    for (const scope of this.#tree((child) => child.#phase === 'running').slice(1)) {
       scope.#phase = 'stopping';
       scope.reporter.begin(cause);
     }
-    if (!this.#parent) this.#env.onStop?.();
   }
 
   /** Sets the deadline, and aborts `signal` here and below. Returns false if that is past. */
@@ -148,15 +154,19 @@ export class Lifecycle implements Child {
     this.deadline.limit(this.#timeout);
     if (!this.#parent) this.#env.onDeadline?.();
     this.reporter.info(() => `closing: ${describeCause(this.reporter.cause!)}`);
-
-    // Every drain begins before the first listener of a signal is called.
-    const scopes = this.#tree((child) => !child.signal.aborted);
     if (anew) this.drain.begin();
+    if (this.#children.size > 0 || this.signal.controller) this.#abortSignals();
+    this.signal.aborted = true;
+    return true;
+  }
+
+  /** Every drain begins before the first listener of a signal is called. */
+  #abortSignals(): void {
+    const scopes = this.#tree((child) => !child.signal.aborted);
     for (const scope of scopes) if (scope.#phase === 'stopping') scope.#follow();
     if (this.#env.tell && !this.#parent && this.signal.controller)
       this.#env.tell(() => this.signal.abort());
     for (const scope of scopes) scope.signal.abort();
-    return true;
   }
 
   /** While the parent drains a child's work, the child's own limits still hold for it. */
@@ -270,7 +280,6 @@ export class Lifecycle implements Child {
 
   /** This scope and those inside it, outermost first. A child that does not fit hides its own. */
   #tree(fits: (child: Lifecycle) => boolean): Lifecycle[] {
-    if (this.#children.size === 0) return [this];
     return walk<Lifecycle>(this, (scope) => [...scope.#children].filter(fits));
   }
 }

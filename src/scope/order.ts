@@ -13,13 +13,16 @@ function precedes<T>(a: Entry<T>, b: Entry<T>): boolean {
 
 /**
  * The order of hooks: by priority, and among equals the newest first. Most hooks are released
- * before any order is needed, so they wait in a list, and enter a binary heap when one is asked for.
+ * before any order is needed, so they wait in a list. With no priorities, that list is the order.
+ * Otherwise they enter a binary heap when the order is asked for.
  */
 export class Order<T extends Entry<T>> {
   readonly #unsorted = new List<T>();
   readonly #heap: T[] = [];
+  #hasPriorities = false;
 
   add(entry: T): void {
+    this.#hasPriorities ||= entry.priority !== 0;
     this.#unsorted.add(entry);
   }
 
@@ -31,6 +34,10 @@ export class Order<T extends Entry<T>> {
 
   /** The entry whose turn is next. */
   get first(): T | undefined {
+    return this.#hasPriorities ? this.#top() : this.#unsorted.last;
+  }
+
+  #top(): T | undefined {
     for (let entry; (entry = this.#unsorted.first);) {
       this.#unsorted.delete(entry);
       this.#push(entry);

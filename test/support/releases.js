@@ -14,7 +14,7 @@ export function builtRelease(context, commit) {
   const folder = `${ROOT}node_modules/.cache/release-${commit}`;
   if (fs.existsSync(folder)) return folder;
   const cwd = fs.mkdtempSync(`${folder}-`);
-  const files = ['src', 'package.json', 'tsconfig.json', 'esbuild.config.js'];
+  const files = ['src', 'package.json', 'tsconfig.json', 'esbuild.*.js'];
   execFileSync('tar', ['x'], {
     cwd,
     input: execFileSync('git', ['-C', ROOT, 'archive', commit, ...files]),

@@ -15,12 +15,12 @@ export interface UncaughtTarget {
   fail(error: unknown, name: string, line: Line): void;
 }
 
+const flags = `${process.env.NODE_OPTIONS} ${process.execArgv.join(' ')}`;
 /** The value of --unhandled-rejections. The command line overrides NODE_OPTIONS. */
-function rejectionMode(): string {
-  const options = `${process.env.NODE_OPTIONS} ${process.execArgv.join(' ')}`;
-  if (!options.includes('rejections')) return 'throw';
-  return /.*--unhandled[-_]rejections[= ]+"?([\w-]+)/s.exec(options)?.[1] ?? 'throw';
-}
+const mode =
+  (flags.includes('rejections') &&
+    /.*--unhandled[-_]rejections[= ]+"?([\w-]+)/s.exec(flags)?.[1]) ||
+  'throw';
 
 /** What Node makes of a rejection's reason when it turns that into an uncaught exception. */
 function asError(reason: unknown): unknown {
@@ -42,7 +42,6 @@ function writeNodeReport(error: unknown): void {
 export class Uncaught {
   readonly #target: UncaughtTarget;
   readonly #others: Others;
-  readonly #mode = rejectionMode();
   readonly listeners = new Listeners((event: string, error) => this.#receive(event, error));
   #reports = 0;
   #pipeBroke = false;
@@ -55,7 +54,7 @@ export class Uncaught {
 
   /** Merely listening would keep a host from its errors, and Node from its warnings. */
   listen(events: readonly string[]): void {
-    const fatal = this.#mode === 'throw' || this.#mode === 'strict';
+    const fatal = mode === 'throw' || mode === 'strict';
     const ours = fatal ? events : events.filter((event) => event === 'uncaughtException');
     this.listeners.set(this.#target.isGuest() ? [] : ours);
   }
@@ -63,7 +62,7 @@ export class Uncaught {
   #receive(event: string, error: unknown): void {
     const rejection = event === 'unhandledRejection';
     // In strict mode it has come as an exception already.
-    if (this.#relaying || (rejection && this.#mode === 'strict')) return;
+    if (this.#relaying || (rejection && mode === 'strict')) return;
     const alone = process.listenerCount(event) === 1;
     if (this.#target.isGuest()) {
       // The host has shown only since the import. If it does not listen, the error is Node's.

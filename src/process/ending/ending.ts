@@ -27,8 +27,7 @@ export interface Ending {
 
 /** The first `performance.now()` loads a module. */
 function now(): number {
-  const time = process.hrtime();
-  return time[0] * 1e3 + time[1] / 1e6;
+  return process.uptime() * 1000;
 }
 
 /** `isGuest` is asked anew each time, since a host can show after the import. */
@@ -74,7 +73,10 @@ export function createEnding(config: Config, isGuest: () => boolean): Ending {
   }
 
   const onExit = (code: number): void => {
+    const wentWell = history.emptied && root.state === 'closed' && root.reporter.status === 'ok';
     if (isGuest()) history.byExit(code);
+    // Node's own exit code is right.
+    else if (wentWell && config.exitCodes.ok === 0) output.warnIfCut();
     else owner.atExit(code);
     stayKillable(config.signals, !history.emptied && !history.signal && !isGuest());
   };
