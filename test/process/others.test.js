@@ -202,6 +202,12 @@ describe('a reader that has had enough', () => {
     it(`ends a pipeline of ${how} likewise`, async () => {
       expect(await intoHead('head', how)).to.include({ status: 1, stderr: 'cleanup\n' });
     });
+
+    it(`is no failure of ${how} if a signal is on its way`, async () => {
+      const program = start('headBeforeSignal', how);
+      program.child.stdout.destroy();
+      expect(await program.ended).to.include({ status: 'SIGINT', stderr: '' });
+    });
   }
 
   it('ends console.log with status 0, in silence', async () => {

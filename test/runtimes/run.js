@@ -9,7 +9,11 @@ const MOCHA = `${ROOT}node_modules/mocha/bin/mocha.js`;
 // Each Node runs mocha itself, so the tests of scopes and the clients run on it too.
 const node = (major) => ({
   locate: () => nodeBinary(major),
-  specs: ['test/{auto,closeables,scope,process,server}/*.test.js', 'test/package/examples.test.js'],
+  // The folders with the longest files are first, so that no job is left with one at the end.
+  specs: [
+    ...['server', 'process', '{auto,closeables,scope}'].map((it) => `test/${it}/*.test.js`),
+    'test/package/examples.test.js',
+  ],
   // These are variants of the other transports, and are run on the oldest Node and the newest.
   skip: [22, 24].includes(major) ? ['--invert', '--grep=over (unix|allowHTTP1|h2c)'] : [],
 });
