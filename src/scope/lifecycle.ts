@@ -156,7 +156,7 @@ export class Lifecycle implements Child {
     this.reporter.info(() => `closing: ${describeCause(this.reporter.cause!)}`);
     if (anew) this.drain.begin();
     if (this.#children.size > 0 || this.signal.controller) this.#abortSignals();
-    this.signal.aborted = true;
+    else this.signal.abort();
     return true;
   }
 

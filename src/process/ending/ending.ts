@@ -74,9 +74,9 @@ export function createEnding(config: Config, isGuest: () => boolean): Ending {
 
   const onExit = (code: number): void => {
     const wentWell = history.emptied && root.state === 'closed' && root.reporter.status === 'ok';
+    const nodesCodeIsRight = wentWell && config.exitCodes.ok === 0;
     if (isGuest()) history.byExit(code);
-    // Node's own exit code is right.
-    else if (wentWell && config.exitCodes.ok === 0) output.warnIfCut();
+    else if (nodesCodeIsRight) output.warnIfCut();
     else owner.atExit(code);
     stayKillable(config.signals, !history.emptied && !history.signal && !isGuest());
   };
