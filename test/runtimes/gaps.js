@@ -59,7 +59,8 @@ export const gaps = {
     earlier,
     queue,
     {
-      tests: /came during the last synchronous|Ctrl\+C that also ends a child/,
+      tests:
+        /came during the last synchronous|Ctrl\+C that also ends a child|a signal is on its way/,
       why: 'a signal can take longer than a poll to arrive',
     },
     {
