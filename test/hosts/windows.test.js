@@ -1,10 +1,8 @@
 // Runs mocha itself on Node for Windows, under Wine, so that the programs that it starts get Windows' pipes.
-import { execFileSync } from 'node:child_process';
-import fs from 'node:fs';
 import { expect } from 'chai';
 import { nodeBinary } from '../support/cache.js';
-import { afterTest, tempFolder } from '../support/cleanup.js';
-import { Program, ROOT } from '../support/program.js';
+import { ROOT } from '../support/program.js';
+import { underWine } from './wine.js';
 
 const FILES = ['causes', 'options', 'status', 'others', 'windows/windows'];
 const SPECS = FILES.map((name) => `test/process/${name}.test.js`);
@@ -12,24 +10,12 @@ const SPECS = FILES.map((name) => `test/process/${name}.test.js`);
 describe('on Node for Windows, under Wine', () => {
   it('the process tests that apply pass', async () => {
     const node = nodeBinary(20, { windows: true });
-    const folder = tempFolder();
-    const env = {
-      WINEPREFIX: `${folder}/wine`,
-      WINEDEBUG: '-all',
-      WINEDLLOVERRIDES: 'mscoree,mshtml=',
-      TEST_RUNTIME_NAME: 'windows',
-    };
-    const options = { env: { ...process.env, ...env }, stdio: 'ignore' };
-    execFileSync('wine', ['winecfg', '-v', 'win10'], options);
-    afterTest(() => new Program(['wineserver', '--kill'], { env }).ended);
-
-    // Wine 8 fails on the pipes of Unix.
-    const log = fs.openSync(`${folder}/log`, 'w');
-    const words = ['wine', node, 'node_modules/mocha/bin/mocha.js', ...SPECS];
-    const status = await new Program(words, { cwd: ROOT, env, stdio: ['ignore', log, log] }).exited;
-    const output = fs.readFileSync(`${folder}/log`, 'utf8');
+    const { status, output } = await underWine(
+      [node, 'node_modules/mocha/bin/mocha.js', ...SPECS],
+      { cwd: ROOT, env: { TEST_RUNTIME_NAME: 'windows' } },
+    );
     console.log(output.replace(/^/gm, '    '));
     expect(status).to.eql(0);
-    expect(/ [1-9]\d+ passing/.test(output)).to.eql(true);
-  }).timeout(1_800_000);
+    expect(output).to.match(/ [1-9]\d+ passing/);
+  }).timeout(600_000);
 });
