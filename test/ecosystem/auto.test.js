@@ -50,6 +50,13 @@ describe('exit-closer/auto, with a server from npm under load, beside a control'
     return folder;
   }
 
+  /** Node-RED writes into the folder of its settings. */
+  function flows() {
+    const folder = tempFolder();
+    fs.cpSync(`${FIXTURES}/node-red`, folder, { recursive: true });
+    return folder;
+  }
+
   before(async function () {
     this.timeout(300_000);
     await build(NEXT, bin('next'), 'build', '--webpack');
@@ -60,7 +67,7 @@ describe('exit-closer/auto, with a server from npm under load, beside a control'
     (...args) =>
     () =>
       scenariosOf('unchanged.js').command(...args);
-  for (const [name, wordsFor, { cwd = FIXTURES, path = '/', stray, headers } = {}] of [
+  for (const [name, wordsFor, { cwd = FIXTURES, path = '/', stray, headers, env: own } = {}] of [
     ['http-server', (port) => [bin('http-server'), site(), '-s', '-a', '127.0.0.1', '-p', port]],
     [
       'vite preview',
@@ -81,6 +88,17 @@ describe('exit-closer/auto, with a server from npm under load, beside a control'
       () => [process.execPath, '.output/server/index.mjs'],
       { cwd: NITRO, stray: '/stray' },
     ],
+    [
+      'Node-RED',
+      (port) => [bin('node-red'), '--no-telemetry', '-u', flows(), '-p', port],
+      { path: '/slow' },
+    ],
+    [
+      'fastify start',
+      (port) => [bin('fastify'), 'start', '-a', '127.0.0.1', '-p', port, 'fastify-plugin.cjs'],
+      // By default its exit code depends on whether it closes within 0.5 s.
+      { env: { FASTIFY_CLOSE_GRACE_DELAY: 60_000 } },
+    ],
     ['Nest', unchanged('nest', 'with its shutdown hooks')],
     [
       'Apollo',
@@ -100,11 +118,13 @@ describe('exit-closer/auto, with a server from npm under load, beside a control'
         };
         const program = new Program(wordsFor(String(port)), {
           cwd,
-          env: { ...QUIET, ...settings },
+          env: { ...QUIET, ...settings, ...own },
         });
-        await eventually(() =>
-          new Client({ port }, { keepAlive: false }).get(stray ?? path).catch(() => {}),
-        );
+        const ask = (what) =>
+          new Client({ port }, { keepAlive: false }).get(what, { headers }).catch(() => {});
+        // Node-RED listens before it has its routes.
+        await eventually(async () => (await ask(path))?.status === 200);
+        if (stray) expect(await ask(stray)).to.include({ status: 200 });
         const load = new Load({ port }, { path, headers, clients: 20 });
         await load.more(200);
         program.kill('SIGTERM');

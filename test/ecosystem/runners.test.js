@@ -66,6 +66,7 @@ for (const [name, ...args] of [
 }
 
 describe('in tap', () => {
+  // Its command needs React 18, and finds the React 19 of Next.js here. It runs each file as this does.
   const asScript = (env) => new Program([process.execPath, 'in-tap.js'], { cwd, env });
   behavesAsWithoutTheImport(asScript, { interrupted: true });
 
