@@ -259,12 +259,21 @@ describe('restart, where it cannot work', () => {
     return asPid1(context, ['tini', '--', ...start.command()]);
   }
 
-  function underHiddenInit(context) {
+  function underHiddenPid1(context, setUp) {
     const mounts = 'mount -t proc -o hidepid=2 proc /proc && mount -t tmpfs tmpfs /run';
     needs(context, 'unshare', '--mount', '--pid', '--fork', 'sh', '-c', mounts);
-    const line = `${mounts} && : >/run/podman-init; unset INVOCATION_ID; "$@"; exit`;
+    const line = `${mounts} && ${setUp}; unset INVOCATION_ID; "$@"; exit`;
     return asPid1(context, ['--mount', 'sh', '-c', line, 'sh', ...start.command('nobody')]);
   }
+
+  const underHiddenInit = (context) => underHiddenPid1(context, ': >/run/podman-init');
+
+  it('warns under a PID 1 that hidepid hides, which may be an init', async function () {
+    await underHiddenPid1(this, ':').printed(
+      /PID 1 is the parent and is hidden.*rolling update/,
+      'stderr',
+    );
+  });
 
   for (const [where, launch, advice] of [
     ["under a container's init that hidepid hides", underHiddenInit, 'rolling update'],
