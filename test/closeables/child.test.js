@@ -102,6 +102,21 @@ describe('bind with a child', () => {
     });
   }
 
+  it("on Windows runs the system's taskkill, and kills the child itself if that hangs", async () => {
+    // To Linux, the backslashes are part of a file's name.
+    const SystemRoot = `${tempFolder()}/Windows`;
+    const script = '#!/bin/sh\necho "$@" >"$SystemRoot.log"\nexec sleep 100\n';
+    fs.writeFileSync(`${SystemRoot}\\System32\\taskkill.exe`, script, { mode: 0o755 });
+    const program = parent.with({ env: { SystemRoot } })(
+      `exec ${server('plain')}`,
+      '{ "platform": "win32" }',
+    );
+    const [, pid] = await program.printed(/ready (\d+)/);
+    const { status, lines } = await program.stop();
+    expect({ status, last: lines.at(-1) }).to.eql({ status: 143, last: 'next hook' });
+    expect(fs.readFileSync(`${SystemRoot}.log`, 'utf8')).to.equal(`/pid ${pid} /t /f\n`);
+  });
+
   it('that is detached ends the orphans of its session too', async () => {
     const { program, pid } = await family(`(${server('plain')} &); sleep 100`, { detached: true });
     await program.stop();
