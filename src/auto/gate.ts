@@ -1,73 +1,103 @@
-import { noop } from '../common/loop.js';
+import { isNode } from '../common/builtin.js';
 
 const emitter: NodeJS.EventEmitter = process;
 
-/** Node binds a signal to `process.emit` as it is when the first listener comes. So that must come anew. */
-function listenAnew(signal: string): void {
-  const listeners = emitter.rawListeners(signal) as (() => void)[];
-  for (const listener of listeners) emitter.off(signal, listener);
-  for (const listener of listeners) emitter.on(signal, listener);
+export interface GateTarget {
+  /** Gets a signal in the listeners' place, with the way to call them. */
+  held(signal: NodeJS.Signals, pass: () => void): void;
+  /** The application's listeners have got this signal before we could hold it. */
+  slipped(signal: NodeJS.Signals): void;
 }
 
 /** Keeps signals from the application's listeners, whenever and however those were added. */
 export class Gate {
   readonly #signals: readonly string[];
+  readonly #target: GateTarget;
   readonly #emit: (event: string, ...args: unknown[]) => boolean;
   #isShut = true;
-  #isPassing = false;
+  /** The signal whose listeners we are calling. */
+  #passing: string | undefined;
 
-  /** `onSignal` gets each signal in the listeners' place, with the way to call them. */
-  constructor(
-    signals: readonly string[],
-    onSignal: (signal: NodeJS.Signals, pass: () => void) => void,
-  ) {
+  constructor(signals: readonly string[], target: GateTarget) {
     this.#signals = signals;
+    this.#target = target;
     const { emit } = emitter;
     this.#emit = emitter.emit = (event, ...args) => {
-      if (!this.#isShut || this.#isPassing || !signals.includes(event as string))
+      if (!this.#isShut || event === this.#passing || !signals.includes(event as string))
         return emit.call(process, event, ...args);
-      onSignal(event as NodeJS.Signals, () => {
-        // signal-exit acts only if it is the one listener.
-        emitter.off(event, noop);
-        this.#isPassing = true;
-        try {
-          emitter.emit(event, ...args);
-        } finally {
-          this.#isPassing = false;
-        }
-      });
+      this.#hold(event as NodeJS.Signals, args);
       return true;
     };
-    for (const signal of signals) {
-      listenAnew(signal);
-      emitter.on(signal, noop);
-    }
+    for (const signal of signals) this.#listenAnew(signal);
     emitter.on('removeListener', this.#onRemove);
+    if (!isNode) emitter.on('newListener', this.#stayFirst);
   }
 
   /** Whether the application has a listener of `signal`. */
   isHeard(signal: string): boolean {
-    return emitter.listeners(signal).some((listener) => listener !== noop);
+    return emitter.listeners(signal).some((listener) => listener !== this.#catch);
   }
 
   /** From now on signals take Node's way. */
   open(): void {
     this.#isShut = false;
-    emitter.off('removeListener', this.#onRemove);
-    for (const signal of this.#signals) emitter.off(signal, noop);
+    emitter.off('removeListener', this.#onRemove).off('newListener', this.#stayFirst);
+    for (const signal of this.#signals) emitter.off(signal, this.#catch);
   }
 
-  /** Our listener only keeps the signal caught. It comes back after `removeAllListeners`, too. */
-  readonly #onRemove = (event: string, listener: unknown): void => {
-    if (listener !== noop || !this.#signals.includes(event)) return;
-    const wasOurDoing = this.#isPassing;
+  /**
+   * Adds all listeners again, ours first. Node binds a signal to `process.emit` as it is when the first
+   * one comes, and Deno calls them in the order of their coming.
+   */
+  #listenAnew(signal: string): void {
+    // Bun does not tell which of them listen only once.
+    if ('bun' in process.versions)
+      return void emitter.off(signal, this.#catch).prependListener(signal, this.#catch);
+    const listeners = emitter.rawListeners(signal) as (() => void)[];
+    for (const listener of listeners) emitter.off(signal, listener);
+    emitter.on(signal, this.#catch);
+    for (const listener of listeners) if (listener !== this.#catch) emitter.on(signal, listener);
+  }
+
+  #hold(signal: NodeJS.Signals, args: unknown[]): void {
+    this.#target.held(signal, () => {
+      // signal-exit acts only if it is the one listener.
+      emitter.off(signal, this.#catch);
+      this.#passing = signal;
+      try {
+        emitter.emit(signal, ...args);
+      } finally {
+        this.#passing = undefined;
+      }
+    });
+  }
+
+  /** Our listener keeps the signal caught. It is called only if the signal goes round our `emit`, as on Bun and Deno. */
+  readonly #catch = (signal: NodeJS.Signals, ...rest: unknown[]): void => {
+    if (this.isHeard(signal)) this.#target.slipped(signal);
+    else this.#hold(signal, [signal, ...rest]);
+  };
+
+  /** Where listeners are called in turn, ours must see the others before one of them exits or goes. */
+  readonly #stayFirst = (event: string): void => {
+    if (!this.#signals.includes(event)) return;
     process.nextTick(() => {
-      if (!this.#isShut) return;
+      if (this.#isShut && emitter.listeners(event)[0] !== this.#catch) this.#listenAnew(event);
+    });
+  };
+
+  /** Our listener comes back after `removeAllListeners`, too. */
+  readonly #onRemove = (event: string, listener: unknown): void => {
+    if (listener !== this.#catch || !this.#signals.includes(event)) return;
+    const wasOurDoing = event === this.#passing;
+    process.nextTick(() => {
+      if (!this.#isShut || emitter.listeners(event).includes(this.#catch)) return;
       // Another package may have put back an `emit` from before ours.
       const { emit } = emitter;
       emitter.emit = this.#emit;
-      if (emit !== this.#emit && !wasOurDoing) listenAnew(event);
-      emitter.on(event, noop).emit = emit;
+      if (emit !== this.#emit && !wasOurDoing) this.#listenAnew(event);
+      else emitter.on(event, this.#catch);
+      emitter.emit = emit;
     });
   };
 }

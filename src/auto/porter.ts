@@ -45,7 +45,10 @@ export class Porter {
     this.#times = times;
     this.#ending = createEnding(config, () => false);
     this.#scope = scopeOf(this.#ending.root);
-    this.#gate = new Gate(config.signals, (signal, pass) => this.#onSignal(signal, pass));
+    this.#gate = new Gate(config.signals, {
+      held: (signal, pass) => this.#onSignal(signal, pass),
+      slipped: (signal) => this.#onSlipped(signal),
+    });
     this.#scope.bind(() => this.#afterDrain(), { name: 'the application', priority: Infinity });
     process.on('uncaughtExceptionMonitor', this.#onError);
     if (process.send) this.#listenToParent();
@@ -82,6 +85,15 @@ export class Porter {
     if (first.pass && Date.now() - first.at < ECHO_WINDOW) return;
     this.#held = { signal, pass, at: first.pass ? first.at : Date.now() };
     if (first.pass && !this.#passOn()) this.#ending.history.bySecondSignal(signal);
+  }
+
+  /** The end is the application's already, and a drain could only get in its way. */
+  #onSlipped(signal: NodeJS.Signals): void {
+    if (signal === 'SIGHUP') return;
+    this.#leave();
+    this.#ending.log.warn(
+      `auto cannot hold ${signal} back from its handlers here, so the servers do not drain first: use graceful(server), and bind() the cleanup`,
+    );
   }
 
   /** Begins the delay and the drain. */

@@ -9,10 +9,10 @@ const app = fixture('test/auto/fixtures/app.cjs', options);
 const targetOf = async (program) => ({ port: Number((await program.printed(/port (\d+)\n/))[1]) });
 const said = ({ lines }) => lines.filter((line) => !line.startsWith('port'));
 
-async function stopUnderLoad(program, load) {
+async function stopUnderLoad(program, { signal = 'SIGTERM', ...load } = {}) {
   const clients = new Load(await targetOf(program), { clients: 21, ...load });
   await clients.more(200);
-  program.kill('SIGTERM');
+  program.kill(signal);
   const [{ lost }, { status, stderr }] = await Promise.all([clients.finished, program.ended]);
   return { lost, status, stderr, said: said(program) };
 }
@@ -56,6 +56,11 @@ describe("exit-closer/auto drains before the application's handler", () => {
       });
     });
   }
+
+  it("also when another signal's handler emits the signal", async () => {
+    const result = await stopUnderLoad(app('stopsAtHangUp', 'exit'), { signal: 'SIGHUP' });
+    expect(result).to.eql({ lost: [], status: 0, stderr: '', said: [] });
+  });
 
   it('and the control loses requests', async () => {
     const { lost } = await stopUnderLoad(app.with({ env: { NODE_OPTIONS: '' } })('exit'));

@@ -23,12 +23,14 @@ const other = (name, ...flags) => ({
   specs: [
     ...['causes', 'hosts', 'options', 'others', 'status', 'traps'].map((it) => `process/${it}`),
     ...['drain', 'graceful'].map((it) => `server/${it}`),
+    'auto/runtimes',
   ].map((it) => `test/${it}.test.js`),
 });
 const runtimes = {
   ...Object.fromEntries([20, 22, 24, 26].map((major) => [`node${major}`, node(major)])),
   bun: other('bun', '--no-install'),
-  deno: other('deno', 'run', '--allow-all', '--no-lock'),
+  // Its cache takes a long CommonJS file for unchanged if the length is the same, as after a rebuild it can be.
+  deno: other('deno', 'run', '--allow-all', '--no-lock', '--no-code-cache'),
 };
 
 // `npm test` has covered the Node that runs this.
