@@ -111,6 +111,15 @@ const table = (): Shape[] => [
   { has: ['stop', 'isBusy', 'getStatus', 'once'], close: closeCronTask },
   { has: ['stop', 'isBusy'], finishing: (it: It) => it.isBusy() },
   { has: ['stop', 'nextDate'], finishing: (it: It) => it.isCallbackRunning },
+  // toad-scheduler, which lists a job that has no id only in its engine.
+  {
+    has: ['stop', 'addIntervalJob'],
+    field: 'engines',
+    finishing: (it: It) =>
+      Object.values<It>(it.engines).some(({ jobs }) =>
+        jobs.some((job: It) => job.task.isExecuting),
+      ),
+  },
   // sqlite3, whose method is native.
   { has: ['close', 'parallelize'], callback: true, closed: /Database (handle )?is closed/ },
   // A WebSocketServer of ws, which would call back only when its clients have left.

@@ -37,6 +37,8 @@ for (const [title, start] of withControl(things)) {
       ['nodeCron', true],
       ['nodeSchedule', true],
       ['nodeSchedule', true, 'one job'],
+      ['toad', true],
+      ['toad', true, 'cron'],
       ['pQueue', 3],
       ['fastq', 3],
       ['genericPool', 3],
