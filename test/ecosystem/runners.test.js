@@ -51,7 +51,13 @@ describe('in jsdom', () => {
 
 describe('in AVA', () => behavesAsWithoutTheImport(runner('ava', 'in-ava.js')));
 
-describe('in tape', () => behavesAsWithoutTheImport(runner('tape', 'in-tape.js')));
+// supertape installs a command of the same name.
+describe('in tape', () => behavesAsWithoutTheImport(runner('../tape/bin/tape', 'in-tape.js')));
+
+describe('in supertape', () => behavesAsWithoutTheImport(runner('supertape', 'in-supertape.js')));
+
+describe('in Rstest', () =>
+  behavesAsWithoutTheImport(runner('rstest', 'run', `--root=${cwd}`, '--include=in-rstest.js')));
 
 for (const [name, ...args] of [
   ['cucumber-js', 'suite.feature', '--import', 'in-cucumber.js'],
@@ -60,6 +66,7 @@ for (const [name, ...args] of [
   ['uvu', '.', 'in-uvu'],
   ['qunit', 'in-qunit.cjs'],
   ['lab', '--leaks', 'in-lab.cjs'],
+  ['nodeunit', 'nodeunit/suite.js'],
 ]) {
   describe(`in ${name}`, () =>
     behavesAsWithoutTheImport(runner(name, ...args), { interrupted: true }));
@@ -84,6 +91,7 @@ describe("in a pool's worker, a stray throw fails its own task alone", () => {
     ['tinypool', 'child_process'],
     ['workerpool', 'thread'],
     ['workerpool', 'process'],
+    ['workerFarm'],
   ]) {
     it(args.join(', '), async () => {
       const starts = [pools, pools.with({ env: { CONTROL: '1' } })];

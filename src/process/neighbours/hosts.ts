@@ -24,9 +24,13 @@ const HOSTS: Host[] = [
   { names: ['@hapi/lab', 'lab'] },
   { names: ['poku'], global: Symbol.for('@poku/results') },
   { names: ['ava'] },
+  { names: ['@rstest/core'] },
   { names: ['tape'] },
+  { names: ['supertape'] },
+  { names: ['nodeunit'] },
   { names: ['piscina'] },
   { names: ['tinypool'] },
+  { names: ['worker-farm'] },
 ];
 
 // Two more hosts have neither sign.
