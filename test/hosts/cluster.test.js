@@ -58,7 +58,7 @@ async function trial(context, script) {
     JSON.stringify({ scripts: { ...scripts, plain: 'node server.js' } }),
   );
   const notes = await runInGuest({ ...GUEST, files, script }).finally(runCleanups);
-  console.log(notes.log.match(/^NOTE .*/gm)?.join('\n'));
+  for (const line of notes.log.match(/^NOTE .*/gm) ?? []) console.log(line);
   return notes;
 }
 
