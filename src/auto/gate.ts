@@ -1,4 +1,4 @@
-import { isNode } from '../common/builtin.js';
+import { isBun, isNode } from '../common/builtin.js';
 
 const emitter: NodeJS.EventEmitter = process;
 
@@ -51,8 +51,7 @@ export class Gate {
    */
   #listenAnew(signal: string): void {
     // Bun does not tell which of them listen only once.
-    if ('bun' in process.versions)
-      return void emitter.off(signal, this.#catch).prependListener(signal, this.#catch);
+    if (isBun) return void emitter.off(signal, this.#catch).prependListener(signal, this.#catch);
     const listeners = emitter.rawListeners(signal) as (() => void)[];
     for (const listener of listeners) emitter.off(signal, listener);
     emitter.on(signal, this.#catch);

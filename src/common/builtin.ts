@@ -17,4 +17,5 @@ export function isLoaded(name: string): boolean {
   );
 }
 
-export const isNode = !('bun' in process.versions || 'deno' in process.versions);
+export const isBun = 'bun' in process.versions;
+export const isNode = !(isBun || 'deno' in process.versions);

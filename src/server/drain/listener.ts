@@ -1,5 +1,5 @@
 import type { Server } from 'node:net';
-import { builtin } from '../../common/builtin.js';
+import { builtin, isBun } from '../../common/builtin.js';
 import { afterPoll, sleep } from '../../common/loop.js';
 import { platform } from '../../common/platform.js';
 import { spareIdleOnBun, stopTimeoutChecks } from '../internals.js';
@@ -30,7 +30,7 @@ export function closeListener(server: Server): void {
   // On Bun an HTTP server has only its own close().
   spareIdleOnBun(server);
   const { prototype } = builtin('node:net').Server;
-  const isNet = !('bun' in process.versions) || !/^https?$/.test(kindOf(server));
+  const isNet = !isBun || !/^https?$/.test(kindOf(server));
   (isNet ? prototype : (Object.getPrototypeOf(server) as Server)).close.call(server);
   stopTimeoutChecks(server);
 }

@@ -1,8 +1,9 @@
 import type { Socket } from 'node:net';
+import { isBun } from '../../common/builtin.js';
 import { noop } from '../../common/loop.js';
 
 /** Bun's replies do not pass through their socket. */
-export const canHoldOutput = !('bun' in process.versions);
+export const canHoldOutput = !isBun;
 
 /** Keeps what is written to `socket` in its buffer until `time`. A second call changes nothing. */
 export function holdOutput(socket: Socket, time: Promise<void>): void {
