@@ -3,9 +3,8 @@ import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import { createRequire } from 'node:module';
 import { build } from 'esbuild';
-import { ALWAYS_CALLED, startup } from './esbuild.startup.js';
 
-/** Coverage is taken from a bundle that keeps the lines and branches of the source. */
+/** Coverage is taken from the bundles that users get, with a source map beside each. */
 const FOR_COVERAGE = process.argv.includes('--coverage');
 const TYPES = 'node_modules/.cache/types';
 const PUBLIC_TYPES = [
@@ -35,34 +34,33 @@ for (const [format, extension, index] of [
   ['esm', '.mjs', 'src/index.ts'],
   ['cjs', '.cjs', 'src/index.cts'],
 ]) {
-  const bundle = (entryPoints, eager) =>
-    build({
-      entryPoints,
-      outdir: 'dist',
-      outExtension: { '.js': extension },
-      format,
-      bundle: true,
-      platform: 'node',
-      target: 'node20',
-      plugins: [entriesAreExternal(extension), ...(FOR_COVERAGE ? [] : [startup(eager)])],
-      // The import's cost is mostly V8 parsing the file.
-      minify: !FOR_COVERAGE,
-      // A template would put line breaks into what must be one line.
-      supported: { 'template-literal': FOR_COVERAGE },
-      sourcemap: FOR_COVERAGE,
-      tsconfigRaw: { compilerOptions: { strict: true, useDefineForClassFields: false } },
-    });
-  await bundle({ index }, ALWAYS_CALLED);
-  await bundle(
-    { scope: 'src/scope/index.ts', server: 'src/server/index.ts', auto: 'src/auto.ts' },
-    [],
-  );
+  await build({
+    entryPoints: {
+      index,
+      scope: 'src/scope/index.ts',
+      server: 'src/server/index.ts',
+      auto: 'src/auto.ts',
+    },
+    outdir: 'dist',
+    outExtension: { '.js': extension },
+    format,
+    bundle: true,
+    platform: 'node',
+    target: 'node20',
+    plugins: [entriesAreExternal(extension)],
+    // The import's cost is mostly V8 parsing the file.
+    minify: true,
+    // A template would put line breaks into what must be one line.
+    supported: { 'template-literal': false },
+    sourcemap: FOR_COVERAGE,
+    tsconfigRaw: { compilerOptions: { strict: true, useDefineForClassFields: false } },
+  });
 }
 
 // Node prints the line that threw above an uncaught error, unless that line holds these words.
-for (const name of FOR_COVERAGE ? [] : fs.readdirSync('dist')) {
-  const code = fs.readFileSync(`dist/${name}`, 'utf8').trimEnd();
-  fs.writeFileSync(`dist/${name}`, `${code}//node-do-not-add-exception-line\n`);
+for (const name of fs.readdirSync('dist').filter((each) => each.endsWith('js'))) {
+  const code = fs.readFileSync(`dist/${name}`, 'utf8');
+  fs.writeFileSync(`dist/${name}`, code.replace('\n', '//node-do-not-add-exception-line\n'));
 }
 
 // TypeScript takes a declaration's format from the nearest package.json, so each format gets a copy.

@@ -146,6 +146,11 @@ export interface Options {
   };
   /** Whether a second signal cuts the shutdown short. Default true. */
   forceOnRepeat?: boolean;
+  /**
+   * How the exit waits for listeners of a signal, of `signal` or of an uncaught error. `true`: until the
+   * event loop is empty. `false`: not at all. Default: for what they can be seen to have started.
+   */
+  waitForHandlers?: boolean;
   /** Kills the process 1 s past the deadline if the event loop is blocked. Default false. */
   watchdog?: boolean;
   /**

@@ -1,5 +1,6 @@
 // The time that a server goes on serving after a signal, and how a launcher shares it with its child.
 import { builtin } from '../common/builtin.js';
+import { safely } from '../common/check.js';
 import { noop } from '../common/loop.js';
 import { platform } from '../common/platform.js';
 import { readProcess } from '../common/processes.js';
@@ -11,14 +12,11 @@ const MARK = 'exit-closer-delay';
 
 /** When the delay of the nearest launcher above us that has had a signal ends. */
 function launchersEnd(): number | undefined {
-  try {
-    const sockets = builtin('node:fs').readFileSync('/proc/net/unix', 'utf8');
-    for (let pid: number | undefined = process.ppid; pid; pid = readProcess(pid)?.parent) {
-      const end = RegExp(`@${MARK}:${pid}:(\\d+)`).exec(sockets)?.[1];
-      if (end) return Number(end);
-    }
-  } catch {
-    // With no /proc, each process has its own delay.
+  // With no /proc, each process has its own delay.
+  const sockets = safely(() => builtin('node:fs').readFileSync('/proc/net/unix', 'utf8')) ?? '';
+  for (let pid: number | undefined = process.ppid; pid; pid = readProcess(pid)?.parent) {
+    const end = RegExp(`@${MARK}:${pid}:(\\d+)`).exec(sockets)?.[1];
+    if (end) return Number(end);
   }
   return undefined;
 }

@@ -6,7 +6,7 @@ import { platform } from '../common/platform.js';
 import { listenToParent } from '../process/causes/channel.js';
 import { ECHO_WINDOW } from '../process/causes/signals.js';
 import { MAX_REPORTS } from '../process/causes/uncaught.js';
-import { createEnding, type Ending } from '../process/ending/ending.js';
+import { Ending } from '../process/ending/ending.js';
 import { defaults, type Config } from '../process/options.js';
 import { scopeOf } from '../scope/api.js';
 import { describe } from '../scope/describe.js';
@@ -43,7 +43,7 @@ export class Porter {
   constructor(times: Times) {
     const config: Config = { ...defaults(), timeout: times.timeout };
     this.#times = times;
-    this.#ending = createEnding(config, () => false);
+    this.#ending = new Ending(config, () => false);
     this.#scope = scopeOf(this.#ending.root);
     this.#gate = new Gate(config.signals, {
       held: (signal, pass) => this.#onSignal(signal, pass),

@@ -1,11 +1,11 @@
 import type { ChildProcess } from 'node:child_process';
 import { isThenable } from '../common/check.js';
 import { isRunning } from '../common/child.js';
+import type { Context } from '../common/closing.js';
 import { noop } from '../common/loop.js';
 import { platform } from '../common/platform.js';
 import { killWindowsTree } from '../common/processes.js';
 import { reasons } from '../common/reasons.js';
-import type { Context } from './context.js';
 import { Descendants, groupHasOrphans } from './descendants.js';
 import { noteOutput } from './pipes.js';
 
@@ -43,7 +43,7 @@ function onTimeUp({ signal }: Context, kill: () => void): void {
 
 async function stopOnPosix(child: ChildProcess, context: Context): Promise<void> {
   const { cause, signal, time } = context;
-  const descendants = new Descendants(isRunning(child) ? child.pid : undefined);
+  const descendants = new Descendants(isRunning(child) ? child.pid : undefined, context.warn);
   const signalAll = (name: NodeJS.Signals): void => {
     descendants.find();
     child.kill(name);

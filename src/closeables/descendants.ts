@@ -1,3 +1,4 @@
+import type { Context } from '../common/closing.js';
 import { listProcesses, signalProcess, type ProcessInfo } from '../common/processes.js';
 import { walk } from '../common/tree.js';
 
@@ -9,6 +10,8 @@ interface Census {
   readonly byParent: Map<number | undefined, ProcessInfo[]>;
   readonly bySession: Map<number | undefined, ProcessInfo[]>;
   readonly staleAt: number;
+  /** Set if the reading has failed for want of a file descriptor. */
+  readonly shortage: string | undefined;
   hasOrphans?: boolean;
 }
 
@@ -27,11 +30,18 @@ function census(wanted = process.pid): Census {
   const start = performance.now();
   if (last && start < last.staleAt && (last.byPid.has(wanted) || last.byPid.size === 0))
     return last;
-  const all = listProcesses();
+  let all: ProcessInfo[] = [];
+  let shortage: string | undefined;
+  try {
+    all = listProcesses();
+  } catch (error) {
+    shortage = /E[MN]FILE/.exec(String(error))?.[0];
+  }
   return (last = {
     byPid: new Map(all.map((each) => [each.pid, each])),
     byParent: groupBy(all, 'parent'),
     bySession: groupBy(all, 'session'),
+    shortage,
     staleAt: performance.now() + (performance.now() - start) * REUSE,
   });
 }
@@ -59,8 +69,9 @@ export class Descendants {
   #known: ProcessInfo[];
 
   /** `pid` is undefined if the child has ended, since it may be another's by now. */
-  constructor(pid: number | undefined) {
+  constructor(pid: number | undefined, warn: Context['warn']) {
     const all = census(pid);
+    if (all.shortage) warn(`is stopped, but what it has started cannot be found: ${all.shortage}`);
     const self = all.byPid.get(process.pid);
     this.#child = pid === undefined ? undefined : all.byPid.get(pid);
     this.#known = this.#child ? [this.#child] : [];
@@ -81,9 +92,9 @@ export class Descendants {
     for (const pid of this.find()) signalProcess(pid, signal);
   }
 
-  #update({ byPid, byParent, bySession }: Census): void {
+  #update({ byPid, byParent, bySession, shortage }: Census): void {
     const child = this.#child;
-    if (!child) return;
+    if (!child || shortage) return;
     // One that has left the session is a daemon on purpose.
     const inSession = ({ session }: ProcessInfo): boolean =>
       session === undefined || session === child.session;

@@ -1,22 +1,16 @@
-import { hasMethod, isThenable } from '../common/check.js';
-import { withCallback, type Callback } from './callback.js';
-import { isCallback, sourceOf, type Source } from './source.js';
+import { withCallback, type Callback } from '../common/callback.js';
+import { isThenable } from '../common/check.js';
+import type { Context, Shape } from '../common/closing.js';
+import { doubtAbout, methodTakesCallback } from '../foreign/index.js';
 
 type Method = (callback?: Callback) => unknown;
 
-/** The general verbs, gentlest first. The table ends with a row for each. */
-const VERBS = ['close', 'quit', 'end', 'shutdown', 'disconnect', 'stop', 'terminate'];
-
-/** What the table may say of a method. */
-export interface Manner {
-  /** Whether it takes a callback, where its source misleads. */
-  readonly callback?: boolean;
-  /** The message with which it objects to a second close. */
-  readonly closed?: RegExp;
-}
+/** A message that says this and nothing else. */
+const ALREADY_CLOSED =
+  /^(\w*Error: )?(the |this )?([\w-]+ ){0,2}((is|was|has) )?already (been )?closed[.!]?$/i;
 
 /** Node's servers, sockets, directories, databases and web streams object to a second close. */
-function saysClosed(error: unknown, { closed = /already (been )?closed/i }: Manner): boolean {
+function saysClosed(error: unknown, { closed = ALREADY_CLOSED }: Shape): boolean {
   const { code, message } = Object(error) as NodeJS.ErrnoException;
   if (code === 'ERR_INVALID_STATE') return /closed|not open/.test(message);
   // A library may pass Node's code on in its message alone.
@@ -29,49 +23,24 @@ function hasClosed({ closed, destroyed }: { closed?: unknown; destroyed?: unknow
   return closed === true || destroyed === true;
 }
 
-/** Why a general verb may not be the right call, or may not be awaited. `result` is what it gave. */
-function doubtAbout(
-  target: object,
-  key: string,
-  source: Source,
-  result: unknown,
-): string | undefined {
-  const [first, ...later] = source.parameters;
-  const other = VERBS.find((verb) => verb !== key && hasMethod(target, verb));
-  if (other) return `it has ${other}() too`;
-  if (isThenable(result) || isCallback(source, first)) return undefined;
-  if (later.some((name) => isCallback(source, name)))
-    return 'its callback is not first, so it is not awaited';
-  return first && first.length < 3 && first !== 'ms'
-    ? `its parameter ${first} may be a callback, which is not awaited`
-    : undefined;
-}
-
 /**
- * Calls the method `key`, with a callback if it takes one. Returns a promise only if there is
- * something to wait for. Having closed already is a success. `warn` is given if the method is a guess.
+ * Calls the method of `shape`, with a callback if it takes one. Returns a promise only if there is
+ * something to wait for. Having closed already is a success.
  */
-export function callMethod(
-  target: object,
-  key: PropertyKey,
-  manner: Manner,
-  warn?: (message: string) => void,
-): unknown {
+export function callMethod(target: object, shape: Shape, warn: Context['warn']): unknown {
   const rethrowUnlessClosed = (error: unknown): void => {
-    if (!saysClosed(error, manner)) throw error;
+    if (!saysClosed(error, shape)) throw error;
   };
+  const key = shape.has[0]!;
   const method = (target as Record<PropertyKey, Method>)[key]!;
-  const source = sourceOf(method);
-  const takesCallback = manner.callback ?? isCallback(source, source.parameters[0]);
+  const takesCallback = shape.callback ?? methodTakesCallback(method);
   const call = (callback: Callback): unknown => {
     const result = takesCallback ? method.call(target, callback) : method.call(target);
-    const doubt = warn && doubtAbout(target, String(key), source, result);
-    if (doubt) {
-      const text = `${String(key)}()`;
-      warn(
-        `is closed by ${text}, which is a guess: ${doubt}. To say how, write: bind(() => thing.${text}), with a promise of the close as the result`,
-      );
-    }
+    const doubt = shape.guessed && doubtAbout(target, String(key), result);
+    if (!doubt) return result;
+    const text = `${String(key)}()`;
+    const advice = `To say how, write: bind(() => thing.${text}), with a promise of the close as the result`;
+    warn(`is closed by ${text}, which is a guess: ${doubt}. ${advice}`);
     return result;
   };
   try {

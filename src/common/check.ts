@@ -93,3 +93,12 @@ export function checkOptions<T extends object>(
   }
   return given;
 }
+
+/** What `read` gives, or nothing if it throws. Each caller says or shows why it may. */
+export function safely<T>(read: () => T): T | undefined {
+  try {
+    return read();
+  } catch {
+    return undefined;
+  }
+}

@@ -1,6 +1,7 @@
 import type { ServerResponse } from 'node:http';
 import type { Server, Socket } from 'node:net';
 import { builtin } from './builtin.js';
+import { safely } from './check.js';
 
 /** A socket, a stream of stdio, a child process or the like. Each kind has some of these fields. */
 export interface Handle extends Partial<Socket> {
@@ -30,14 +31,16 @@ export function countResources(): number {
   return process.getActiveResourcesInfo().length - outputs.length;
 }
 
+/** For the log. */
+export function describeHandle({ remoteAddress, remotePort }: Handle): string {
+  return remoteAddress ? `a socket to ${remoteAddress}:${remotePort}` : 'a pipe or socket';
+}
+
 const O_NONBLOCK = 0o4000;
 
 /** Only Linux tells. Elsewhere a descriptor is taken to have been blocking, as nearly all are. */
 export function isNonBlocking(fd: number): boolean {
-  try {
-    const info = builtin('node:fs').readFileSync(`/proc/self/fdinfo/${fd}`, 'utf8');
-    return (parseInt(info.slice(info.indexOf('flags:') + 6), 8) & O_NONBLOCK) !== 0;
-  } catch {
-    return false;
-  }
+  const info =
+    safely(() => builtin('node:fs').readFileSync(`/proc/self/fdinfo/${fd}`, 'utf8')) ?? '';
+  return (parseInt(info.slice(info.indexOf('flags:') + 6), 8) & O_NONBLOCK) !== 0;
 }

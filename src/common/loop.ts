@@ -7,6 +7,11 @@ export const MAX_DELAY = 2 ** 31 - 1;
 
 export function noop(): void {}
 
+/** Milliseconds on a clock that never jumps. The first `performance.now()` loads a module. */
+export function now(): number {
+  return process.uptime() * 1000;
+}
+
 /** Resolves after the promise callbacks that are due, and after Node's check for rejections. */
 export function nextTurn(): Promise<void> {
   return new Promise((resolve) => immediate(resolve));
@@ -24,6 +29,15 @@ export function afterPoll(): Promise<void> {
 
 export function sleep(ms: number): Promise<void> {
   return new Promise((resolve) => setTimeout(resolve, ms));
+}
+
+/** What `promise` gives, or nothing after `ms`. Until then the process is kept alive. */
+export function within<T>(ms: number, promise: Promise<T>): Promise<T | void> {
+  let timer: NodeJS.Timeout;
+  const late = new Promise<void>(
+    (resolve) => (timer = setTimeout(resolve, Math.min(ms, MAX_DELAY))),
+  );
+  return Promise.race([promise, late]).finally(() => clearTimeout(timer));
 }
 
 /** Makes `error` an uncaught exception, without unwinding the caller. */

@@ -1,5 +1,6 @@
 // What each system offers to see and end a tree of processes.
 import { builtin } from './builtin.js';
+import { safely } from './check.js';
 import { platform } from './platform.js';
 
 export interface ProcessInfo {
@@ -17,27 +18,16 @@ export interface ProcessInfo {
 
 /** One process, on Linux. A zombie counts as gone. */
 export function readProcess(pid: number | 'self'): ProcessInfo | undefined {
-  let text: string;
-  try {
-    text = builtin('node:fs').readFileSync(`/proc/${pid}/stat`, 'utf8');
-  } catch {
-    return undefined;
-  }
+  const text = safely(() => builtin('node:fs').readFileSync(`/proc/${pid}/stat`, 'utf8'));
+  if (!text) return undefined;
   // The name is in parentheses, and may itself hold any character.
   const end = text.lastIndexOf(')');
   const fields = text.slice(end + 2).split(' ');
   if (fields[0] === 'Z') return undefined;
   const [, parent, group, session, , foreground] = fields.map(Number);
   const name = text.slice(text.indexOf('(') + 1, end);
-  return {
-    pid: parseInt(text),
-    parent,
-    group,
-    session,
-    foreground,
-    started: fields[19],
-    name,
-  } as ProcessInfo;
+  const started = fields[19];
+  return { pid: parseInt(text), parent, group, session, foreground, started, name } as ProcessInfo;
 }
 
 function fromProc(): ProcessInfo[] {
@@ -49,47 +39,26 @@ function fromProc(): ProcessInfo[] {
 }
 
 function fromPs(): ProcessInfo[] {
-  const columns = ['pid', 'ppid', 'pgid', 'tpgid', 'stat', 'lstart'].flatMap((it) => [
-    '-o',
-    `${it}=`,
-  ]);
-  const text = builtin('node:child_process').execFileSync('ps', ['-A', ...columns], {
-    encoding: 'utf8',
-  });
+  const columns = 'pid ppid pgid tpgid stat lstart'.split(' ').flatMap((it) => ['-o', `${it}=`]);
+  const text = String(builtin('node:child_process').execFileSync('ps', ['-A', ...columns]));
   return text.split('\n').flatMap((line) => {
     const words = line.trim().split(/ +/);
     const [pid, parent, group, foreground] = words.map(Number);
-    const [state, ...started] = words.slice(4);
+    const [state, started] = [words[4], String(words.slice(5))];
     if (!state || state.startsWith('Z')) return [];
     const session = state.includes('s') ? pid : undefined;
-    return {
-      pid,
-      parent,
-      group,
-      session,
-      foreground,
-      started: String(started),
-      name: '',
-    } as ProcessInfo;
+    return { pid, parent, group, session, foreground, started, name: '' } as ProcessInfo;
   });
 }
 
-/** Every live process, or none where that cannot be known. */
+/** Every live process. Throws where that cannot be known. */
 export function listProcesses(): ProcessInfo[] {
-  try {
-    return platform.linux ? fromProc() : fromPs();
-  } catch {
-    return [];
-  }
+  return platform.linux ? fromProc() : fromPs();
 }
 
-/** Signals a process that may have gone by now. */
+/** Signals a process that may have gone by now, or be another user's. */
 export function signalProcess(pid: number, signal: NodeJS.Signals): void {
-  try {
-    process.kill(pid, signal);
-  } catch {
-    // It has, or it is another user's.
-  }
+  safely(() => process.kill(pid, signal));
 }
 
 const TASKKILL_TIMEOUT = 2000;

@@ -1,8 +1,9 @@
 import { builtin } from '../common/builtin.js';
 import { exposeAll } from '../common/caller.js';
-import { aBoolean, aFunction, checkOptions } from '../common/check.js';
+import { aBoolean, aFunction, checkOptions, safely } from '../common/check.js';
 import { keepAlive, noop } from '../common/loop.js';
 import { toRelease } from '../common/release.js';
+import { hasHost, isCancellation } from '../foreign/index.js';
 import { scopeOf } from '../scope/api.js';
 import { describe } from '../scope/describe.js';
 import { PREFIX } from '../scope/log.js';
@@ -13,9 +14,8 @@ import { drainPlainServers } from './causes/cluster.js';
 import { NormalEnd } from './causes/normal-end.js';
 import { Signals } from './causes/signals.js';
 import { Uncaught } from './causes/uncaught.js';
-import { createEnding } from './ending/ending.js';
+import { Ending } from './ending/ending.js';
 import { terminalHasGone } from './ending/stdio.js';
-import { hasHost } from './neighbours/hosts.js';
 import { anExitCode, aSignal, defaults, merge } from './options.js';
 
 function never(): Promise<never> {
@@ -25,12 +25,7 @@ function never(): Promise<never> {
 /** What `fatal` logs, and the error that stands for it. */
 function formatFatal(args: unknown[]): { line: string; error: unknown } {
   const { format, types } = builtin('node:util');
-  let line: string;
-  try {
-    line = format(...args);
-  } catch {
-    line = args.map(describe).join(' ');
-  }
+  const line = safely(() => format(...args)) ?? args.map(describe).join(' ');
   return { line, error: args.find(types.isNativeError) ?? new Error(line) };
 }
 
@@ -39,8 +34,9 @@ export function createCloser(): Closer {
   const config = defaults();
   /** The one place that decides between the two roles. */
   const isGuest = (): boolean => config.guest ?? hasHost();
-  const ending = createEnding(config, isGuest);
-  const { root, history, others, log, onExit } = ending;
+  const ending = new Ending(config, isGuest);
+  const { root, history, others, log } = ending;
+  const { onExit } = ending.exit;
   const scope = scopeOf(root);
   // What nobody awaits may well belong to a child scope that has closed alone.
   const isStop = (error: unknown): boolean => root.isStop(error) || comesFromScope(error);
@@ -52,19 +48,21 @@ export function createCloser(): Closer {
   const uncaught = new Uncaught(
     {
       isGuest,
-      isStop,
+      isStop: (error, wasThrown) =>
+        wasThrown && !isCancellation(error) ? root.isStop(error) : isStop(error),
       fail(error, name, line) {
         // A shell passes its SIGHUP on only after the terminal has failed us.
         if (terminalHasGone(error)) signals.expect('SIGHUP');
-        if (!isStop(error)) history.byCrash(error, name, line);
+        if (!root.isStop(error)) history.byCrash(error, name, line);
       },
     },
     others,
+    config,
   );
   const signals = new Signals({
     isGuest,
     first(signal, real, isHeard) {
-      if (isHeard) others.tell(() => history.bySignal(signal, real));
+      if (isHeard) others.tell(signal, () => history.bySignal(signal, real));
       else history.bySignal(signal, real);
     },
     repeated: (signal) => config.forceOnRepeat && history.bySecondSignal(signal),
@@ -80,7 +78,11 @@ export function createCloser(): Closer {
 
   /** A host's channel is its own, and Jest's is only a copy. */
   function listenToChannel(): void {
-    if (!installed || isGuest()) return void (stopChannel = stopChannel?.() ?? undefined);
+    if (!installed || isGuest()) {
+      stopChannel?.();
+      stopChannel = undefined;
+      return;
+    }
     const disconnected = (): void => root.close({ type: 'request', by: 'disconnect' });
     stopChannel ??= listenToParent({
       shutdown: () => signals.receive('SIGINT', true),

@@ -14,7 +14,7 @@ import { logRules, timeRules } from '../scope/rules.js';
 import type { Options } from '../types.js';
 import { isExitCode, maxExitCode, type ExitCodes } from './ending/status.js';
 
-type Optional = 'timeout' | 'drainTimeout' | 'logger' | 'onError' | 'guest';
+type Optional = 'timeout' | 'drainTimeout' | 'logger' | 'onError' | 'guest' | 'waitForHandlers';
 export type Config = Required<Omit<Options, Optional | 'exitCodes'>> &
   Pick<Options, Optional> & { exitCodes: ExitCodes };
 
@@ -89,6 +89,7 @@ export function merge(config: Config, options: Options): Config {
     delay: aDelay,
     exitCodes: checkExitCodes,
     forceOnRepeat: aBoolean,
+    waitForHandlers: aBoolean,
     watchdog: aBoolean,
     guest: aBoolean,
     ...logRules,

@@ -1,22 +1,17 @@
-import { isApp, refusal } from '../closeables/refusal.js';
+import { refusal } from '../closeables/refusal.js';
 import { shapeOf } from '../closeables/table.js';
 import { exposeAll, siteOf, type Site } from '../common/caller.js';
-import {
-  aFunction,
-  aString,
-  checkOptions,
-  hasMethod,
-  isThenable,
-  wrongType,
-} from '../common/check.js';
+import { aFunction, aString, checkOptions, isThenable, wrongType } from '../common/check.js';
 import { LINK, type Link } from '../common/link.js';
 import { afterPoll, attempt, keepAlive } from '../common/loop.js';
 import { toRelease } from '../common/release.js';
-import type { Closeable, Hook, HookOptions, Release, Scope } from '../types.js';
+import { isApp } from '../foreign/index.js';
+import type { Closeable, Hook, HookOptions, Scope } from '../types.js';
+import { closeOn } from './close-on.js';
 import { givenName } from './hooks.js';
 import type { Lifecycle } from './lifecycle.js';
 import { childRules, hookRules, nameRules } from './rules.js';
-import { comesFromScope, mayPrecedeSignal } from './stop.js';
+import { mayPrecedeSignal } from './stop.js';
 import { named, type Unit } from './work.js';
 
 // How many more unnamed hooks and pieces of work get their place noted for the log. Taking a stack
@@ -26,33 +21,6 @@ let workSites = 500;
 
 function siteOfWork(name: string | undefined, callee: Function): Site | undefined {
   return workSites > 0 && !name && workSites-- ? siteOf(callee) : undefined;
-}
-
-function isAbortSignal(value: unknown): value is AbortSignal {
-  return hasMethod(value, 'addEventListener') && 'aborted' in (value as object);
-}
-
-function closeOn(life: Lifecycle | undefined, source: unknown, by: string): Release {
-  const close = (): void => life?.close({ type: 'request', by });
-  if (isAbortSignal(source)) {
-    if (source.aborted) close();
-    else source.addEventListener('abort', close);
-  } else if (isThenable(source)) {
-    Promise.resolve(source).then(close, (error) => {
-      if (life && !life.isStop(error) && !comesFromScope(error))
-        life.fail(error, by, undefined, 'self');
-      else close();
-    });
-  } else {
-    throw wrongType('source', 'an AbortSignal or a promise', source);
-  }
-  // A promise cannot lose a callback, so the callback loses the scope.
-  const letGo = (): void => {
-    life = undefined;
-    if (isAbortSignal(source)) source.removeEventListener('abort', close);
-  };
-  const forget = life!.onClosed(letGo);
-  return toRelease(() => (forget(), letGo()));
 }
 
 async function runTask(

@@ -1,4 +1,5 @@
 import { builtin } from '../common/builtin.js';
+import { safely } from '../common/check.js';
 
 /**
  * The file, line and source that Node prints above a syntax error. They are not in its stack, until
@@ -7,11 +8,7 @@ import { builtin } from '../common/builtin.js';
 function sourceOf(error: SyntaxError): string {
   const { stack = '' } = error;
   const filename = 'exit-closer:rethrow';
-  try {
-    builtin('node:vm').runInNewContext('throw error', { error }, { filename });
-  } catch {
-    // It is `error`.
-  }
+  safely(() => builtin('node:vm').runInNewContext('throw error', { error }, { filename }));
   const decorated = error.stack ?? '';
   error.stack = stack;
   return decorated.startsWith(filename) ? '' : decorated.slice(0, -stack.length);
@@ -56,12 +53,8 @@ export function describe(error: unknown): string {
     (): unknown => String(error),
   ];
   for (const way of ways) {
-    try {
-      const text = way();
-      if (typeof text === 'string') return withoutOurFrames(text);
-    } catch {
-      // The next way reads less of it.
-    }
+    const text = safely(way);
+    if (typeof text === 'string') return withoutOurFrames(text);
   }
   return 'a value that cannot be read';
 }

@@ -1,13 +1,13 @@
-import { callbackHint, isPlainHook } from '../closeables/function.js';
 import { close } from '../closeables/table.js';
 import type { Site } from '../common/caller.js';
 import { isThenable } from '../common/check.js';
 import { noop } from '../common/loop.js';
+import { callbackHint, isPlainHook } from '../foreign/index.js';
 import type { Cause, Closeable, Hook, HookOptions } from '../types.js';
 import type { Deadline } from './deadline.js';
+import type { Environment } from './environment.js';
 import { registration, type Named } from './log.js';
 import { Order, type Entry } from './order.js';
-import type { Environment } from './environment.js';
 import type { Reporter, Step } from './report.js';
 import { LazySignal } from './signal.js';
 
@@ -106,21 +106,25 @@ export class Hooks<C extends Child> {
   async run(cause: Cause, deadline: Deadline): Promise<void> {
     while (this.pending && deadline.left > 0) {
       this.callNext(cause, deadline);
-      if (this.#calls.size) await new Promise<void>((resolve) => (this.#wake = resolve));
+      if (this.#calls.size) await new Promise<void>((resolve) => this.whenIdle(resolve));
     }
+  }
+
+  /** Sets the one callback for when no hook is under way, or calls it now. */
+  whenIdle(callback: () => void): void {
+    if (this.#calls.size > 0) this.#wake = callback;
+    else callback();
   }
 
   /** Calls the next hook, and those that run together with it. */
   callNext(cause: Cause, deadline: Deadline): void {
     const first = this.#order.first!;
     this.#call(first, cause, deadline);
-    if (first.options?.concurrent) this.#callPeers(first.priority, cause, deadline);
-  }
-
-  /** One at a time, since a hook may bind or release its neighbour. */
-  #callPeers(priority: number, cause: Cause, deadline: Deadline): void {
-    for (let next; (next = this.#order.first)?.options?.concurrent && next.priority === priority;)
+    // One at a time, since a hook may bind or release its neighbour.
+    for (let next; first.options?.concurrent && (next = this.#order.first)?.options?.concurrent;) {
+      if (next.priority !== first.priority) break;
       this.#call(next, cause, deadline);
+    }
   }
 
   /**

@@ -1,12 +1,13 @@
 import type { Site } from '../common/caller.js';
 import { sleep } from '../common/loop.js';
 import { walk } from '../common/tree.js';
+import { wasCancelledOnPurpose } from '../foreign/index.js';
 import type { Cause, Closeable, Hook, HookOptions, Report, Scope } from '../types.js';
 import { Deadline } from './deadline.js';
 import { Drain } from './drain.js';
+import type { Environment } from './environment.js';
 import { Hooks, type Child } from './hooks.js';
 import { describeCause, listLabels, type Line, type Named } from './log.js';
-import type { Environment } from './environment.js';
 import { Reporter, type Step } from './report.js';
 import { LazySignal } from './signal.js';
 import { isStop } from './stop.js';
@@ -51,6 +52,8 @@ export class Lifecycle implements Child {
   readonly #children = new Set<Lifecycle>();
   readonly #hooks: Hooks<Lifecycle>;
   readonly #onClosed = new Set<() => void>();
+  /** The top keeps those of all closed scopes that have a hook under way. */
+  #late: Set<Hooks<Lifecycle>> | undefined;
 
   /** `settings` is read when it is needed, so its maker may change it until then. */
   constructor(env: Environment, settings: Settings, parent?: Lifecycle) {
@@ -62,7 +65,9 @@ export class Lifecycle implements Child {
     this.reporter = new Reporter(env.log, settings.name, parent?.reporter);
     this.work = new Work(parent?.work);
     this.drain = new Drain(this.work, this.reporter, env.now, () => this.#dropWork('timeout'));
-    this.#hooks = new Hooks(env, this.reporter, (error) => this.isStop(error));
+    this.#hooks = new Hooks(env, this.reporter, (error) =>
+      this.isStop(error, wasCancelledOnPurpose),
+    );
     this.deadline = new Deadline(env.now, () => this.#hooks.pending);
     this.done = new Promise((resolve) => (this.#resolve = resolve));
   }
@@ -131,17 +136,11 @@ export class Lifecycle implements Child {
 
   #stop(cause: Cause): void {
     if (this.#phase !== 'running') return;
-    this.#phase = 'stopping';
-    this.reporter.begin(cause);
-    if (this.#children.size > 0) this.#stopChildren(cause);
-    if (!this.#parent) this.#env.onStop?.();
-  }
-
-  #stopChildren(cause: Cause): void {
-    for (const scope of this.#tree((child) => child.#phase === 'running').slice(1)) {
+    for (const scope of this.#tree((child) => child.#phase === 'running')) {
       scope.#phase = 'stopping';
       scope.reporter.begin(cause);
     }
+    if (!this.#parent) this.#env.onStop?.();
   }
 
   /** Sets the deadline, and aborts `signal` here and below. Returns false if that is past. */
@@ -155,18 +154,13 @@ export class Lifecycle implements Child {
     if (!this.#parent) this.#env.onDeadline?.();
     this.reporter.info(() => `closing: ${describeCause(this.reporter.cause!)}`);
     if (anew) this.drain.begin();
-    if (this.#children.size > 0 || this.signal.controller) this.#abortSignals();
-    else this.signal.abort();
-    return true;
-  }
-
-  /** Every drain begins before the first listener of a signal is called. */
-  #abortSignals(): void {
+    // Every drain begins before the first listener of a signal is called.
     const scopes = this.#tree((child) => !child.signal.aborted);
     for (const scope of scopes) if (scope.#phase === 'stopping') scope.#follow();
     if (this.#env.tell && !this.#parent && this.signal.controller)
       this.#env.tell(() => this.signal.abort());
     for (const scope of scopes) scope.signal.abort();
+    return true;
   }
 
   /** While the parent drains a child's work, the child's own limits still hold for it. */
@@ -215,12 +209,16 @@ export class Lifecycle implements Child {
   /** Returns the way to remove the hook. On a closed scope it runs now, with `timeout` to itself. */
   bind(cleanup: Hook | Closeable, options: HookOptions | undefined, site?: Site): () => void {
     const binding = this.#hooks.add(cleanup, options, site);
-    if (this.#phase === 'closed') {
-      const own = new Deadline(this.#env.now);
-      own.limit(this.#timeout);
-      this.#hooks.callNext(this.reporter.cause!, own);
-    }
+    if (this.#phase === 'closed') this.#callLate();
     return () => this.#hooks.remove(binding);
+  }
+
+  #callLate(): void {
+    const own = new Deadline(this.#env.now);
+    own.limit(this.#timeout);
+    const late = (this.#top.#late ??= new Set()).add(this.#hooks);
+    this.#hooks.callNext(this.reporter.cause!, own);
+    this.#hooks.whenIdle(() => late.delete(this.#hooks));
   }
 
   /** The child starts in the state that this scope is in. */
@@ -255,8 +253,27 @@ export class Lifecycle implements Child {
   }
 
   /** Whether `error` is only how work stops. */
-  isStop(error: unknown): boolean {
-    return isStop(error, this.reporter.cause, this.signal.aborted) || !!this.#env.isStop?.(error);
+  isStop(error: unknown, isCancelled?: (error: Error) => boolean): boolean {
+    const { cause } = this.reporter;
+    return isStop(error, cause, this.signal.aborted, isCancelled) || !!this.#env.isStop?.(error);
+  }
+
+  /** Whether any work has ever been marked, here or below. */
+  get knowsWork(): boolean {
+    return this.work.wasUsed;
+  }
+
+  workInFlight(): Named[] {
+    return this.work.list();
+  }
+
+  idle(): Promise<void> {
+    return this.work.idle();
+  }
+
+  /** The hooks under way that were bound after their scope had closed, here or below. */
+  lateHooks(): Named[] {
+    return this.#late ? [...this.#late].flatMap((hooks) => hooks.underWay()) : [];
   }
 
   /** What the close is waiting for, for the log. */
@@ -280,6 +297,7 @@ export class Lifecycle implements Child {
 
   /** This scope and those inside it, outermost first. A child that does not fit hides its own. */
   #tree(fits: (child: Lifecycle) => boolean): Lifecycle[] {
+    if (this.#children.size === 0) return [this];
     return walk<Lifecycle>(this, (scope) => [...scope.#children].filter(fits));
   }
 }

@@ -90,7 +90,7 @@ export class Log {
   info(message: () => string): void {
     const { logger } = this.#options;
     if (this.#outlet.debug) this.#print(PREFIX + message());
-    if (logger && logger.info) this.#call(() => logger.info!(PREFIX + message()), noop);
+    if (logger && logger.info) this.#call(logger, () => logger.info!(PREFIX + message()), noop);
   }
 
   warn(message: string): void {
@@ -107,13 +107,15 @@ export class Log {
     const { onError } = this.#options;
     if (!onError) return;
     this.#call(
+      onError,
       () => onError(error, name),
       (thrown) => this.error(`onError failed: ${describe(thrown)}`),
     );
   }
 
-  #call(code: () => unknown, failed: (error: unknown) => void): void {
-    if (this.#outlet.call) this.#outlet.call(() => shield(code, failed));
+  /** `console` writes only to stdout and stderr, which the exit flushes anyway. */
+  #call(whom: unknown, code: () => unknown, failed: (error: unknown) => void): void {
+    if (this.#outlet.call && whom !== console) this.#outlet.call(() => shield(code, failed));
     else shield(code, failed);
   }
 
@@ -126,6 +128,7 @@ export class Log {
     if (logger === undefined) return this.#print(line);
     if (logger === false) return;
     this.#call(
+      logger,
       () => (logger[level] ?? logger.error).call(logger, line),
       () => this.#print(line),
     );

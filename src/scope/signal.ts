@@ -1,13 +1,6 @@
 import { builtin } from '../common/builtin.js';
+import { safely } from '../common/check.js';
 import { reasons } from '../common/reasons.js';
-
-function allowManyListeners(signal: AbortSignal): void {
-  try {
-    builtin('node:events').setMaxListeners(Infinity, signal);
-  } catch {
-    // It is jsdom's, which has no limit.
-  }
-}
 
 /** An AbortController that is made only if its signal is asked for: the first one loads a module. */
 export class LazySignal {
@@ -24,7 +17,8 @@ export class LazySignal {
   get signal(): AbortSignal {
     if (this.controller === undefined) {
       this.controller = new AbortController();
-      allowManyListeners(this.controller.signal);
+      // jsdom's is refused, and has no limit.
+      safely(() => builtin('node:events').setMaxListeners(Infinity, this.controller!.signal));
       if (this.aborted) this.#fire(this.controller);
     }
     return this.controller.signal;

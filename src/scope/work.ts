@@ -27,6 +27,7 @@ export function named({ name, id, site, extras }: Unit): Named {
 
 /** A scope's work in flight. While there is any, it is one unit of the parent's work. */
 export class Work {
+  wasUsed = false;
   readonly #units = new List<Unit>();
   readonly #parent: Work | undefined;
   readonly #inParent: Unit = { previous: undefined, next: undefined, name: '', id: 0, child: this };
@@ -80,7 +81,9 @@ export class Work {
 
   /** Adds `work` to its parent, and so on upwards through those that were idle. */
   static #becomeBusy(work: Work): void {
+    work.wasUsed = true;
     for (let wasIdle = true; wasIdle && work.#parent; work = work.#parent) {
+      work.#parent.wasUsed = true;
       wasIdle = !work.#parent.inFlight;
       work.#parent.#units.add(work.#inParent);
     }

@@ -1,4 +1,5 @@
 import { linkOf } from '../common/link.js';
+import { within } from '../common/loop.js';
 import type { Scope } from '../types.js';
 
 const PATIENCE = 1000;
@@ -14,14 +15,12 @@ export function awaitClosing<T extends NodeJS.EventEmitter>(
   destroy: (peer: T) => void,
 ): Promise<void> | undefined {
   if (peers.length === 0 || timeUp?.aborted) return void peers.forEach(destroy);
-  return new Promise((resolve) => {
-    const open = new Set(peers);
-    const finish = (): void => {
-      clearTimeout(timer);
-      open.forEach(destroy);
-      resolve();
-    };
-    const timer = setTimeout(finish, Math.min(PATIENCE, linkOf(scope).timeLeft() / 2));
-    for (const peer of peers) peer.once('close', () => open.delete(peer) && !open.size && finish());
+  const open = new Set(peers);
+  const closed = new Promise<void>((resolve) => {
+    for (const peer of peers)
+      peer.once('close', () => open.delete(peer) && !open.size && resolve());
   });
+  return within(Math.min(PATIENCE, linkOf(scope).timeLeft() / 2), closed).then(() =>
+    open.forEach(destroy),
+  );
 }

@@ -1,8 +1,8 @@
 import type { Socket } from 'node:net';
 import { hasMethod } from '../common/check.js';
 import type { Scope } from '../types.js';
-import { awaitClosing } from './peers.js';
 import { socketOfWebSocket } from './internals.js';
+import { awaitClosing } from './peers.js';
 
 const GOING_AWAY = 1001;
 

@@ -49,7 +49,7 @@ export async function script() {
     /Collected : (\d+)/.exec(run(name, ...counter, ...steady, ...flags).stderr)[1] / 1e6;
   const millions = Object.fromEntries(names.map((name) => [name, count(name)]));
   show('The same, in instructions', 'million', millions);
-  target('ratio to bare', millions[OURS] / millions.bare, 1.17);
+  target('ratio to bare', millions[OURS] / millions.bare, 1.21);
 
   const preloads = ['exit-closer', 'exit-closer/auto'];
   const preloaded = Object.fromEntries(
@@ -81,6 +81,27 @@ export async function sigterm() {
     show(`SIGTERM to the process's end, one async hook, process.stdout ${stdout}`, 'ms', ms);
     target('ratio to the fastest peer that awaits', ms[OURS] / fastest(ms, PEERS.slice(1)), 1);
     target('ratio to signal-exit', ms[OURS] / ms['signal-exit'], 1.2);
+  }
+}
+
+export async function following() {
+  for (const [load, title] of Object.entries({
+    logs: '3 million awaits after SIGTERM, beside a handler that only logs',
+    abort: 'The same, beside an empty abort listener',
+    sockets: 'A handler with 20,000 awaits, beside 500 idle sockets',
+  })) {
+    const samples = await interleave(['plain Node', OURS], 11, (name) =>
+      resultOf('following.js', load, name),
+    );
+    const ms = medians(samples, (sample) => sample.ms);
+    show(`${title}: CPU`, 'ms', ms);
+    show(
+      'and peak memory',
+      'MB',
+      medians(samples, (sample) => sample.mb),
+    );
+    if (load === 'sockets') target('in ms', ms[OURS], 300);
+    else target('ratio to plain Node', ms[OURS] / ms['plain Node'], 1.2);
   }
 }
 

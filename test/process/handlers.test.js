@@ -25,14 +25,17 @@ for (const [title, start] of withControl(handlers)) {
 }
 
 describe("a signal handler of the program's", () => {
-  for (const [title, how, style] of [
-    ['that only logs', 'on', 'logs'],
-    ['that only logs, and was prepended', 'prepend', 'logs'],
-    ['that has let the event loop empty', 'on', 'emptied'],
+  const ONE_HINT = /^exit-closer: a listener of SIGTERM started nothing .*\n$/;
+
+  for (const [title, how, style, logged] of [
+    ['that only logs', 'on', 'logs', ONE_HINT],
+    ['that only logs, and was prepended', 'prepend', 'logs', ONE_HINT],
+    ['that has let the event loop empty', 'on', 'emptied', /^$/],
   ]) {
     it(`${title} adds no wait`, async () => {
       const program = await handlers(how, style, await slowDatabase()).stop();
-      expect(program).to.include({ status: 'SIGTERM', stderr: '' });
+      expect(program.status).to.equal('SIGTERM');
+      expect(program.stderr).to.match(logged);
     });
   }
 

@@ -93,13 +93,10 @@ for (const [title, start] of withControl(program)) {
       });
     }
 
-    /** The hooks turn the event loop, so it empties once more. */
-    const hookAndRound = (round) => (control ? [] : ['hook', `round ${round}`]);
-
     for (const kind of ['nothing', 'unref']) {
       it(`a beforeExit listener that starts no work has one round before the hooks (${kind})`, async () => {
         const { lines } = await start('beforeExit', kind, Infinity).ended;
-        expect(lines).to.eql(['round 1', ...hookAndRound(2)]);
+        expect(lines).to.eql(['round 1', ...hook]);
       });
     }
 
@@ -114,7 +111,7 @@ for (const [title, start] of withControl(program)) {
     for (const kind of ['timer', 'immediate', 'file', 'thread', 'late', 'child']) {
       it(`a beforeExit listener gets a round after each job (${kind})`, async () => {
         const { status, lines } = await start('beforeExit', kind, 2).ended;
-        expect(lines).to.eql(['round 1', 'job', 'round 2', 'job', 'round 3', ...hookAndRound(4)]);
+        expect(lines).to.eql(['round 1', 'job', 'round 2', 'job', 'round 3', ...hook]);
         expect(status).to.equal(0);
       });
     }

@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import { needs, ROOT } from './program.js';
 
-export const RELEASES = ['a1f8d59', '820d3c0'];
+export const RELEASES = ['a1f8d59', '820d3c0', '4863697'];
 
 export function firstRelease(context) {
   return builtRelease(context, RELEASES[0]);

@@ -44,8 +44,14 @@ export function block(ms) {
 
 /** From now on only a timer can use up a shutdown's time, however slow the machine is. */
 export function stopClock() {
-  const time = process.hrtime();
-  process.hrtime = () => time;
+  const time = process.uptime();
+  process.uptime = () => time;
+}
+
+/** As if `ms` had passed. */
+export function skipTime(ms) {
+  const { uptime } = process;
+  process.uptime = () => uptime() + ms / 1000;
 }
 
 /** A hook that finishes only if it is awaited. */

@@ -1,5 +1,6 @@
 import type { Cluster } from 'node:cluster';
 import { builtin } from '../../common/builtin.js';
+import { safely } from '../../common/check.js';
 import { noop } from '../../common/loop.js';
 import { platform } from '../../common/platform.js';
 
@@ -22,17 +23,10 @@ export interface ChannelTarget {
   disconnecting(): void;
 }
 
-function openChannel(): CountedChannel | undefined {
-  try {
-    return process.connected ? (process.channel as CountedChannel) : undefined;
-  } catch {
-    return undefined; // In a worker thread these can be getters that throw.
-  }
-}
-
 /** Listens to the parent's IPC channel, unnoticed by the program. Returns the way to stop. */
 export function listenToParent(target: ChannelTarget): () => void {
-  const channel = openChannel();
+  // In a worker thread these can be getters that throw.
+  const channel = safely(() => process.connected && (process.channel as CountedChannel));
   // Where the listeners would keep the child alive, as on Bun, only pm2 is worth that.
   if (!channel || !(channel.unrefCounted || platform.pm2)) return noop;
   const emitter: NodeJS.EventEmitter = process;

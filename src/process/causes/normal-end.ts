@@ -1,7 +1,7 @@
 import { afterPoll, attempt, nextTurn } from '../../common/loop.js';
+import { Rounds } from '../../foreign/index.js';
 import { mayPrecedeSignal } from '../../scope/stop.js';
 import type { Ending } from '../ending/ending.js';
-import { Rounds } from '../neighbours/rounds.js';
 
 /** Node's status for a top-level await that never settles. */
 const UNSETTLED = 13;
@@ -11,7 +11,6 @@ export class NormalEnd {
   readonly #ending: Ending;
   readonly #isGuest: () => boolean;
   #rounds: Rounds | undefined;
-  #hasMain = false;
   #pendingMains = 0;
   #hasPolled = false;
 
@@ -22,7 +21,7 @@ export class NormalEnd {
 
   async runMain(main: () => unknown, logging: boolean): Promise<void> {
     const { root, history, others } = this.#ending;
-    this.#hasMain = true;
+    history.hasMain = true;
     this.#pendingMains++;
     await attempt(main).catch(async (error) => {
       if (mayPrecedeSignal(error)) await afterPoll();
@@ -32,13 +31,14 @@ export class NormalEnd {
     });
     this.#pendingMains--;
     await nextTurn();
-    await root.work.idle();
+    await root.idle();
     if (this.#pendingMains > 0 || root.state !== 'running') return;
     // The loop will never empty, so the listeners of that get their turn from us.
     const isHeard = process.listeners('beforeExit').some((each) => each !== this.onBeforeExit);
     if (!isHeard || this.#isGuest()) return root.close({ type: 'end' });
-    others.tell(() => root.close({ type: 'end' }));
+    others.tell('beforeExit', () => root.close({ type: 'end' }));
     process.emit('beforeExit', Number(process.exitCode ?? 0));
+    this.#setListenersAside();
   }
 
   /** Before the end comes one more turn of the loop, which delivers a signal that came during synchronous work. */
@@ -65,7 +65,15 @@ export class NormalEnd {
       process.exitCode ||= UNSETTLED;
     }
     // `await checked(main)` never settles, and that is no reason for a 13.
-    history.emptied = !this.#hasMain;
+    history.emptied = !history.hasMain;
+    this.#setListenersAside();
     root.close({ type: 'end' });
+  }
+
+  /** They have had their last round. The hooks turn the event loop, so Node would give them another. */
+  #setListenersAside(): void {
+    if (process.listenerCount('beforeExit') < 2) return;
+    for (const listener of process.listeners('beforeExit'))
+      if (listener !== this.onBeforeExit) process.off('beforeExit', listener);
   }
 }

@@ -1,6 +1,6 @@
 import { afterPoll, attempt } from '../../common/loop.js';
+import { signalExitListeners, watchForRaise } from '../../foreign/index.js';
 import { Listeners } from './listeners.js';
-import { watchForRaise } from './raised-again.js';
 
 /** Under `npm run`, one Ctrl+C comes from the terminal and again from npm. */
 export const ECHO_WINDOW = 250;
@@ -68,16 +68,15 @@ export class Signals {
 
   receive(signal: NodeJS.Signals, real: boolean): void {
     if (this.#handlers.size > 0 && this.#callHandlers(signal)) return;
-    const isHeard = process.listenerCount(signal) > 1;
-    if (this.#target.isGuest() && this.listeners.others(signal) > 0)
-      return this.listeners.standAside(signal);
+    const others = this.listeners.others(signal);
+    if (this.#target.isGuest() && others > 0) return this.listeners.standAside(signal);
     if (this.#phase === 'repeats' && !this.#isRaisedAgain?.(signal)) this.#target.repeated(signal);
     if (this.#phase !== 'none') return;
     this.#phase = 'echoes';
-    if (isHeard) this.#isRaisedAgain = watchForRaise(signal);
+    if (others > 0) this.#isRaisedAgain = watchForRaise(signal);
     // A blocking hook delays an echo, so the window closes only after the loop has polled again.
     setTimeout(() => afterPoll().then(() => (this.#phase = 'repeats')), ECHO_WINDOW).unref();
-    this.#target.first(signal, real, isHeard);
+    this.#target.first(signal, real, others > 0 && others > signalExitListeners(signal));
   }
 
   /** `signal` is known to be due. If it would begin a shutdown, that begins now. */

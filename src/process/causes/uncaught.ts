@@ -1,9 +1,10 @@
-import { coded } from '../../common/check.js';
+import { coded, safely } from '../../common/check.js';
 import { afterPoll, throwLater } from '../../common/loop.js';
+import type { Others } from '../../foreign/index.js';
 import { describe } from '../../scope/describe.js';
 import { PREFIX, type Line } from '../../scope/log.js';
 import { isBrokenPipe, mayPrecedeSignal } from '../../scope/stop.js';
-import type { Others } from '../neighbours/others.js';
+import type { Config } from '../options.js';
 import { Listeners } from './listeners.js';
 
 /** Reporting an error can cause the next, as when the logger throws in a timer. */
@@ -11,7 +12,8 @@ export const MAX_REPORTS = 100;
 
 export interface UncaughtTarget {
   isGuest(): boolean;
-  isStop(error: unknown): boolean;
+  /** `wasThrown` is false for a rejection. */
+  isStop(error: unknown, wasThrown: boolean): boolean;
   fail(error: unknown, name: string, line: Line): void;
 }
 
@@ -28,26 +30,26 @@ function asError(reason: unknown): unknown {
   return coded('ERR_UNHANDLED_REJECTION', `a promise was rejected with ${describe(reason)}`);
 }
 
-/** For --report-uncaught-exception. */
+/** For --report-uncaught-exception. The permission model may forbid it, and the hooks matter more. */
 function writeNodeReport(error: unknown): void {
   if (!process.report?.reportOnUncaughtException) return;
-  try {
-    process.report.writeReport(error instanceof Error ? error : undefined);
-  } catch {
-    // The permission model forbids it, and the hooks matter more.
-  }
+  safely(() => process.report.writeReport(error instanceof Error ? error : undefined));
 }
 
 /** Makes an uncaught error a cause of the shutdown, and does for it what Node would have done. */
 export class Uncaught {
   readonly #target: UncaughtTarget;
   readonly #others: Others;
-  readonly listeners = new Listeners((event: string, error) => this.#receive(event, error));
+  readonly #config: Config;
+  readonly listeners = new Listeners((event: string, error, origin) =>
+    this.#receive(event, error, origin),
+  );
   #reports = 0;
   #pipeBroke = false;
   #relaying = false;
 
-  constructor(target: UncaughtTarget, others: Others) {
+  constructor(target: UncaughtTarget, others: Others, config: Config) {
+    this.#config = config;
     this.#target = target;
     this.#others = others;
   }
@@ -59,7 +61,7 @@ export class Uncaught {
     this.listeners.set(this.#target.isGuest() ? [] : ours);
   }
 
-  #receive(event: string, error: unknown): void {
+  #receive(event: string, error: unknown, origin: unknown): void {
     const rejection = event === 'unhandledRejection';
     // In strict mode it has come as an exception already.
     if (this.#relaying || (rejection && mode === 'strict')) return;
@@ -70,7 +72,10 @@ export class Uncaught {
       if (alone) return rejection ? void Promise.reject(error) : throwLater(error);
       return;
     }
-    if (this.#target.isStop(error)) return;
+    // A module's top-level throw has that origin too, but a rejection comes as an exception only here.
+    const mayBeRejection = mode === 'strict' || !this.#config.errors.includes('unhandledRejection');
+    const wasThrown = !rejection && !(origin === 'unhandledRejection' && mayBeRejection);
+    if (this.#target.isStop(error, wasThrown)) return;
     // That callback gets every exception in our place, and from Node it would get this too.
     if (rejection && alone && process.hasUncaughtExceptionCaptureCallback?.()) {
       return throwLater(asError(error));
@@ -79,19 +84,20 @@ export class Uncaught {
     const hearers = ['uncaughtExceptionMonitor', 'uncaughtException', event];
     const isHeard = hearers.some((name) => this.listeners.others(name) > 0);
     // Node has called the monitors of an exception already.
-    if (this.listeners.others(hearers[0]!) > 0) this.#others.expectIo();
+    if (this.listeners.others(hearers[0]!) > 0 && this.#config.waitForHandlers !== false)
+      this.#others.expectIo();
     const report = (): void => {
       if (mayPrecedeSignal(error)) void afterPoll().then(() => this.#report(event, error));
       else this.#report(event, error);
     };
-    if (isHeard) this.#others.tell(report);
+    if (isHeard) this.#others.tell(event, report);
     else report();
     if (rejection) this.#relay(asError(error), alone);
   }
 
   #report(event: string, error: unknown): void {
     const pipe = isBrokenPipe(error);
-    if (this.#target.isStop(error) || (pipe && this.#pipeBroke)) return;
+    if (this.#target.isStop(error, true) || (pipe && this.#pipeBroke)) return;
     this.#pipeBroke ||= pipe;
     if (++this.#reports > MAX_REPORTS) return;
     if (this.#reports === 1) writeNodeReport(error);

@@ -1,6 +1,7 @@
 // Node makes a pipe non-blocking when it makes a stream for it, and puts that and the terminal's mode
 // back as it exits. It gets no chance to when a re-raised signal ends it.
 import { isNode } from '../../common/builtin.js';
+import { safely } from '../../common/check.js';
 import { activeHandles, isNonBlocking, isStdio, type Handle } from '../../common/handles.js';
 
 function streamOf(fd: number): Handle | undefined {
@@ -20,11 +21,8 @@ export function restoreDescriptors(cameNonBlocking: number[]): void {
     // A stdin that is unref'd is not listed. If its descriptor has changed, it exists. Bun lists nothing.
     const hidden = fd === 0 && (!isNode || (changed && isNonBlocking(fd)));
     const stream = (hidden ? process.stdin : streamOf(fd)) as Handle & Partial<NodeJS.ReadStream>;
-    try {
-      if (changed) stream?._handle?.setBlocking?.(true);
-      if (stream?.isRaw) stream.setRawMode!(false);
-    } catch {
-      // After SIGHUP the terminal is gone.
-    }
+    // After SIGHUP the terminal is gone.
+    safely(() => changed && stream?._handle?.setBlocking?.(true));
+    safely(() => stream?.isRaw && stream.setRawMode!(false));
   }
 }

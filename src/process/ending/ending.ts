@@ -1,88 +1,199 @@
-import { nextTurn } from '../../common/loop.js';
+import { isNode } from '../../common/builtin.js';
+import { countResources, describeHandle } from '../../common/handles.js';
+import { afterPoll, MAX_DELAY, nextTurn, now, sleep } from '../../common/loop.js';
+import { platform } from '../../common/platform.js';
+import { flush } from '../../common/streams.js';
+import { Others } from '../../foreign/index.js';
+import { Deadline } from '../../scope/deadline.js';
 import type { Environment } from '../../scope/environment.js';
 import { Lifecycle } from '../../scope/lifecycle.js';
 import { Log } from '../../scope/log.js';
-import { Others } from '../neighbours/others.js';
 import type { Config } from '../options.js';
-import { finishAsGuest } from './guest.js';
+import { Exit } from './exit.js';
 import { History } from './history.js';
-import { Output } from './output.js';
-import { Owner } from './owner.js';
-import { stayKillable } from './raise.js';
+import { endingSockets, hasThreads, threadsFallSilent, unflushed } from './output.js';
 import { Screen } from './screen.js';
 import { debugging, stdioHasGone } from './stdio.js';
 import { Watchdog } from './watchdog.js';
 
-/** A root scope whose close ends the process. It listens for nothing: the causes tell its `history`. */
-export interface Ending {
+const POLL = 5;
+/** What follows the hooks gets this long even when the deadline has passed, so that the log can say why it did. */
+const OTHERS_GRACE = 250;
+const OUTPUT_GRACE = 500;
+
+/**
+ * A root scope whose close ends the process. Start at `#finish`. It listens for nothing: the causes
+ * tell its `history`.
+ */
+export class Ending {
   readonly root: Lifecycle;
   readonly history: History;
   readonly others: Others;
   readonly log: Log;
-  /** From now on the root's close ends nothing. */
-  abandon(): void;
-  /** For the 'exit' event. */
-  onExit(this: void, code: number): void;
-}
+  readonly exit: Exit;
+  /** From then on the root's close ends nothing. */
+  readonly abandon: () => void;
+  readonly #config: Config;
+  readonly #isGuest: () => boolean;
+  readonly #screen = new Screen();
+  #watchdog: Watchdog | undefined;
 
-/** The first `performance.now()` loads a module. */
-function now(): number {
-  return process.uptime() * 1000;
-}
-
-/** `isGuest` is asked anew each time, since a host can show after the import. */
-export function createEnding(config: Config, isGuest: () => boolean): Ending {
-  const screen = new Screen();
-  const debug = process.env.NODE_DEBUG !== undefined && debugging();
-  const log: Log = new Log(config, {
-    print: (line) => screen.print(line),
-    debug,
-    call: (code) => others.call(code),
-    isSilent: stdioHasGone,
-  });
-  const others: Others = new Others(now, log);
-  const env: Environment = {
-    now,
-    log,
-    onStop() {
-      others.noteCause();
-      // The watchdog's SIGKILL would take held lines with it.
-      const mayHold = root.reporter.cause!.type === 'error' && !debug && !config.watchdog;
-      if (mayHold && !isGuest()) screen.hold();
-      // Most shutdowns are over within a turn, and so need no timer.
-      void nextTurn().then(
-        () => root.state === 'closed' || screen.explainIfSlow(root, history, config),
-      );
-      if (config.watchdog) env.onDeadline = startWatchdog;
-    },
-    tell: (abort) =>
-      history.signal && !isGuest() ? others.abort(root.signal.signal, abort) : abort(),
-    isStop: (error) => history.signal !== undefined && stdioHasGone(error),
-  };
-  const root = new Lifecycle(env, config);
-  const history = new History(root, config, log);
-  const output = new Output({ root, history, config, env, screen });
-
-  function startWatchdog(): void {
-    const watchdog = (output.watchdog = new Watchdog(
-      root.deadline.left,
+  /** `isGuest` is asked anew each time, since a host can show after the import. */
+  constructor(config: Config, isGuest: () => boolean) {
+    const screen = this.#screen;
+    const others = (this.others = new Others(config));
+    const log = (this.log = new Log(config, {
+      print: (line) => screen.print(line),
+      debug: debugging(),
+      call: (code) => others.call(code),
+      isSilent: stdioHasGone,
+    }));
+    const env: Environment = {
+      now,
       log,
-      config.logger === false,
-    ));
-    env.onHook = (name) => watchdog.hookCalled(name);
+      onStop: () => this.#onStop(),
+      onDeadline: () => {
+        if (config.watchdog) this.#watchdog = new Watchdog(root.deadline.left, log, config);
+      },
+      onHook: (name) => this.#watchdog?.hookCalled(name),
+      tell: (abort) =>
+        (history.signal || config.waitForHandlers) && !isGuest()
+          ? others.abort(root.signal.signal, abort)
+          : abort(),
+      isStop: (error) => history.signal !== undefined && stdioHasGone(error),
+    };
+    const root: Lifecycle = (this.root = new Lifecycle(env, config));
+    const history: History = (this.history = new History(root, config));
+    this.exit = new Exit({ root, history, screen, config, isGuest });
+    this.abandon = root.onClosed(() => void this.#finish(isGuest()));
+    this.#config = config;
+    this.#isGuest = isGuest;
   }
 
-  const onExit = (code: number): void => {
-    const wentWell = history.emptied && root.state === 'closed' && root.reporter.status === 'ok';
-    const nodesCodeIsRight = wentWell && config.exitCodes.ok === 0;
-    if (isGuest()) history.byExit(code);
-    else if (nodesCodeIsRight) output.warnIfCut();
-    else owner.atExit(code);
-    stayKillable(config.signals, !history.emptied && !history.signal && !isGuest());
-  };
-  const owner = new Owner(root, history, others, output, onExit);
-  const abandon = root.onClosed(
-    () => void (isGuest() ? finishAsGuest(root, history, output) : owner.finish()),
-  );
-  return { root, history, others, log, onExit, abandon };
+  /** The whole way from the hooks to the exit. A step with nothing to wait for takes no time. */
+  async #finish(isGuest: boolean): Promise<void> {
+    const { root, history, others } = this;
+    if (!isGuest) history.watch(() => this.#keepFailure());
+    // Lets the code after `await done` run, and delivers a signal or a rejection that is pending.
+    await afterPoll();
+    if (isGuest) await this.#yieldToHost();
+    else if (history.emptied && root.reporter.errors.length === 0) await this.#yieldToNode();
+    // In cluster mode pm2 diverts stdout and stderr to file streams of its own.
+    if (platform.pm2) others.expectIo();
+    do {
+      if (root.lateHooks().length > 0) await this.#awaitLateHooks();
+      if (others.wereTold && !isGuest) await this.#awaitOthers();
+      if (endingSockets().length > 0) await this.#flushSockets();
+      if (hasThreads() && !history.forced) await threadsFallSilent();
+      if (unflushed().length > 0) await this.#flushOutput();
+    } while (root.lateHooks().length > 0 && root.deadline.left > 0 && !history.forced);
+    if (isGuest) this.exit.asGuest();
+    else this.exit.asOwner();
+  }
+
+  /** If an 'exit' listener throws there is no further turn, and an error that we catch passes for success. */
+  #keepFailure(): void {
+    if (this.root.reporter.errors.length > 0) process.exitCode = this.history.status;
+  }
+
+  /** The host goes on, until a signal comes that nobody listens for, or `forceExit` is called. */
+  async #yieldToHost(): Promise<void> {
+    const { root, history } = this;
+    const isAskedToEnd = (): unknown => history.signal ?? history.request;
+    // The error of a failed main or task is the host's, as it would be without us.
+    const { cause } = root.reporter;
+    if (cause?.type === 'error' && !isAskedToEnd()) void Promise.reject(cause.error);
+    while (!isAskedToEnd()) await history.next();
+  }
+
+  /**
+   * Only Node knows whether a top-level await is unsettled, and process.exit() would hide its 13.
+   * Resolves if the end is ours after all: at an event, or when what a hook left open meets the deadline.
+   */
+  #yieldToNode(): Promise<void> {
+    const { onExit } = this.exit;
+    // Node 20 sets the 13 in an 'exit' listener, which ours must now follow.
+    if (process.listenerCount('exit') > 1) process.off('exit', onExit).on('exit', onExit);
+    return new Promise((resolve) => {
+      if (!isNode || countResources() > 0)
+        setTimeout(resolve, Math.min(this.root.deadline.left, MAX_DELAY)).unref();
+      this.history.watch(resolve);
+    });
+  }
+
+  async #awaitLateHooks(): Promise<void> {
+    const { root } = this;
+    const timeLeft = this.#timeOf(OTHERS_GRACE);
+    while (root.lateHooks().length > 0 && timeLeft() > 0) await sleep(POLL);
+    root.reporter.unawaited(root.lateHooks(), root.reporter.cause!, 'time is up');
+  }
+
+  async #awaitOthers(): Promise<void> {
+    const { root, history, others, log } = this;
+    const skipsListeners = (): boolean => history.request !== undefined;
+    const left = await others.finish({ timeLeft: this.#timeOf(OTHERS_GRACE), skipsListeners });
+    if (history.forced) return;
+    if (left) {
+      const advice = 'To have it awaited, move the cleanup into closer.bind()';
+      return log.warn(`gave up on ${left} that a listener, logger or onError may need. ${advice}`);
+    }
+    if (history.hasMain || root.knowsWork || skipsListeners()) return;
+    if (!(await others.mayHaveSetAFlag())) return;
+    log.warn(
+      `a listener of ${history.signal!.name} started nothing that can be awaited, and the program is still busy. To let a job finish, start its loop with closer.run(), or set waitForHandlers: true. If the listener only logs, set waitForHandlers: false`,
+    );
+  }
+
+  /** A peer that does not read is no failure of the program's. */
+  async #flushSockets(): Promise<void> {
+    const timeLeft = this.#timeOf(OTHERS_GRACE);
+    while (endingSockets().length > 0 && timeLeft() > 0) await sleep(POLL);
+    const left = endingSockets().map(describeHandle).join(', ');
+    if (left) this.log.warn(`time is up: the peer has not read all that was sent on ${left}`);
+  }
+
+  /** Waits for the readers. Output that is given up is a failure. */
+  async #flushOutput(): Promise<void> {
+    const deadline = new Deadline(now);
+    deadline.limit(this.#outputTime);
+    const stopWatching = this.history.watch(() => deadline.limit(this.#outputTime));
+    if (deadline.left === Infinity) this.#watchdog?.stop();
+    const isOut = await new Promise<boolean>((resolve) => {
+      const stopTimer = deadline.wait(now(), undefined, () => resolve(false));
+      void Promise.all(unflushed().map(flush)).then(() => (stopTimer(), resolve(true)));
+    });
+    stopWatching();
+    const message = 'output timed out: its reader has stalled, and the rest is lost';
+    if (!isOut) this.history.fail('ERR_CLOSER_TIMEOUT', 'output', message);
+  }
+
+  /** A program that ends of its own accord waits for its reader, as it would without us. */
+  get #outputTime(): number {
+    const { root, history } = this;
+    if (history.forced) return OUTPUT_GRACE;
+    const { cause } = root.reporter;
+    const taskFailed = cause?.type === 'error' && cause.error !== history.thrown?.error;
+    const isBounded =
+      history.signal ?? (history.crashed || taskFailed || this.#config.timeout !== undefined);
+    return isBounded ? Math.max(root.deadline.left, OUTPUT_GRACE) : Infinity;
+  }
+
+  /** The time that is left to a wait that begins now. A second signal ends it. */
+  #timeOf(grace: number): () => number {
+    const end = now() + Math.max(this.root.deadline.left, grace);
+    return () => (this.history.forced ? 0 : Math.max(0, end - now()));
+  }
+
+  #onStop(): void {
+    const { root, history } = this;
+    const config = this.#config;
+    this.others.noteCause();
+    // The watchdog's SIGKILL would take held lines with it.
+    const mayHold = root.reporter.cause!.type === 'error' && !debugging() && !config.watchdog;
+    if (mayHold && !this.#isGuest()) this.#screen.hold();
+    // Most shutdowns are over within a turn, and so need no timer.
+    void nextTurn().then(
+      () => root.state === 'closed' || this.#screen.explainIfSlow(root, history, config),
+    );
+  }
 }

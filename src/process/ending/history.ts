@@ -1,7 +1,7 @@
 import { callerOfExit } from '../../common/caller.js';
 import { coded } from '../../common/check.js';
-import { listLabels, PREFIX, type Line, type Log } from '../../scope/log.js';
 import type { Lifecycle } from '../../scope/lifecycle.js';
+import { listLabels, PREFIX, type Line } from '../../scope/log.js';
 import type { Config } from '../options.js';
 import { statusOf, type Status } from './status.js';
 
@@ -17,17 +17,16 @@ export class History {
   forced = false;
   /** The event loop emptied by itself, and nothing has happened since. */
   emptied = false;
-  /** Called after each event that asks for the end of the process. */
-  onEvent: (() => void) | undefined;
+  /** `checked` has been called. */
+  hasMain = false;
 
+  readonly #watchers = new Set<() => void>();
   readonly #root: Lifecycle;
   readonly #config: Config;
-  readonly #log: Log;
 
-  constructor(root: Lifecycle, config: Config, log: Log) {
+  constructor(root: Lifecycle, config: Config) {
     this.#root = root;
     this.#config = config;
-    this.#log = log;
   }
 
   get status(): Status {
@@ -39,6 +38,19 @@ export class History {
       exitCode: exitCode === undefined ? undefined : Number(exitCode),
     };
     return statusOf(outcome, this.#config.exitCodes);
+  }
+
+  /** Calls `watcher` after each event that asks for the end of the process, until the result is called. */
+  watch(watcher: () => void): () => void {
+    this.#watchers.add(watcher);
+    return () => this.#watchers.delete(watcher);
+  }
+
+  /** Resolves at the next such event. */
+  next(): Promise<void> {
+    return new Promise<void>((resolve) => {
+      const stop = this.watch(() => resolve(stop()));
+    });
   }
 
   bySignal(signal: NodeJS.Signals, real: boolean, delay = this.#config.delay): void {
@@ -53,8 +65,8 @@ export class History {
     this.#happened();
     if (root.state === 'closed') return;
     this.fail('ERR_CLOSER_FORCED', signal, `forced by a second signal (${signal})`);
-    const work = listLabels(root.work.list());
-    if (work) this.#log.warn(`forced: abandoned work in flight: ${work}`);
+    const work = listLabels(root.workInFlight());
+    if (work) root.reporter.warn(`forced: abandoned work in flight: ${work}`);
     root.closeNow(root.reporter.cause!, 'forced');
   }
 
@@ -99,6 +111,6 @@ export class History {
 
   #happened(): void {
     this.emptied = false;
-    this.onEvent?.();
+    for (const watcher of this.#watchers) watcher();
   }
 }

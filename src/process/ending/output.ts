@@ -1,93 +1,59 @@
-import { flush } from '../../closeables/stream.js';
+// What an exit would cut off: of stdout and stderr, of threads, and of sockets.
+import type { Socket } from 'node:net';
+import type { Writable } from 'node:stream';
 import { builtin, isLoaded, isNode } from '../../common/builtin.js';
-import { Deadline } from '../../scope/deadline.js';
-import type { Environment } from '../../scope/environment.js';
-import type { Lifecycle } from '../../scope/lifecycle.js';
-import type { Config } from '../options.js';
-import { nonBlockingDescriptors, restoreDescriptors } from './descriptors.js';
-import type { History } from './history.js';
-import type { Screen } from './screen.js';
-import { hasThreads, lostTerminals, threadsFallSilent, unflushed } from './stdio.js';
-import type { Watchdog } from './watchdog.js';
+import { activeHandles, isStdio, type Handle } from '../../common/handles.js';
+import { sleep } from '../../common/loop.js';
+import { mayHoldOutput } from '../../common/streams.js';
 
-/** Output gets this long even when the deadline has passed, so that the log can say why it did. */
-const GRACE = 500;
+/** What stdout and stderr are made with: on a pipe or terminal, on a file, and in a worker thread. */
+const OUTPUT_MODULES = ['net', 'internal/fs/sync_write_stream', 'internal/worker/io'];
 
-export interface OutputParts {
-  readonly root: Lifecycle;
-  readonly history: History;
-  readonly config: Config;
-  readonly env: Environment;
-  readonly screen: Screen;
+/**
+ * Those of stdout and stderr that hold output which `process.exit()` would cut off. Node makes them
+ * when they are first read, which takes milliseconds, and has no public way to ask whether it has.
+ * They cannot exist before their module is loaded, though.
+ */
+export function unflushed(): Writable[] {
+  if (isNode && !OUTPUT_MODULES.some(isLoaded)) return [];
+  return [process.stdout, process.stderr].filter(mayHoldOutput);
 }
 
-/** The last things that happen to stdout, stderr and the terminal. */
-export class Output {
-  /** It is stopped if the readers may take for ever. */
-  watchdog: Watchdog | undefined;
-  readonly #parts: OutputParts;
-  readonly #cameNonBlocking = nonBlockingDescriptors();
+/** How much has gone to stdout and to stderr. */
+function written(): number[] {
+  const sizeOf = (fd: number): number => (fd && builtin('node:fs').fstatSync(fd).size) || 0;
+  return [process.stdout, process.stderr].map((it) => it.bytesWritten ?? sizeOf(it.fd));
+}
 
-  constructor(parts: OutputParts) {
-    this.#parts = parts;
-  }
+/** Whether a worker thread may be printing through our streams. A loader's thread is piped there too. */
+export function hasThreads(): boolean {
+  if (!isLoaded('internal/worker')) return false;
+  const loaders = Number(isLoaded('internal/modules/esm/hooks'));
+  if (![process.stdout, process.stderr].some((it) => it.listenerCount('unpipe') > loaders))
+    return false;
+  // A thread is listed only while someone listens for its messages.
+  return written().some(Boolean) || activeHandles().some((handle) => 'postMessage' in handle);
+}
 
-  get mayBePending(): boolean {
-    return unflushed().length > 0 || hasThreads();
-  }
+const THREAD_POLL = 5;
+const THREAD_LULL = 20;
+const THREAD_POLLS = 200;
 
-  /** Whether `letGo` has anything to do. It must then follow the other 'exit' listeners. */
-  get hasLastWords(): boolean {
-    const { root, history, screen } = this.#parts;
-    // Asking costs time, and a terminal does not go without a signal or an error.
-    if (!history.signal && root.reporter.errors.length === 0) return false;
-    return screen.holdsLines || lostTerminals().length > 0;
+/**
+ * A thread sends its next lines only when we have taken the last, and nothing tells how many it
+ * holds. So this waits until none has come for 0.1 s, for 1 s at most.
+ */
+export async function threadsFallSilent(): Promise<void> {
+  for (let polls = 0, lull = 0; lull < THREAD_LULL && polls < THREAD_POLLS; polls++) {
+    const before = String(written());
+    await sleep(THREAD_POLL);
+    lull = String(written()) === before ? lull + 1 : 0;
   }
+}
 
-  /** Waits for the readers. Output that is given up is a failure. */
-  async flush(): Promise<void> {
-    const { history, env } = this.#parts;
-    if (hasThreads() && !history.forced) await threadsFallSilent();
-    const deadline = new Deadline(env.now);
-    history.onEvent = () => deadline.limit(this.#time);
-    history.onEvent();
-    if (deadline.left === Infinity) this.watchdog?.stop();
-    const isOut = await new Promise<boolean>((resolve) => {
-      const stopTimer = deadline.wait(env.now(), undefined, () => resolve(false));
-      void Promise.all(unflushed().map(flush)).then(() => (stopTimer(), resolve(true)));
-    });
-    if (isOut) return;
-    const message = 'output timed out: its reader has stalled, and the rest is lost';
-    history.fail('ERR_CLOSER_TIMEOUT', 'output', message);
-  }
-
-  /** Nothing can finish a write that Node has begun, but the loss need not be silent. */
-  warnIfCut(): void {
-    if (!unflushed().some((stream) => 'fd' in stream && stream.writableLength)) return;
-    this.#parts.env.log.warn('process.exit() cuts off pending output; forceExit() waits for it');
-  }
-
-  /** The last step before an exit. Node aborts if it cannot reset a terminal, but skips a closed descriptor. */
-  letGo(): void {
-    this.#parts.screen.release();
-    for (const fd of lostTerminals()) builtin('node:fs').closeSync(fd);
-  }
-
-  /** The last step before a death by signal. */
-  restore(): void {
-    this.#parts.screen.release();
-    // Only a stream of this module changes a descriptor.
-    if (!isNode || isLoaded('net')) restoreDescriptors(this.#cameNonBlocking);
-  }
-
-  /** A program that ends of its own accord waits for its reader, as it would without us. */
-  get #time(): number {
-    const { root, history, config } = this.#parts;
-    if (history.forced) return GRACE;
-    const cause = root.reporter.cause;
-    const taskFailed = cause?.type === 'error' && cause.error !== history.thrown?.error;
-    const isBounded =
-      history.signal ?? (history.crashed || taskFailed || config.timeout !== undefined);
-    return isBounded ? Math.max(root.deadline.left, GRACE) : Infinity;
-  }
+/** The sockets that have been ended, and still hold data. */
+export function endingSockets(): Socket[] {
+  if (isNode && !isLoaded('net')) return [];
+  const isEnding = (it: Handle): unknown => it.writableEnded && it.writableLength && !it.destroyed;
+  return activeHandles().filter((handle) => isEnding(handle) && !isStdio(handle)) as Socket[];
 }

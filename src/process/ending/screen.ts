@@ -1,5 +1,5 @@
-import { PREFIX } from '../../scope/log.js';
 import type { Lifecycle } from '../../scope/lifecycle.js';
+import { PREFIX } from '../../scope/log.js';
 import type { Config } from '../options.js';
 import type { History } from './history.js';
 import { printLine } from './stdio.js';

@@ -1,3 +1,4 @@
+import { safely } from '../../common/check.js';
 import { platform } from '../../common/platform.js';
 import type { Options } from '../../types.js';
 
@@ -25,12 +26,8 @@ export function isExitCode(value: unknown): value is number {
 }
 
 function resolve<T>(code: number | ((reason: T) => number), reason: T): number {
-  try {
-    const result = typeof code === 'function' ? code(reason) : code;
-    return isExitCode(result) ? result : 1;
-  } catch {
-    return 1;
-  }
+  const result = typeof code === 'function' ? safely(() => code(reason)) : code;
+  return isExitCode(result) ? result : 1;
 }
 
 /** The table of exit statuses: the first row that applies. */

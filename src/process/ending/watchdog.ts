@@ -3,6 +3,7 @@ import { builtin } from '../../common/builtin.js';
 import { MAX_DELAY } from '../../common/loop.js';
 import { describe } from '../../scope/describe.js';
 import { PREFIX, type Log } from '../../scope/log.js';
+import type { Config } from '../options.js';
 
 const GRACE = 1000;
 const LINE = `${PREFIX}watchdog: the event loop is blocked past the deadline; killing the process`;
@@ -30,21 +31,23 @@ export class Watchdog {
   #thread: Worker | undefined;
 
   /** The deadline is `ms` from now. */
-  constructor(ms: number, log: Log, silent: boolean) {
+  constructor(ms: number, log: Log, { logger }: Config) {
     const { Worker, isMainThread } = builtin('node:worker_threads');
     // A worker thread's shutdown must not take the process with it.
     if (!isMainThread || ms + GRACE > MAX_DELAY) return;
+    const warn = (error: unknown): void =>
+      log.warn(`the watchdog could not start: ${describe(error)}`);
     try {
       this.#thread = new Worker(SOURCE, {
         eval: true,
-        workerData: { at: Date.now() + ms + GRACE, line: silent ? '' : LINE },
+        workerData: { at: Date.now() + ms + GRACE, line: logger === false ? '' : LINE },
         // Without the program's preloads and loaders.
         execArgv: [],
         env: {},
       });
-      this.#thread.unref();
+      this.#thread.on('error', warn).unref();
     } catch (error) {
-      log.warn(`the watchdog could not start: ${describe(error)}`);
+      warn(error);
     }
   }
 

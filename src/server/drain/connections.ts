@@ -4,8 +4,8 @@ import {
   existingSockets,
   hasListened,
   isPassedOn,
-  socketBeneath,
   Receivers,
+  socketBeneath,
 } from '../internals.js';
 import { Connection, Handshake } from './connection.js';
 import { Http1Connection } from './http1.js';

@@ -3,8 +3,8 @@ import type { Connection, Draining } from './connection.js';
 import type { Connections, Observer } from './connections.js';
 import { describeAll } from './describe.js';
 import { IdleConnections } from './idle.js';
-import { interceptRequests } from './requests.js';
 import { closeListener, closeListenerWhenEmpty, type Traffic } from './listener.js';
+import { interceptRequests } from './requests.js';
 
 /** How often connections are looked over for what no event tells. */
 const PATROL = 250;

@@ -1,6 +1,6 @@
 import type { IncomingHttpHeaders, ServerHttp2Session, ServerHttp2Stream } from 'node:http2';
 import type { Socket } from 'node:net';
-import { noop } from '../../common/loop.js';
+import { noop, now, within } from '../../common/loop.js';
 import {
   Connection,
   isEventStream,
@@ -121,16 +121,12 @@ export class Http2Connection extends Connection {
    */
   async #goAway(): Promise<void> {
     await this.drain!.released;
-    let timer: NodeJS.Timeout | undefined;
-    const late = new Promise<false>((resolve) => {
-      timer = setTimeout(resolve, this.drain!.idleGrace, false);
-    });
-    for (let calm = 0; calm < 2;) {
+    const end = now() + this.drain!.idleGrace;
+    for (let calm = 0; calm < 2 && now() < end;) {
       const before = this.#progress();
-      if (!(await Promise.race([this.#roundTrip(), late]))) break;
+      if (!(await within(end - now(), this.#roundTrip()))) break;
       calm = this.#progress() === before ? calm + 1 : 0;
     }
-    clearTimeout(timer);
     this.#session.close();
     this.drain!.review(this);
   }

@@ -1,5 +1,6 @@
 import type { ListenOptions } from 'node:net';
 import { builtin } from '../../common/builtin.js';
+import { safely } from '../../common/check.js';
 import { activeHandles } from '../../common/handles.js';
 
 const FIRST_FD = 3;
@@ -49,15 +50,12 @@ function offered(): number[] {
 /** The port or path that `fd` is bound to. Node can tell only of a socket that it has taken over. */
 function boundAddress(fd: number): number | string | undefined {
   const fs = builtin('node:fs');
-  const find = (table: string, inodeColumn: number): string[] | undefined => {
-    try {
+  const find = (table: string, inodeColumn: number): string[] | undefined =>
+    safely(() => {
       const inode = String(fs.fstatSync(fd).ino);
       const lines = fs.readFileSync(`/proc/self/net/${table}`, 'utf8').split('\n');
       return lines.map((line) => line.trim().split(/ +/)).find((row) => row[inodeColumn] === inode);
-    } catch {
-      return undefined;
-    }
-  };
+    });
   const tcp = find('tcp', 9) ?? find('tcp6', 9);
   if (tcp) return parseInt(tcp[1]!.split(':')[1]!, 16);
   return find('unix', 6)?.slice(7).join(' ').replace(/^@/, '\0');

@@ -1,4 +1,5 @@
 import { builtin } from '../../common/builtin.js';
+import { safely } from '../../common/check.js';
 import { noteEnvironment } from './environment.js';
 
 /** How to start this program anew. */
@@ -14,26 +15,15 @@ export interface Command {
  */
 function logicalFolder(real: string): string {
   const { PWD } = process.env;
-  try {
-    return PWD && PWD !== real && builtin('node:fs').realpathSync(PWD) === real ? PWD : real;
-  } catch {
-    return real;
-  }
-}
-
-function currentFolder(): string | undefined {
-  try {
-    return process.cwd();
-  } catch {
-    return undefined; // it has been removed
-  }
+  return PWD && safely(() => builtin('node:fs').realpathSync(PWD)) === real ? PWD : real;
 }
 
 /** Must be called early: the program may change its folder or argv, and a deploy may move links. */
 export function noteCommand(): () => Command {
   const execArgv = [...process.execArgv];
   const argv = process.argv.slice(1);
-  const real = currentFolder();
+  // The folder may have been removed.
+  const real = safely(() => process.cwd());
   const cwd = real && logicalFolder(real);
   const environment = noteEnvironment();
   // Node made a relative script absolute with the real folder.

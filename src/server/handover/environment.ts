@@ -1,13 +1,11 @@
 import { builtin } from '../../common/builtin.js';
+import { safely } from '../../common/check.js';
 
 /** The names that the system gave this process. Only Linux keeps them. */
 function namesAtStart(): Set<string> | undefined {
-  try {
-    const entries = builtin('node:fs').readFileSync('/proc/self/environ', 'utf8').split('\0');
-    return new Set(entries.map((entry) => entry.split('=')[0]!));
-  } catch {
-    return undefined;
-  }
+  const text = safely(() => builtin('node:fs').readFileSync('/proc/self/environ', 'utf8'));
+  if (text === undefined) return undefined;
+  return new Set(text.split('\0').map((entry) => entry.split('=')[0]!));
 }
 
 function readEnvFiles(): NodeJS.Dict<string> {

@@ -1,7 +1,7 @@
 import { builtin } from '../../common/builtin.js';
 import { coded } from '../../common/check.js';
 import { linkOf } from '../../common/link.js';
-import { afterPoll, MAX_DELAY } from '../../common/loop.js';
+import { afterPoll, within } from '../../common/loop.js';
 import type { Closer, Release } from '../../types.js';
 import { Channel, VARIABLE, VERSION, type HandedSocket, type Handover } from './protocol.js';
 
@@ -84,12 +84,8 @@ export class Predecessor {
   #outlive(channel: Channel): void {
     const closer = this.#closer;
     closer.signal.addEventListener('abort', () => channel.say('stopping'));
-    const wait = (): Promise<void> =>
-      new Promise((resolve) => {
-        const ms = Math.min(linkOf(closer).timeLeft() - MARGIN, MAX_DELAY);
-        const timer = setTimeout(resolve, Math.max(0, ms));
-        void channel.closed.then(() => resolve(clearTimeout(timer)));
-      });
+    const wait = (): unknown =>
+      within(Math.max(0, linkOf(closer).timeLeft() - MARGIN), channel.closed);
     const options = { name: 'predecessor', priority: -Infinity, timeout: Infinity };
     void channel.closed.then(closer.bind(({ cause }) => cause.type !== 'exit' && wait(), options));
   }

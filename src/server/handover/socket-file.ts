@@ -1,6 +1,6 @@
 import type { ListenOptions, Server } from 'node:net';
 import { builtin } from '../../common/builtin.js';
-import { coded } from '../../common/check.js';
+import { coded, safely } from '../../common/check.js';
 import { platform } from '../../common/platform.js';
 import { setSocketPath } from '../internals.js';
 import type { SocketFile } from './protocol.js';
@@ -68,9 +68,6 @@ export function listenOnFile(
 /** Removes the file, unless another server has put its own in that place. */
 export function removeFile({ path, inode }: SocketFile): void {
   const fs = builtin('node:fs');
-  try {
-    if (fs.lstatSync(path).ino === inode) fs.unlinkSync(path);
-  } catch {
-    // It is gone, or it is left for the next start to replace.
-  }
+  // It may be gone, or be left for the next start to replace.
+  safely(() => fs.lstatSync(path).ino === inode && fs.unlinkSync(path));
 }

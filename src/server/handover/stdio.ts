@@ -1,6 +1,7 @@
 // Both processes of a handover write to the same pipes, and so share whether those block. A blocking
 // one lets a log reader that stalls freeze the server.
 import { builtin } from '../../common/builtin.js';
+import { safely } from '../../common/check.js';
 import { activeHandles, isNonBlocking, isStdio, type Handle } from '../../common/handles.js';
 import { platform } from '../../common/platform.js';
 
@@ -23,13 +24,10 @@ export function notePipes(): () => void {
 export function letGoOfPipes(): void {
   const fs = builtin('node:fs');
   for (const fd of [0, 1, 2]) {
-    try {
-      const stats = fs.fstatSync(fd);
-      if (!stats.isFIFO() && !stats.isSocket()) continue;
-      fs.closeSync(fd);
-      fs.openSync('/dev/null', 'r+');
-    } catch {
-      // The program has closed it.
-    }
+    // The program may have closed it.
+    const stats = safely(() => fs.fstatSync(fd));
+    if (!stats?.isFIFO() && !stats?.isSocket()) continue;
+    fs.closeSync(fd);
+    safely(() => fs.openSync('/dev/null', 'r+'));
   }
 }

@@ -3,7 +3,7 @@ import type { Socket } from 'node:net';
 import { builtin } from '../../common/builtin.js';
 import { coded } from '../../common/check.js';
 import { isRunning } from '../../common/child.js';
-import { MAX_DELAY, noop } from '../../common/loop.js';
+import { MAX_DELAY, noop, within } from '../../common/loop.js';
 import { signalProcess } from '../../common/processes.js';
 import type { Command } from './command.js';
 import { fostered } from './foster.js';
@@ -108,14 +108,12 @@ export class Successor {
     const channel = this.#channel!;
     if (this.#fostered) await this.#endChild('SIGKILL');
     channel.say('accepted');
-    let timer: NodeJS.Timeout | undefined;
-    const problem = await Promise.race([
+    const answer = Promise.race([
       channel.next('released').then(noop),
       channel.next('unheard').then(() => 'could not tell systemd of itself'),
       channel.closed.then(() => (this.#confirms ? 'ended as it took over' : undefined)),
-      new Promise<void>((resolve) => (timer = setTimeout(resolve, RELEASE_TIMEOUT))),
     ]);
-    clearTimeout(timer);
+    const problem = await within(RELEASE_TIMEOUT, answer);
     if (problem) throw failure(problem);
     this.#child.unref();
     channel.unref();

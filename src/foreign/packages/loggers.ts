@@ -1,7 +1,7 @@
 // The streams of loggers, which only look like Node's.
 import type { Duplex } from 'node:stream';
-import { noop } from '../common/loop.js';
-import { after, type Context } from './context.js';
+import { after, type Context } from '../../common/closing.js';
+import { noop } from '../../common/loop.js';
 
 /** pino's destinations and transports, and Node's fs.Utf8Stream. */
 interface PinoStream extends NodeJS.EventEmitter {

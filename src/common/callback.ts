@@ -1,4 +1,4 @@
-import { isThenable } from '../common/check.js';
+import { isThenable } from './check.js';
 
 export type Callback = (error?: unknown) => void;
 

@@ -1,6 +1,6 @@
 // Whether the process belongs to a test runner, a thread pool or the REPL. No environment variable
 // is asked, since a program that a test spawns inherits those.
-import { builtin, isLoaded } from '../../common/builtin.js';
+import { builtin, isLoaded } from '../common/builtin.js';
 
 /** A host shows by either of these signs. */
 interface Host {
@@ -61,12 +61,13 @@ function isOfHost(script: string): boolean {
   return HOSTS.some(({ names }) => names?.includes(name!));
 }
 
-const script = process.argv[1];
-const isWorker = process.send !== undefined || isLoaded('internal/process/worker_thread_only');
-let found = script ? script.includes('node_modules') && isOfHost(script) : isRepl();
+let found: boolean | undefined;
 
 /** It can become true after the import, and then stays so. */
 export function hasHost(): boolean {
+  const script = process.argv[1];
+  const isWorker = process.send !== undefined || isLoaded('internal/process/worker_thread_only');
+  found ??= script ? script.includes('node_modules') && isOfHost(script) : isRepl();
   return (found ||=
     HOSTS.some(({ global }) => global && global in globalThis) ||
     (isLoaded('internal/test_runner/harness') && runsNodeTest()) ||

@@ -4,6 +4,9 @@ import { activeHandles, isStdio, type Handle } from '../../common/handles.js';
 const LINGER = 1.5;
 const MAX_LINGER = 1000;
 const MAX_PARTS = 10;
+/** How many handles may be looked at for each callback, and how many more in all. */
+const LOOKS_PER_CALLBACK = 2;
+const SPARE_LOOKS = 20_000;
 
 /** What a handle owes. After the first part of its answer, it is waited for only `until` a time. */
 interface Debt {
@@ -28,24 +31,26 @@ function canAnswer(handle: Handle): boolean {
   );
 }
 
-/** The sockets, servers and children that have been asked something, and have yet to answer. */
+/**
+ * The sockets, servers and children that have been asked something, and have yet to answer. Where
+ * both they and the callbacks are many, one look serves several callbacks, and errs towards a wait.
+ */
 export class Answers {
+  wereAsked = false;
   readonly #states = new Map<Handle, string>();
   readonly #debts = new Map<Handle, Debt>();
   readonly #onAnswer: () => void;
-  #wereAsked = false;
+  #credit = SPARE_LOOKS;
+  /** Whether a change since the last look is a question. */
+  #counts = false;
 
   /** `onAnswer` is called just before the listeners of an answer. */
   constructor(onAnswer: () => void) {
     this.#onAnswer = onAnswer;
-    this.#noteHandles();
-  }
-
-  get wereAsked(): boolean {
-    return this.#wereAsked;
   }
 
   get arePending(): boolean {
+    if (this.#counts) this.#lookAtAll();
     for (const [handle, { bytesRead, until }] of this.#debts) {
       // HTTP/2 reads its socket with no 'data' event.
       const hasRead = until === Infinity && handle.bytesRead !== bytesRead;
@@ -54,26 +59,48 @@ export class Answers {
     return this.#debts.size > 0;
   }
 
-  /** Notes what has changed since the last call. If that `counts`, each change is a question. */
-  look(counts: boolean): void {
-    for (const [handle, before] of this.#states) {
-      const state = stateOf(handle);
-      if (state === before) continue;
-      this.#states.set(handle, state);
-      if (counts) this.#ask(handle);
-    }
+  /** Takes the handles as they are now for unasked. */
+  note(): void {
+    this.#lookAtAll();
+    this.#noteNew(activeHandles());
   }
 
-  /** A pool's idle socket is not listed until it is used. */
-  lookForNew(): void {
-    for (const handle of this.#noteHandles()) if ('bytesRead' in handle) this.#ask(handle);
+  /** Notes what has changed since the last call. If that `counts`, each change is a question. */
+  look(counts: boolean): void {
+    this.#counts ||= counts;
+    if (this.#mayLook()) this.#lookAtAll();
+  }
+
+  /** A pool's idle socket is not listed until it is used. Gives the handles that it has looked at. */
+  lookForNew(): Handle[] {
+    const handles = this.#mayLook() ? activeHandles() : [];
+    for (const handle of this.#noteNew(handles)) if ('bytesRead' in handle) this.#ask(handle);
+    return handles;
+  }
+
+  #mayLook(): boolean {
+    this.#credit += LOOKS_PER_CALLBACK;
+    if (this.#credit < this.#states.size) return false;
+    this.#credit -= this.#states.size;
+    return true;
+  }
+
+  #lookAtAll(): void {
+    for (const handle of this.#states.keys()) this.#lookAt(handle);
+    this.#counts = false;
+  }
+
+  #lookAt(handle: Handle): void {
+    const state = stateOf(handle);
+    if (state !== this.#states.get(handle) && this.#counts) this.#ask(handle);
+    this.#states.set(handle, state);
   }
 
   #ask(handle: Handle): void {
     const { listening, killed, readable, bytesWritten } = handle as Record<string, unknown>;
     // A pipe with no way back, or a socket that has said nothing, owes nothing.
     if (!(killed || listening !== undefined || (readable && bytesWritten))) return;
-    this.#wereAsked = true;
+    this.wereAsked = true;
     this.#debts.set(handle, {
       since: Date.now(),
       bytesRead: handle.bytesRead,
@@ -83,6 +110,7 @@ export class Answers {
   }
 
   #answered(handle: Handle, event: string): void {
+    if (this.#counts && this.#states.has(handle)) this.#lookAt(handle);
     if (event !== 'data') this.#states.delete(handle);
     const debt = this.#debts.get(handle);
     if (!debt) return;
@@ -93,9 +121,8 @@ export class Answers {
     this.#onAnswer();
   }
 
-  /** Gives the handles that are new since the last call. */
-  #noteHandles(): Handle[] {
-    const handles = activeHandles().filter((each) => canAnswer(each) && !this.#states.has(each));
+  #noteNew(all: Handle[]): Handle[] {
+    const handles = all.filter((each) => canAnswer(each) && !this.#states.has(each));
     for (const handle of handles) {
       // Unlike `on`, this does not set a stream flowing.
       for (const event of ['data', 'exit', 'close'])

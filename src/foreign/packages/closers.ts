@@ -1,10 +1,10 @@
 // The rows of the table that need more than one call.
 import type { Writable } from 'node:stream';
-import { builtin } from '../common/builtin.js';
-import { noop } from '../common/loop.js';
-import { withCallback, type Callback } from './callback.js';
-import { after, type Context } from './context.js';
-import { delivered, destinationsOf } from './stream.js';
+import { builtin } from '../../common/builtin.js';
+import { withCallback, type Callback } from '../../common/callback.js';
+import { after, type Context } from '../../common/closing.js';
+import { noop } from '../../common/loop.js';
+import { delivered, destinationsOf } from '../../common/streams.js';
 
 interface Archive extends Writable {
   finalize(): unknown;

@@ -1,0 +1,60 @@
+// How libraries say that they were cancelled, or that a child process has ended.
+import { safely } from '../common/check.js';
+
+interface Thrown extends Error {
+  /** axios */
+  config?: { signal?: AbortSignal };
+  /** child_process and execa */
+  signal?: unknown;
+  status?: unknown;
+  code?: unknown;
+  exitCode?: unknown;
+  killed?: boolean;
+  timedOut?: boolean;
+}
+
+/** What a shell, or a program with a handler, exits with after a signal. */
+const SIGNAL_OF_STATUS: Record<string, string> = { 129: 'SIGHUP', 130: 'SIGINT', 143: 'SIGTERM' };
+
+function causeOf(error: Thrown | undefined): Thrown | undefined {
+  return (error?.cause ?? error?.config?.signal?.reason) as Thrown | undefined;
+}
+
+/** `error`, its cause, and so on. */
+export function chainOf(error: unknown): Thrown[] {
+  const links = new Set([error as Thrown]);
+  for (const link of links) links.add(causeOf(link)!);
+  return [...links].filter(Boolean);
+}
+
+/** The signal that ended a child process, if `error` tells of one that this process did not send. */
+export function signalOfChild(error: unknown): string | undefined {
+  return safely(() => {
+    const child = chainOf(error).find((link) => 'signal' in Object(link));
+    if (!child || child.killed || child.timedOut || typeof child.code === 'string')
+      return undefined;
+    if (typeof child.signal === 'string') return child.signal;
+    return SIGNAL_OF_STATUS[String(child.exitCode ?? child.status ?? child.code)];
+  });
+}
+
+/** Node's and the web's, and those of axios, got, Azure, bluebird, workerpool and OpenAI. */
+const CANCELLATION = /^(Abort|Cancel|Cancell?ed|Cancellation|APIUserAbort)Error$/;
+
+/** Whether `error` has one of the very names that libraries give a cancellation. */
+export function isCancellation(error: unknown): boolean {
+  const names = safely(() => [(error as Error).name, (error as Error).constructor?.name]);
+  return names?.some((name) => CANCELLATION.test(name)) === true;
+}
+
+/** For work, which is told to stop. Many libraries say that they were cancelled, and not by what. */
+export function looksCancelled(error: Error): boolean {
+  const names = `${error.name} ${error.constructor?.name} `;
+  return names.includes('AbortError ') || (/Cancel\w*Error /.test(names) && !causeOf(error));
+}
+
+/** For a hook, which nobody tells to stop. It may cancel what it has started, but not run out of time. */
+export function wasCancelledOnPurpose(error: Error): boolean {
+  const timedOut = chainOf(error).some(({ name }) => name === 'TimeoutError');
+  return isCancellation(error) && looksCancelled(error) && !timedOut;
+}

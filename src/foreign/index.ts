@@ -1,0 +1,23 @@
+// All that the other folders may ask about other people's code.
+export {
+  chainOf,
+  isCancellation,
+  looksCancelled,
+  signalOfChild,
+  wasCancelledOnPurpose,
+} from './errors.js';
+export { hasHost } from './hosts.js';
+export { Others } from './listeners/others.js';
+export { watchForRaise } from './listeners/raised-again.js';
+export { Rounds } from './listeners/rounds.js';
+export { signalExitListeners } from './listeners/signal-exit.js';
+export { packageRows } from './packages/rows.js';
+export {
+  callbackHint,
+  doubtAbout,
+  isApp,
+  isPlainHook,
+  methodsOf,
+  methodTakesCallback,
+  styleOfHook,
+} from './source/guesses.js';

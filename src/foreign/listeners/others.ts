@@ -1,0 +1,134 @@
+import { builtin, isNode } from '../../common/builtin.js';
+import { isThenable } from '../../common/check.js';
+import { activeHandles, countResources, isStdio, type Handle } from '../../common/handles.js';
+import { now } from '../../common/loop.js';
+import type { Options } from '../../types.js';
+import { isPending } from './promises.js';
+import { Trail } from './trail.js';
+
+const POLL = 5;
+/** Polls in a row that must find nothing. A count, not a time, so that a blocked loop is no lull. */
+const LULL = 5;
+/** How long I/O is waited for that may be anybody's. */
+const IO_LIMIT = 2000;
+
+/** Resolves after a poll's time, or with true if the event loop empties first. */
+function pause(): Promise<boolean> {
+  return new Promise((resolve) => {
+    const wake = (emptied: boolean): void => (process.off('beforeExit', onEmpty), resolve(emptied));
+    const onEmpty = (): void => wake(true);
+    process.on('beforeExit', onEmpty);
+    const timer = setTimeout(wake, POLL, false);
+    // Deno emits no 'beforeExit' under a pending top-level await.
+    if (isNode) timer.unref();
+  });
+}
+
+/** The limits of a wait. They are asked anew at each poll. */
+export interface Patience {
+  /** The milliseconds that are left. */
+  timeLeft(): number;
+  /** `forceExit` stands for `process.exit`, and a listener may be awaiting it. */
+  skipsListeners(): boolean;
+}
+
+/** Those who are told of the end beside us, and what they have started: listeners, `logger` and `onError`. */
+export class Others {
+  wereTold = false;
+  readonly #options: Pick<Options, 'waitForHandlers'>;
+  readonly #ofCalls: unknown[] = [];
+  #trail: Trail | undefined;
+  /** The handles that were open at the cause. */
+  #openBefore: Set<Handle> | undefined;
+  #expectsIo = false;
+  #awaitsLoop = false;
+  #heardSignal = false;
+
+  constructor(options: Pick<Options, 'waitForHandlers'>) {
+    this.#options = options;
+  }
+
+  /** The shutdown begins. A socket that is still connecting may be of a monitor, which precedes us. */
+  noteCause(): void {
+    this.#openBefore = new Set(activeHandles().filter((handle) => !handle.connecting));
+  }
+
+  /** Someone has been told whose work cannot be followed, so any I/O may be theirs. */
+  expectIo(): void {
+    this.wereTold = this.#expectsIo = true;
+  }
+
+  /** Does `ours` for a cause whose other listeners of `event` follow in the same callback. */
+  tell(event: string, ours: () => void): void {
+    const trail = this.#trailFor(event);
+    this.#heardSignal ||= event.startsWith('SIG');
+    trail?.resume();
+    ours();
+    trail?.open();
+  }
+
+  /** Does `abort`, which calls the listeners of `signal`. */
+  abort(signal: AbortSignal, abort: () => void): void {
+    const isHeard = builtin('node:events').getEventListeners(signal, 'abort').length > 0;
+    const trail = isHeard && (isNode || this.#options.waitForHandlers) && this.#trailFor('abort');
+    if (trail) trail.during(abort);
+    else abort();
+  }
+
+  /** Does `code`, which calls `logger` or `onError`. */
+  call(code: () => unknown): void {
+    this.expectIo();
+    const result = code();
+    if (this.#openBefore && isThenable(result)) this.#ofCalls.push(Promise.resolve(result));
+  }
+
+  /** Waits until they are done, or gives what they were still at. */
+  async finish({ timeLeft, skipsListeners }: Patience): Promise<string | undefined> {
+    const time = timeLeft();
+    let ioLimit = now() + IO_LIMIT;
+    let left: string | undefined;
+    for (let lull = 0; lull < LULL; lull = left && left !== 'late' ? 0 : lull + 1) {
+      left = skipsListeners() ? undefined : this.#ofListeners(time);
+      if (this.#ofCalls.some(isPending)) left = 'a promise';
+      if (!left && !this.#expectsIo && !this.#trail?.hasLed && !this.#trail?.hasPromised) break;
+      if (left && left !== 'late') ioLimit = now() + IO_LIMIT;
+      else if (this.#ioUnderWay()) left = 'I/O';
+      if (timeLeft() === 0 || now() > ioLimit) break;
+      if (await pause()) return undefined;
+    }
+    return left === 'late' ? 'a timer' : left;
+  }
+
+  /** Whether a signal's listener has started nothing that shows, and yet the event loop goes on. */
+  async mayHaveSetAFlag(): Promise<boolean> {
+    const isQuiet = this.#heardSignal && this.#trail?.hasLed === false;
+    return isQuiet && countResources() > 0 && !(await pause());
+  }
+
+  /** Gives the trail, unless `waitForHandlers` says how listeners are waited for. */
+  #trailFor(event: string): Trail | undefined {
+    const wait = event === 'beforeExit' ? undefined : this.#options.waitForHandlers;
+    if (wait === false) return undefined;
+    this.wereTold = true;
+    if (wait) this.#awaitsLoop = true;
+    else if (isNode) return (this.#trail ??= new Trail());
+    else this.expectIo();
+    return undefined;
+  }
+
+  #ofListeners(time: number): string | undefined {
+    return this.#awaitsLoop ? 'the event loop' : this.#trail?.pending(time);
+  }
+
+  #ioUnderWay(): boolean {
+    const requests = process.getActiveResourcesInfo().some((kind) => /Req|Query|Send/.test(kind));
+    return requests || activeHandles().some((handle) => this.#isUnderWay(handle));
+  }
+
+  #isUnderWay(handle: Handle): boolean {
+    if (isStdio(handle) || handle.destroyed || handle.server) return false;
+    if (handle.writableLength) return true;
+    const isSocketOrChild = 'bytesRead' in handle || 'pid' in handle;
+    return isSocketOrChild && !this.#openBefore!.has(handle);
+  }
+}

@@ -1,0 +1,165 @@
+import type { AsyncHook } from 'node:async_hooks';
+import { builtin } from '../../common/builtin.js';
+import { framesOf, siteOf } from '../../common/caller.js';
+import { activeHandles, isStdio } from '../../common/handles.js';
+import { afterMicrotasks } from '../../common/loop.js';
+import { Answers } from './answers.js';
+import { collectPromises, isPending } from './promises.js';
+
+/** Marks each resource that is made while a trail is followed: whether its callback is part of that. */
+const ON_TRAIL = Symbol('exit-closer');
+const POLL = 5;
+
+/** Requests that call back once. Node lists only some, and which ones depends on its version. */
+const JOB = /^(FSREQ|FILEHANDLECLOSEREQ|GET(ADDR|NAME)INFO|QUERYWRAP)/;
+/** The same, but their pace is a peer's. They are followed, and not waited for. */
+const SENDING = /^(WRITEWRAP|SHUTDOWNWRAP|HTTPCLIENTREQUEST)$/;
+
+/** A promise, a timer, a handle or a job, as async_hooks gives it. */
+interface Resource {
+  [ON_TRAIL]?: boolean;
+  hasRef?(): boolean;
+  readonly fd?: number;
+  /** A terminal's. */
+  readonly reading?: boolean;
+  /** Set on a job of crypto, and while zlib has one. */
+  readonly ondone?: unknown;
+  readonly buffer?: unknown;
+  /** A timer's. */
+  readonly _destroyed?: boolean;
+  readonly _idleTimeout?: number;
+}
+
+const isPort = (handle: object): boolean => 'postMessage' in handle;
+
+/** A synchronous job of crypto never calls back. From Node 24, only its caller tells WebCrypto's from one. */
+function isWebCrypto(): boolean {
+  return framesOf(siteOf(isWebCrypto)).some((frame) => frame.includes('jobPromise (node:'));
+}
+
+/**
+ * Follows what some code leads to, whatever its style or promise library: the promises, timers, handles
+ * and jobs that it starts, the answers that it asks of older handles, and so on through their callbacks.
+ * That slows every promise of the process, so it pauses whenever nothing is pending.
+ */
+export class Trail {
+  /** Whether the code has made a promise, if only one that has settled at once. */
+  hasPromised = false;
+  #hasStarted = false;
+  readonly #promises = new Set<unknown>();
+  readonly #started = new Map<unknown, Resource>();
+  readonly #jobs = new Set<number>();
+  readonly #sending = new Set<number>();
+  readonly #portsBefore = activeHandles().filter(isPort);
+  readonly #answers = new Answers(() => this.open());
+  readonly #hook: AsyncHook;
+  #timer: NodeJS.Timeout | undefined;
+  #isFollowing = false;
+  #isOn = false;
+  /** Whether older callbacks are part of it, such as that of a promise for the signal. */
+  #isOpen = false;
+
+  constructor() {
+    const { createHook, executionAsyncResource } = builtin('node:async_hooks');
+    this.#hook = createHook({
+      init: (id, type, _trigger, resource) => this.#add(id, type, resource),
+      before: (id) => {
+        const isOn = (executionAsyncResource() as Resource)[ON_TRAIL];
+        this.#turn(isOn ?? this.#isOpen);
+        this.#jobs.delete(id);
+        this.#sending.delete(id);
+        if (this.#started.get(id)?.ondone) this.#started.delete(id);
+      },
+      after: () => this.#turn(this.#isOpen),
+    });
+  }
+
+  /** Whether the code has started or asked anything at all. */
+  get hasLed(): boolean {
+    return this.#hasStarted || this.#answers.wereAsked;
+  }
+
+  /** Call it first. What is made from then until `open` is known to be no part of the trail. */
+  resume(): void {
+    if (this.#isFollowing) return;
+    this.#isFollowing = true;
+    this.#answers.note();
+    this.#hook.enable();
+  }
+
+  /** Follows the rest of the running callback, and the promise callbacks that it makes due. */
+  open(): void {
+    this.resume();
+    void afterMicrotasks().then(() => {
+      this.#isOpen = false;
+      this.#turn(false);
+      // A thread's port is listed once its messages are listened for.
+      for (const port of this.#answers.lookForNew().filter(isPort))
+        if (!this.#portsBefore.includes(port)) this.#started.set(port, port);
+      if (!this.#timer) this.#pauseIfDone();
+    });
+    this.#isOpen = true;
+    this.#turn(true);
+    collectPromises(this.#promises);
+  }
+
+  /** Follows `code`. */
+  during(code: () => void): void {
+    const wasOn = this.#isOn;
+    this.resume();
+    void afterMicrotasks().then(() => this.#timer ?? this.#pauseIfDone());
+    this.#turn(true);
+    code();
+    this.#turn(wasOn);
+  }
+
+  /** What is still to come. A timer of over `ms` is `late`, and an unref'd one has asked for no wait. */
+  pending(ms: number): 'a promise' | 'I/O' | 'a timer' | 'late' | undefined {
+    this.hasPromised ||= this.#promises.size > 0;
+    for (const promise of this.#promises) {
+      if (isPending(promise)) return ((this.#hasStarted = true), 'a promise');
+      this.#promises.delete(promise);
+    }
+    let timer: 'a timer' | 'late' | undefined;
+    for (const [id, resource] of this.#started) {
+      if (resource._destroyed) this.#started.delete(id);
+      const isAlive = resource.hasRef?.() ?? resource.ondone ?? resource.buffer;
+      if (!isAlive || resource._destroyed || isStdio(resource)) continue;
+      if ('getWindowSize' in resource && !resource.reading) continue;
+      this.#hasStarted = true;
+      if (resource._destroyed === undefined) return 'I/O';
+      timer = resource._idleTimeout! > ms ? (timer ?? 'late') : 'a timer';
+    }
+    return this.#jobs.size > 0 || this.#answers.arePending ? 'I/O' : timer;
+  }
+
+  #pauseIfDone(): void {
+    this.#timer = undefined;
+    if (this.#isOpen) return;
+    if (this.pending(Infinity) || this.#sending.size > 0) {
+      this.#timer = setTimeout(() => this.#pauseIfDone(), POLL).unref();
+    } else {
+      this.#isFollowing = false;
+      this.#hook.disable();
+    }
+  }
+
+  #add(id: number, type: string, resource: Resource): void {
+    // A program may have frozen an object that it calls a resource.
+    Reflect.set(resource, ON_TRAIL, this.#isOn);
+    if (!this.#isOn || type === 'PROMISE' || type === 'TickObject' || type === 'Microtask') return;
+    if (SENDING.test(type)) this.#sending.add(id);
+    else if (JOB.test(type) || (type.endsWith('REQUEST') && isWebCrypto())) this.#jobs.add(id);
+    else if (resource.hasRef || type === 'ZLIB' || type.endsWith('REQUEST'))
+      this.#started.set(id, resource);
+    // A first `console.log` makes these.
+    if (!/^(PIPE|TTY|SIGNAL)WRAP$/.test(type)) this.#hasStarted = true;
+  }
+
+  /** What has changed while the trail was on, its code has asked for. */
+  #turn(on: boolean): void {
+    if (on === this.#isOn) return;
+    this.#isOn = on;
+    this.#answers.look(!on);
+  }
+}

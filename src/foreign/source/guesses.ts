@@ -1,0 +1,78 @@
+// What we make of a function's source and of an object's methods, where the user has not said.
+import { hasMethod, isThenable, safely } from '../../common/check.js';
+import type { Hook } from '../../types.js';
+import { isCallback, sourceOf, uses } from './parameters.js';
+
+/** A wrapper such as `promisify`'s, which puts a callback of its own behind the arguments. */
+const PROMISIFIED = /^[^{]*?\(\.\.\.([\w$]+)\).*?new Promise\(.*?(\b\1\.push\(|Push\(\1,)/s;
+
+/** The general verbs, gentlest first. */
+const VERBS = ['close', 'quit', 'end', 'shutdown', 'disconnect', 'stop', 'terminate'];
+
+/** Names that suggest a wait for work, and those that suggest its loss. */
+const GENTLE =
+  /drain|idle|flush|finali[sz]e|finish|graceful|settled|wait|close|stop|release|unsubscribe/i;
+const HARSH = /destroy|dispose|kill|abort|cancel|clear|reset|delete|remove/i;
+const MAX_METHODS = 12;
+
+/** Most hooks have no parameter or a pattern, and no properties, and so need no closer look. */
+export function isPlainHook(value: unknown): value is Hook {
+  if (typeof value !== 'function' || Object.keys(value).length > 0) return false;
+  const text = Function.prototype.toString.call(value);
+  return value.length === 0 ? text[text.indexOf('(') + 1] === ')' : text.startsWith('({');
+}
+
+export function styleOfHook(hook: Hook): 'plain' | 'callback' | 'promisified' {
+  if (PROMISIFIED.test(Function.prototype.toString.call(hook))) return 'promisified';
+  const source = sourceOf(hook);
+  const [name = ''] = source.parameters;
+  const isContext = uses(source, name, '\\??\\.(cause|signal)\\b');
+  return isCallback(source, name) && uses(source, name) && !isContext ? 'callback' : 'plain';
+}
+
+export function methodTakesCallback(method: Function): boolean {
+  const source = sourceOf(method);
+  return isCallback(source, source.parameters[0]);
+}
+
+/** Why a general verb may not be the right call, or may not be awaited. `result` is what it gave. */
+export function doubtAbout(target: object, key: string, result: unknown): string | undefined {
+  const source = sourceOf((target as Record<string, Function>)[key]!);
+  const [first, ...later] = source.parameters;
+  const other = VERBS.find((verb) => verb !== key && hasMethod(target, verb));
+  if (other) return `it has ${other}() too`;
+  if (isThenable(result) || isCallback(source, first)) return undefined;
+  if (later.some((name) => isCallback(source, name)))
+    return 'its callback is not first, so it is not awaited';
+  return first && first.length < 3 && first !== 'ms'
+    ? `its parameter ${first} may be a callback, which is not awaited`
+    : undefined;
+}
+
+/** A line for the log, if `error` looks as if a function took `{ cause, signal }` for its callback. */
+export function callbackHint(error: unknown): string {
+  const about = /callback|\b(cb|done|next|fn) is not a function/i;
+  if (!safely(() => error instanceof TypeError && about.test(error.message))) return '';
+  return '\nIt may have taken { cause, signal } for a callback. Write: bind((done) => theFunction(done))';
+}
+
+/** An Express or Connect app is a function, and no hook. */
+export function isApp(value: unknown): boolean {
+  return hasMethod(value, 'listen') && hasMethod(value, 'use');
+}
+
+/** The methods that need no argument, gentle ones first and harsh ones last. */
+export function methodsOf(value: object): string[] {
+  const names = new Set<string>();
+  for (let at = value; at && at !== Object.prototype; at = Object.getPrototypeOf(at) as object) {
+    for (const [name, { value: method }] of Object.entries(Object.getOwnPropertyDescriptors(at))) {
+      if (typeof method !== 'function' || /^_|^constructor$|listener|eventNames/i.test(name))
+        continue;
+      const isHandler = sourceOf(method).body.replace(/\s/g, '') === '{}';
+      const callsBack = method.length === 1 && GENTLE.test(name) && methodTakesCallback(method);
+      if (!isHandler && (method.length === 0 || callsBack)) names.add(name);
+    }
+  }
+  const rank = (name: string): number => (HARSH.test(name) ? 2 : GENTLE.test(name) ? 0 : 1);
+  return [...names].sort((a, b) => rank(a) - rank(b)).slice(0, MAX_METHODS);
+}

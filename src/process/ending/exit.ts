@@ -1,0 +1,151 @@
+import { builtin, isLoaded, isNode } from '../../common/builtin.js';
+import { throwLater } from '../../common/loop.js';
+import { platform } from '../../common/platform.js';
+import type { Lifecycle } from '../../scope/lifecycle.js';
+import { signalNumber, type Config } from '../options.js';
+import { nonBlockingDescriptors, restoreDescriptors } from './descriptors.js';
+import type { History } from './history.js';
+import { unflushed } from './output.js';
+import type { Screen } from './screen.js';
+import type { Status } from './status.js';
+import { lostTerminals } from './stdio.js';
+
+interface Parts {
+  readonly root: Lifecycle;
+  readonly history: History;
+  readonly screen: Screen;
+  readonly config: Config;
+  readonly isGuest: () => boolean;
+}
+
+/** The code that a shell reports for `status`. */
+function codeOf(status: Status): number {
+  return typeof status === 'number' ? status : 128 + (signalNumber(status) ?? 0);
+}
+
+/** With its last listener gone, a signal has its default effect again. Some have two names. */
+function stopListening(signal: NodeJS.Signals): void {
+  for (const name of process.eventNames() as NodeJS.Signals[]) {
+    const same = String(name).startsWith('SIG') && signalNumber(name) === signalNumber(signal);
+    if (same) process.removeAllListeners(name);
+  }
+}
+
+/** The last moment, in which nothing can be awaited: the 'exit' listeners, the status and the terminal. */
+export class Exit {
+  readonly #parts: Parts;
+  readonly #cameNonBlocking = nonBlockingDescriptors();
+  /** Set once we have begun to exit. */
+  #status: Status | undefined;
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+  }
+
+  /** Ends the process, or the thread, with the status of the table. */
+  asOwner(): void {
+    const { root, history } = this.#parts;
+    const status = (this.#status = history.status);
+    if (process.listeners('exit')[0] !== this.onExit)
+      process.off('exit', this.onExit).prependListener('exit', this.onExit);
+    const { cause } = root.reporter;
+    const thrown = cause?.type === 'error' ? cause : history.thrown;
+    if (thrown && platform.workerThread) {
+      process.removeAllListeners('uncaughtException');
+      return throwLater(thrown.error);
+    }
+    try {
+      process.exit(codeOf(status));
+    } catch (error) {
+      root.fail(error, "an 'exit' listener");
+      this.#letGo();
+      process.exit(history.status as number);
+    }
+  }
+
+  /** As in Node, a signal that nobody listens for calls no 'exit' listener. */
+  asGuest(): void {
+    const { signal, status } = this.#parts.history;
+    if (signal) this.#raise(signal.name);
+    process.exit(codeOf(status));
+  }
+
+  /** For the 'exit' event, whoever has caused it. */
+  readonly onExit = (code: number): void => {
+    const { root, history, config, isGuest } = this.#parts;
+    if (isGuest()) history.byExit(code);
+    else if (this.#status === undefined) {
+      const wentWell = history.emptied && root.state === 'closed' && root.reporter.status === 'ok';
+      if (!wentWell) history.byExit(code);
+      // Nothing can finish a write that Node has begun, but the loss need not be silent.
+      if (unflushed().some((stream) => 'fd' in stream && stream.writableLength))
+        root.reporter.warn('process.exit() cuts off pending output; forceExit() waits for it');
+      if (!wentWell || config.exitCodes.ok !== 0) this.#setStatus(history.status, code);
+    } else this.#setStatus(this.#status, code);
+    this.#stayKillable();
+  };
+
+  #setStatus(status: Status, code: number): void {
+    const { root, history, screen } = this.#parts;
+    if (typeof status === 'string') {
+      this.#callExitListeners(codeOf(status));
+      this.#raise(status);
+    }
+    // Setting 0 would keep Node from setting its 13.
+    if (status !== code) process.exitCode = status;
+    // Asking costs time, and a terminal does not go without a signal or an error.
+    if (!history.signal && root.reporter.errors.length === 0) return;
+    if (!screen.holdsLines && lostTerminals().length === 0) return;
+    this.#callExitListeners(status as number);
+    this.#letGo();
+    process.exit();
+  }
+
+  /**
+   * Ending the process from our listener would skip those after it. They get an event of their own,
+   * through process.emit because that is where signal-exit waits for its turn.
+   */
+  #callExitListeners(code: number): void {
+    const listeners = (process as NodeJS.EventEmitter).rawListeners('exit') as (() => void)[];
+    const called = listeners.slice(0, listeners.indexOf(this.onExit as () => void) + 1);
+    for (const listener of called) process.off('exit', listener);
+    process.exitCode = code;
+    process.emit('exit', code);
+    process.removeAllListeners('exit');
+  }
+
+  #raise(signal: NodeJS.Signals): never {
+    // Only the main thread gets a real signal. PID 1 ignores one that has no handler, and Deno then aborts.
+    const isMain = this.#parts.history.signal!.real || !platform.workerThread;
+    if (!platform.windows && process.pid !== 1 && isMain) {
+      this.#parts.screen.release();
+      // Only a stream of this module changes a descriptor.
+      if (!isNode || isLoaded('net')) restoreDescriptors(this.#cameNonBlocking);
+      stopListening(signal);
+      process.kill(process.pid, signal);
+      // Deno keeps its handler, and another thread carries out the default effect.
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1000);
+    }
+    this.#letGo();
+    return process.exit(codeOf(signal));
+  }
+
+  /** Node aborts if it cannot reset a terminal, but skips a closed descriptor. */
+  #letGo(): void {
+    this.#parts.screen.release();
+    for (const fd of lostTerminals()) builtin('node:fs').closeSync(fd);
+  }
+
+  /**
+   * Node's exit waits for its file threads, and a read of a FIFO can hold one for ever. No listener is
+   * called any more, so the signals get their default effect back. From Node 26 `readFile` is not
+   * listed, so there this is done at any exit that was asked for.
+   */
+  #stayKillable(): void {
+    const { history, config, isGuest } = this.#parts;
+    const wasAsked = !history.emptied && !history.signal && !isGuest();
+    const mayHide = wasAsked && isNode && parseInt(process.versions.node) >= 26;
+    if (mayHide || process.getActiveResourcesInfo().join().includes('FSReq'))
+      config.signals.forEach(stopListening);
+  }
+}

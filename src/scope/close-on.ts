@@ -1,0 +1,49 @@
+import { hasMethod, isThenable, wrongType } from '../common/check.js';
+import { toRelease } from '../common/release.js';
+import type { Release } from '../types.js';
+import type { Lifecycle } from './lifecycle.js';
+import { comesFromScope } from './stop.js';
+
+/** Gets how a source has ended. With a `failure`, it was a promise that rejected. */
+type Listener = (failure?: { error: unknown }) => void;
+
+/** A promise cannot lose a callback, so each gets only one, which serves all scopes that are still open. */
+const listeners = new WeakMap<object, Set<Listener>>();
+
+function listenersOf(promise: PromiseLike<unknown>): Set<Listener> {
+  if (listeners.has(promise)) return listeners.get(promise)!;
+  const all = new Set<Listener>();
+  const tell: Listener = (failure) => {
+    listeners.delete(promise);
+    for (const listener of all) listener(failure);
+  };
+  Promise.resolve(promise).then(
+    () => tell(),
+    (error) => tell({ error }),
+  );
+  listeners.set(promise, all);
+  return all;
+}
+
+/** Closes `life` when `source` aborts or settles. */
+export function closeOn(life: Lifecycle, source: unknown, by: string): Release {
+  const close = (): void => life.close({ type: 'request', by });
+  let letGo: () => void;
+  if (hasMethod(source, 'addEventListener') && 'aborted' in (source as object)) {
+    const signal = source as AbortSignal;
+    if (signal.aborted) close();
+    else signal.addEventListener('abort', close);
+    letGo = () => signal.removeEventListener('abort', close);
+  } else if (isThenable(source)) {
+    const listener: Listener = (failure) => {
+      if (!failure || life.isStop(failure.error) || comesFromScope(failure.error)) close();
+      else life.fail(failure.error, by, undefined, 'self');
+    };
+    const all = listenersOf(source).add(listener);
+    letGo = () => all.delete(listener);
+  } else {
+    throw wrongType('source', 'an AbortSignal or a promise', source);
+  }
+  const forget = life.onClosed(letGo);
+  return toRelease(() => (forget(), letGo()));
+}

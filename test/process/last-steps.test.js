@@ -1,0 +1,129 @@
+import { once } from 'node:events';
+import net from 'node:net';
+import tls from 'node:tls';
+import { expect } from 'chai';
+import { certificate } from '../support/certificate.js';
+import { afterTest } from '../support/cleanup.js';
+import { fixture, Program, quote, withControl } from '../support/program.js';
+
+const start = fixture('test/process/fixtures/last-steps.js');
+
+describe('a socket that has been ended with data pending', () => {
+  /** A peer that reads nothing until `read` is called, which gives the count of bytes. */
+  async function slowPeer(kind) {
+    const server = kind === 'tls' ? tls.createServer(certificate()) : net.createServer();
+    await once(server.listen(0, '127.0.0.1'), 'listening');
+    const connected = once(server, kind === 'tls' ? 'secureConnection' : 'connection');
+    afterTest(async () => void (server.close(), (await connected)[0].destroy()));
+    async function read() {
+      let count = 0;
+      for await (const chunk of (await connected)[0]) count += chunk.length;
+      return count;
+    }
+    return { port: server.address().port, read };
+  }
+
+  for (const [who, kind] of [
+    ['hook', 'net'],
+    ['hook', 'tls'],
+    ['handler', 'net'],
+    ['thing', 'net'],
+  ]) {
+    it(`is flushed before the exit (${who}, ${kind})`, async () => {
+      const { port, read } = await slowPeer(kind);
+      const program = start('endedSocket', who, port, kind);
+      await program.printed('ready');
+      program.kill('SIGTERM');
+      await program.printed('ended');
+      expect(await read()).to.equal(16 << 20);
+      expect(await program.ended).to.include({ status: 'SIGTERM', stderr: '' });
+    });
+  }
+
+  it('is given up at the deadline, and named', async () => {
+    const { port } = await slowPeer();
+    const { status, stderr } = await start('endedSocket', 'hook', port, 'net', 100).stop();
+    expect(status).to.equal('SIGTERM');
+    expect(stderr).to.match(RegExp(`^exit-closer: time is up: .* 127.0.0.1:${port}\n$`));
+  });
+});
+
+describe('a hook that is bound just after the close', () => {
+  for (const [where, kind, ...saved] of [
+    ['root', 'saves', 'saved'],
+    ['child', 'saves', 'saved'],
+    ['root', 'binds', 'saved', 'saved more'],
+  ]) {
+    it(`is awaited (${where}, ${kind})`, async () => {
+      const program = await start('lateHook', where, kind).stop();
+      expect(program).to.deep.include({
+        status: 'SIGTERM',
+        lines: ['ready', ...saved],
+        stderr: '',
+      });
+    });
+  }
+
+  for (const kind of ['fails', 'hangs']) {
+    it(`fails the process if it ${kind}`, async () => {
+      const { status, stderr } = await start('lateHook', 'root', kind).stop();
+      expect(status).to.equal(1);
+      expect(stderr).to.include('state');
+    });
+  }
+});
+
+describe('a thread that has logged and posted its result', () => {
+  it('gets all its lines out when checked ends at that', async () => {
+    expect((await start('threadLogs').ended).lines).to.have.length(50);
+  });
+});
+
+for (const [title, run] of withControl(start)) {
+  describe(`a beforeExit listener (${title})`, () => {
+    for (const how of ['alone', 'checked', 'async']) {
+      it(`that only prints is called once (${how})`, async () => {
+        expect((await run('summary', how).ended).lines).to.eql(['summary']);
+      });
+    }
+
+    it('sends every batch', async () => {
+      expect((await run('batches').ended).lines).to.have.length(5);
+    });
+  });
+}
+
+describe('a shutdown with no file descriptor to spare', () => {
+  for (const [what, logged] of [
+    ['hooks', /^$/],
+    ['child', /^exit-closer: .*what it has started cannot be found: EMFILE\n$/],
+    ['watchdog', /^exit-closer: the watchdog could not start: .*EMFILE/],
+  ]) {
+    it(`does all that it can, and says what it could not (${what})`, async () => {
+      const line = `ulimit -n 128; exec ${quote(start.command('noDescriptor', what))}`;
+      const { status, lines, stderr } = await new Program(['sh', '-c', line]).stop();
+      expect({ status, lines }).to.eql({ status: 'SIGTERM', lines: ['ready', 'cleanup SIGTERM'] });
+      expect(stderr).to.match(logged);
+    });
+  }
+});
+
+describe("in a running process, an error that leads to a closed child scope's reason", () => {
+  for (const [kind, how, code, flags] of [
+    ['rollback', 'thrown', 1],
+    ['rollback', 'top level', 1],
+    ['rollback', 'rejected', 0],
+    ['rollback', 'rejected', 0, '--unhandled-rejections=strict'],
+    ['reason', 'thrown', 0],
+    ['named', 'thrown', 0],
+  ]) {
+    it(`gives ${code} (${kind}, ${how}${flags ? `, ${flags}` : ''})`, async () => {
+      const run = start.with({ env: { NODE_OPTIONS: flags } });
+      const { status, stderr } = await run('thrownAfterChild', kind, how).ended;
+      expect({ status, logged: stderr.includes('rollback failed') }).to.eql({
+        status: code,
+        logged: code === 1,
+      });
+    });
+  }
+});

@@ -1,0 +1,61 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { expect } from 'chai';
+import { testScope } from '../support/scope.js';
+
+const named = (name, cause) => Object.assign(new Error('ended', cause && { cause }), { name });
+const rejects = (error) => () => Promise.reject(error);
+
+async function isOk(cleanup) {
+  const { scope } = testScope();
+  scope.bind(cleanup);
+  return (await scope.close()).ok;
+}
+
+describe("a hook's error", () => {
+  const timeout = new DOMException('too slow', 'TimeoutError');
+
+  for (const [title, ok, hook] of [
+    ['its own timeout', false, () => sleep(1e6, 0, { signal: AbortSignal.timeout(1) })],
+    ['a timeout further down', false, rejects(named('AbortError', named('Error', timeout)))],
+    ['a timeout among aborts', false, rejects(new AggregateError([named('AbortError', timeout)]))],
+    ['its own abort()', true, () => sleep(1e6, 0, { signal: AbortSignal.abort() })],
+    ['its own abort(reason)', true, () => sleep(1e6, 0, { signal: AbortSignal.abort('enough') })],
+    ...['CanceledError', 'CancelError', 'CancellationError'].map((it) => [
+      it,
+      true,
+      rejects(named(it)),
+    ]),
+    ...['OrderCancellationError', 'CancelSubscriptionError', 'TransactionAbortError'].map((it) => [
+      it,
+      false,
+      rejects(named(it)),
+    ]),
+  ]) {
+    it(`is ${ok ? 'a stop' : 'a failure'}: ${title}`, async () => {
+      expect(await isOk(hook)).to.equal(ok);
+    });
+  }
+
+  it("is judged more strictly than a task's", async () => {
+    const { scope } = testScope();
+    for (const error of [named('JobCancelledError'), named('AbortError', timeout)])
+      scope.run(() => sleep(1).then(rejects(error)));
+    expect((await scope.close()).ok).to.equal(true);
+  });
+});
+
+describe("a bound thing's objection to its close", () => {
+  for (const [message, ok] of Object.entries({
+    'already closed': true,
+    'Connection already closed.': true,
+    'The database has already been closed': true,
+    'Pool is already closed!': true,
+    '9 rows lost: connection already closed by peer': false,
+    'connection already closed by peer': false,
+    'flush failed: socket already closed': false,
+  })) {
+    it(`is ${ok ? 'no' : 'a'} failure: ${message}`, async () => {
+      expect(await isOk({ close: rejects(new Error(message)) })).to.equal(ok);
+    });
+  }
+});
