@@ -119,6 +119,43 @@ export interface Report {
   steps: { name: string; kind: 'work' | 'hook'; status: 'ok' | 'failed' | 'timeout'; ms: number }[];
 }
 
+/** Something that a shutdown waits for. `ms` is its age, and `site` the place that registered it. */
+export interface Awaited {
+  name: string;
+  ms: number;
+  site?: string;
+  /** Such as a server's oldest requests, or a child's pid and command. */
+  details?: string;
+}
+
+/** What differs from one kind of event to the next. */
+export type Happening =
+  | { type: 'begin'; cause: Cause }
+  | {
+      type: 'waiting';
+      phase: 'delay' | 'drain' | 'hooks' | 'handlers' | 'output';
+      waitingFor: Awaited[];
+    }
+  | ({ type: 'step'; site?: string } & Report['steps'][number])
+  | { type: 'problem'; name: string; err?: unknown }
+  | {
+      type: 'end';
+      ok: boolean;
+      /** The exit code, or the signal that the process dies by. */
+      status: number | NodeJS.Signals;
+      ms: number;
+      steps: Report['steps'];
+      /** Counted from the cause. */
+      requests: { answered: number; cut: number };
+    };
+
+/** One entry of a shutdown's log. `at` is the milliseconds since the cause. */
+export type LogEvent = Happening & {
+  level: 'info' | 'warn' | 'error';
+  message: string;
+  at: number;
+};
+
 /** Takes one string for each call, as console, pino and winston do. */
 export interface Logger {
   error(message: string): unknown;
@@ -162,4 +199,6 @@ export interface Options {
   logger?: Logger | false;
   /** Called once for each failure, the cause included. */
   onError?: (error: unknown, name: string) => void;
+  /** Gets each event of the shutdown. A promise that it returns is awaited before the exit. */
+  onEvent?: (event: LogEvent) => unknown;
 }

@@ -6,6 +6,7 @@ import { MAX_DELAY } from '../common/loop.js';
 import { platform } from '../common/platform.js';
 import { share, shareLazily } from '../common/shared.js';
 import { createCloser } from '../process/closer.js';
+import { formatOfEnvironment } from '../process/ending/formats.js';
 import { createServerApi } from '../server/api.js';
 import { isHttp } from '../server/drain/kind.js';
 import { gracefulAll, LISTEN_CHANNEL } from '../server/graceful.js';
@@ -27,6 +28,7 @@ export function install(): void {
     delay: milliseconds('EXIT_CLOSER_DELAY', MAX_DELAY),
     timeout: milliseconds('EXIT_CLOSER_TIMEOUT', Infinity),
   };
+  formatOfEnvironment();
   const channels = builtin('node:diagnostics_channel');
   let porter: Porter | undefined;
   let hasOwner = false;

@@ -1,5 +1,6 @@
 import type { ChildProcess } from 'node:child_process';
 import type { Server } from 'node:net';
+import { describeResources } from '../common/handles.js';
 import { linkOf } from '../common/link.js';
 import { MAX_DELAY } from '../common/loop.js';
 import { platform } from '../common/platform.js';
@@ -50,7 +51,7 @@ export class Porter {
       slipped: (signal) => this.#onSlipped(signal),
     });
     this.#scope.bind(() => this.#afterDrain(), { name: 'the application', priority: Infinity });
-    process.on('uncaughtExceptionMonitor', this.#onError);
+    process.on('uncaughtExceptionMonitor', this.#onError).on('exit', this.#onExit);
     if (process.send) this.#listenToParent();
   }
 
@@ -148,6 +149,14 @@ export class Porter {
     });
   };
 
+  /** The application may end the process at any moment of a shutdown. */
+  readonly #onExit = (code: number): void => {
+    const { progress } = this.#ending;
+    if (this.#scope.state === 'running') return;
+    const { cut } = progress.requests;
+    progress.end(Number(code), cut === 0);
+  };
+
   #listenToParent(): void {
     const { root } = this.#ending;
     const disconnected = (): void => root.close({ type: 'request', by: 'disconnect' });
@@ -179,8 +188,12 @@ export class Porter {
     if (!this.isOnDuty) return;
     this.isOnDuty = false;
     this.#ending.abandon();
+    this.#ending.progress.waitsFor('handlers', () => [
+      { name: 'the application', details: describeResources() },
+    ]);
     this.#gate.open();
     process.off('uncaughtExceptionMonitor', this.#onError);
+    if (this.#scope.state === 'running') process.off('exit', this.#onExit);
     for (const undo of this.#undo) undo();
     for (const server of this.#servers) Service.of(server).letGo();
   }

@@ -2,7 +2,7 @@ import type { ChildProcess } from 'node:child_process';
 import { isThenable } from '../common/check.js';
 import { isRunning } from '../common/child.js';
 import type { Context } from '../common/closing.js';
-import { noop } from '../common/loop.js';
+import { noop, now, within } from '../common/loop.js';
 import { platform } from '../common/platform.js';
 import { killWindowsTree } from '../common/processes.js';
 import { reasons } from '../common/reasons.js';
@@ -21,13 +21,11 @@ async function waitWhile(
   ms: number,
   timeUp: AbortSignal,
 ): Promise<void> {
-  const end = performance.now() + ms;
-  while (alive() && !timeUp.aborted && performance.now() < end) {
-    await new Promise<void>((resolve) => {
-      const wake = (): void => (clearTimeout(timer), child.off('exit', wake), resolve());
-      const timer = setTimeout(wake, POLL);
-      child.once('exit', wake);
-    });
+  const end = now() + ms;
+  while (alive() && !timeUp.aborted && now() < end) {
+    let wake = noop;
+    await within(POLL, new Promise<void>((resolve) => child.once('exit', (wake = resolve))));
+    child.off('exit', wake);
   }
 }
 

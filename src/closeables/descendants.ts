@@ -1,4 +1,5 @@
 import type { Context } from '../common/closing.js';
+import { now } from '../common/loop.js';
 import { listProcesses, signalProcess, type ProcessInfo } from '../common/processes.js';
 import { walk } from '../common/tree.js';
 
@@ -27,7 +28,7 @@ function groupBy(all: ProcessInfo[], key: 'parent' | 'session'): Census['byParen
 
 /** A recent reading, which is a new one if the last lacks the process `wanted`. */
 function census(wanted = process.pid): Census {
-  const start = performance.now();
+  const start = now();
   if (last && start < last.staleAt && (last.byPid.has(wanted) || last.byPid.size === 0))
     return last;
   let all: ProcessInfo[] = [];
@@ -42,7 +43,7 @@ function census(wanted = process.pid): Census {
     byParent: groupBy(all, 'parent'),
     bySession: groupBy(all, 'session'),
     shortage,
-    staleAt: performance.now() + (performance.now() - start) * REUSE,
+    staleAt: now() + (now() - start) * REUSE,
   });
 }
 
@@ -51,13 +52,13 @@ function census(wanted = process.pid): Census {
  * so it can be waited for, but must get no signal.
  */
 export function groupHasOrphans(): boolean {
-  const now = census();
-  const self = now.byPid.get(process.pid);
-  return (now.hasOrphans ??= [...now.byPid.values()].some(
+  const all = census();
+  const self = all.byPid.get(process.pid);
+  return (all.hasOrphans ??= [...all.byPid.values()].some(
     ({ parent, group, started }) =>
       group === self?.group &&
       Number(started) > Number(self.started) &&
-      now.byPid.get(parent)?.group !== group,
+      all.byPid.get(parent)?.group !== group,
   ));
 }
 

@@ -3,6 +3,8 @@
 /** A stack as V8 took it. It becomes text only if it is read. */
 export interface Site {
   stack?: string;
+  /** The program has named what it registered here, so a line of the log needs no place. */
+  isNamed?: boolean;
 }
 
 /** The stack of whoever has called `callee`. */
@@ -17,19 +19,25 @@ export function framesOf(site: Site | undefined): string[] {
   return typeof site?.stack === 'string' ? site.stack.split('\n').slice(1) : [];
 }
 
-/** `file:line` of the first of `frames` that is not Node's own. */
+/** Node's own code, and our entries that register things for the user. */
+const NOT_THE_USERS = /^node:|exit-closer[\\/]dist[\\/]\w+\.[cm]js:/;
+/** Beyond this column a line is taken to be minified. */
+const LONG_LINE = 120;
+
+/** `file:line:column` of the first of `frames` that is the user's. */
 export function placeIn(frames: string[]): string | undefined {
   const places = frames.map(
-    (frame) => /at (?:async )?(?:.*? \()?(.+:\d+):\d+\)?$/.exec(frame)?.[1],
+    (frame) => /at (?:async )?(?:.*? \()?(.+:\d+:\d+)\)?$/.exec(frame)?.[1],
   );
-  return places.find((place) => place && !place.startsWith('node:'));
+  return places.find((place) => place && !NOT_THE_USERS.test(place));
 }
 
-/** From within an 'exit' listener: `file:line` of the call of `process.exit`, if there was one. */
+/** From within an 'exit' listener: the place of the call of `process.exit`, if there was one. */
 export function callerOfExit(): string | undefined {
   const frames = framesOf(siteOf(callerOfExit));
   const at = frames.findIndex((frame) => frame.includes('process.exit '));
-  return at < 0 ? undefined : placeIn(frames.slice(at));
+  const place = at < 0 ? undefined : placeIn(frames.slice(at));
+  return place?.replace(/:(\d+)$/, (whole, column) => (column > LONG_LINE ? whole : ''));
 }
 
 /** Makes the stack of what `method` throws, which is a bad argument's error, start at its caller. */

@@ -4,3 +4,13 @@ import type { ChildProcess } from 'node:child_process';
 export function isRunning(child: ChildProcess): boolean {
   return child.pid !== undefined && child.exitCode === null && child.signalCode === null;
 }
+
+const MAX_COMMAND = 100;
+
+/** The pid and command of a child process or a cluster's worker, for the log. Anything else has none. */
+export function describeChild(value: object): string | undefined {
+  const child: object = Object('isDead' in value && 'process' in value ? value.process : value);
+  if (!('spawnargs' in child && Array.isArray(child.spawnargs))) return undefined;
+  const { pid, spawnargs } = child as ChildProcess;
+  return `pid ${pid}: ${spawnargs.join(' ').replace(/\s+/g, ' ').slice(0, MAX_COMMAND)}`;
+}

@@ -2,6 +2,7 @@ import type { ServerResponse } from 'node:http';
 import type { Server, Socket } from 'node:net';
 import { builtin } from './builtin.js';
 import { safely } from './check.js';
+import { describeChild } from './child.js';
 
 /** A socket, a stream of stdio, a child process or the like. Each kind has some of these fields. */
 export interface Handle extends Partial<Socket> {
@@ -32,8 +33,27 @@ export function countResources(): number {
 }
 
 /** For the log. */
-export function describeHandle({ remoteAddress, remotePort }: Handle): string {
-  return remoteAddress ? `a socket to ${remoteAddress}:${remotePort}` : 'a pipe or socket';
+export function describeHandle(handle: Handle): string {
+  const { remoteAddress, remotePort, pid } = handle;
+  if (pid) return `a child process (${describeChild(handle)})`;
+  if (remoteAddress) return `a socket to ${remoteAddress}:${remotePort}`;
+  if (!('listening' in handle))
+    return 'bytesRead' in handle ? 'a pipe or socket' : `a ${handle.constructor.name}`;
+  const address = (handle as unknown as Server).address();
+  return `a server on ${typeof address === 'string' ? address : `port ${address?.port}`}`;
+}
+
+const MAX_DESCRIBED = 5;
+
+/** What keeps the event loop from emptying, for the log. */
+export function describeResources(): string {
+  const others = process.getActiveResourcesInfo().filter((kind) => !/Wrap$|Port$/.test(kind));
+  const all = new Set([
+    ...activeHandles().flatMap((it) => (it.fd === 1 || it.fd === 2 ? [] : describeHandle(it))),
+    ...others.map((kind) => (kind === 'Timeout' || kind === 'Immediate' ? 'a timer' : kind)),
+  ]);
+  const more = all.size > MAX_DESCRIBED ? ` and ${all.size - MAX_DESCRIBED} more` : '';
+  return [...all].slice(0, MAX_DESCRIBED).join(', ') + more;
 }
 
 const O_NONBLOCK = 0o4000;

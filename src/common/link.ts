@@ -8,6 +8,11 @@ export interface WorkWatcher {
   lastCall(): void;
 }
 
+export interface Requests {
+  answered: number;
+  cut: number;
+}
+
 /**
  * What `exit-closer/server` and `bind` need of a scope beyond its public API. The scope may come
  * from another release, so the key has a version, and the first release lacks the optional members.
@@ -27,6 +32,10 @@ export interface Link {
   info?(message: string): void;
   /** As a scope's `busy`. */
   busy?(name: string, watcher: WorkWatcher): () => void;
+  /** Says that this child scope only stands for its one hook, so that the log has one line for both. */
+  wrap?(): void;
+  /** In the process's shutdown, `count` is asked at the end. One that is still open counts as cut. */
+  countRequests?(count: () => Requests): void;
   /** Closes before it returns. Hooks are called but not awaited, and `why` tells the log so. */
   closeNow?(cause: Cause, why: string): void;
 }

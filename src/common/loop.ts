@@ -1,6 +1,8 @@
-// Taken at load, so that a fake clock which a test installs later does not stall a close. Jest's jsdom
-// has no such global.
-const immediate = globalThis.setImmediate ?? process.getBuiltinModule('node:timers').setImmediate;
+// Taken at load, so that a fake clock which a test installs later does not stall a close. Only deadlines
+// follow such a clock. Jest's jsdom has no `setImmediate`.
+export const immediate =
+  globalThis.setImmediate ?? process.getBuiltinModule('node:timers').setImmediate;
+const { setTimeout, clearTimeout, setInterval, clearInterval } = globalThis;
 
 /** Node fires a timer with a longer delay at once. */
 export const MAX_DELAY = 2 ** 31 - 1;
@@ -31,13 +33,26 @@ export function sleep(ms: number): Promise<void> {
   return new Promise((resolve) => setTimeout(resolve, ms));
 }
 
+/** Calls `callback` after `ms`, unless the result is called first. */
+export function later(ms: number, callback: () => void, keepsAlive = true): () => void {
+  const timer = setTimeout(callback, Math.min(ms, MAX_DELAY));
+  // jsdom's timers are numbers.
+  if (!keepsAlive) timer.unref?.();
+  return () => clearTimeout(timer);
+}
+
+/** Calls `callback` every `ms`, until the result is called. It keeps no process alive. */
+export function every(ms: number, callback: () => void): () => void {
+  const timer = setInterval(callback, ms);
+  timer.unref?.();
+  return () => clearInterval(timer);
+}
+
 /** What `promise` gives, or nothing after `ms`. Until then the process is kept alive. */
-export function within<T>(ms: number, promise: Promise<T>): Promise<T | void> {
-  let timer: NodeJS.Timeout;
-  const late = new Promise<void>(
-    (resolve) => (timer = setTimeout(resolve, Math.min(ms, MAX_DELAY))),
-  );
-  return Promise.race([promise, late]).finally(() => clearTimeout(timer));
+export function within<T>(ms: number, promise: Promise<T>): Promise<T | undefined> {
+  let cancel = noop;
+  const late = new Promise<undefined>((resolve) => (cancel = later(ms, () => resolve(undefined))));
+  return Promise.race([promise, late]).finally(cancel);
 }
 
 /** Makes `error` an uncaught exception, without unwinding the caller. */

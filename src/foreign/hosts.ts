@@ -10,7 +10,7 @@ interface Host {
   readonly global?: PropertyKey;
 }
 
-const HOSTS: Host[] = [
+const RUNNERS: Host[] = [
   { names: ['mocha', '_mocha'], global: 'xspecify' },
   { global: 'suiteSetup' }, // mocha's other interface
   { names: ['jest', 'jest-cli', 'jest-worker'], global: Symbol.for('jest-native-promise') },
@@ -28,10 +28,9 @@ const HOSTS: Host[] = [
   { names: ['tape'] },
   { names: ['supertape'] },
   { names: ['nodeunit'] },
-  { names: ['piscina'] },
-  { names: ['tinypool'] },
-  { names: ['worker-farm'] },
 ];
+
+const POOLS: Host[] = [{ names: ['piscina', 'tinypool', 'worker-farm'] }];
 
 // Two more hosts have neither sign.
 
@@ -53,23 +52,29 @@ function isRepl(): boolean {
   return !given('-e', '--eval', '-p', '--print', '-pe') && builtin('node:tty').isatty(0);
 }
 
-/** Whether `script` is part of a host's installed package or command. */
-function isOfHost(script: string): boolean {
+/** Whether `script` is part of the installed package or command of one of `hosts`. */
+function isOf(hosts: Host[], script: string): boolean {
   const path = script.slice(script.lastIndexOf('node_modules')).replaceAll('\\', '/');
   const [, first, second] = path.split('/');
   const name = first === '.bin' ? second : first?.startsWith('@') ? `${first}/${second}` : first;
-  return HOSTS.some(({ names }) => names?.includes(name!));
+  return hosts.some(({ names }) => names?.includes(name!));
 }
 
-let found: boolean | undefined;
+const script = (): string => process.argv[1] ?? '';
+let foundRunner: boolean | undefined;
+let foundOther: boolean | undefined;
 
 /** It can become true after the import, and then stays so. */
+export function hasTestRunner(): boolean {
+  foundRunner ??= script().includes('node_modules') && isOf(RUNNERS, script());
+  return (foundRunner ||=
+    RUNNERS.some(({ global }) => global && global in globalThis) ||
+    (isLoaded('internal/test_runner/harness') && runsNodeTest()));
+}
+
+/** The same for any host. */
 export function hasHost(): boolean {
-  const script = process.argv[1];
   const isWorker = process.send !== undefined || isLoaded('internal/process/worker_thread_only');
-  found ??= script ? script.includes('node_modules') && isOfHost(script) : isRepl();
-  return (found ||=
-    HOSTS.some(({ global }) => global && global in globalThis) ||
-    (isLoaded('internal/test_runner/harness') && runsNodeTest()) ||
-    (isWorker && runsWorkerpool()));
+  foundOther ??= script() ? script().includes('node_modules') && isOf(POOLS, script()) : isRepl();
+  return hasTestRunner() || (foundOther ||= isWorker && runsWorkerpool());
 }

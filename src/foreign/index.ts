@@ -6,7 +6,7 @@ export {
   signalOfChild,
   wasCancelledOnPurpose,
 } from './errors.js';
-export { hasHost } from './hosts.js';
+export { hasHost, hasTestRunner } from './hosts.js';
 export { Others } from './listeners/others.js';
 export { watchForRaise } from './listeners/raised-again.js';
 export { Rounds } from './listeners/rounds.js';

@@ -65,6 +65,7 @@ export function createCloser(): Closer {
       if (isHeard) others.tell(signal, () => history.bySignal(signal, real));
       else history.bySignal(signal, real);
     },
+    simulated: (signal) => root.close({ type: 'signal', signal }, config.delay),
     repeated: (signal) => config.forceOnRepeat && history.bySecondSignal(signal),
     failed(error, name) {
       if (!isStop(error)) log.failure(error, name, `${PREFIX}${name} failed: ${describe(error)}`);
@@ -128,6 +129,7 @@ export function createCloser(): Closer {
     },
 
     hold() {
+      history.isHeld = true;
       if (!stopHolding) root.onClosed((stopHolding = keepAlive()));
       return root.done;
     },

@@ -2,6 +2,7 @@ import { builtin } from '../common/builtin.js';
 import {
   aBoolean,
   aDelay,
+  aFunction,
   aString,
   checkNumber,
   checkOptions,
@@ -14,7 +15,8 @@ import { logRules, timeRules } from '../scope/rules.js';
 import type { Options } from '../types.js';
 import { isExitCode, maxExitCode, type ExitCodes } from './ending/status.js';
 
-type Optional = 'timeout' | 'drainTimeout' | 'logger' | 'onError' | 'guest' | 'waitForHandlers';
+type Optional =
+  'timeout' | 'drainTimeout' | 'logger' | 'onError' | 'onEvent' | 'guest' | 'waitForHandlers';
 export type Config = Required<Omit<Options, Optional | 'exitCodes'>> &
   Pick<Options, Optional> & { exitCodes: ExitCodes };
 
@@ -93,6 +95,7 @@ export function merge(config: Config, options: Options): Config {
     watchdog: aBoolean,
     guest: aBoolean,
     ...logRules,
+    onEvent: aFunction,
   });
   const next = { ...config, ...given };
   return {

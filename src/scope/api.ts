@@ -8,20 +8,27 @@ import { toRelease } from '../common/release.js';
 import { isApp } from '../foreign/index.js';
 import type { Closeable, Hook, HookOptions, Scope } from '../types.js';
 import { closeOn } from './close-on.js';
-import { givenName } from './hooks.js';
 import type { Lifecycle } from './lifecycle.js';
 import { childRules, hookRules, nameRules } from './rules.js';
 import { mayPrecedeSignal } from './stop.js';
 import { named, type Unit } from './work.js';
 
-// How many more unnamed hooks and pieces of work get their place noted for the log. Taking a stack
-// costs microseconds, which is too much for every request.
-let hookSites = 500;
-let workSites = 500;
-
-function siteOfWork(name: string | undefined, callee: Function): Site | undefined {
-  return workSites > 0 && !name && workSites-- ? siteOf(callee) : undefined;
+/**
+ * Notes the places of the first so many calls, of those with a name and of those without. Taking a
+ * stack costs microseconds, which is too much for every request.
+ */
+function firstSites(): (name: string | undefined, callee: Function) => Site | undefined {
+  const left = [500, 500];
+  return (name, callee) => {
+    const isNamed = Boolean(name);
+    if (left[Number(isNamed)] === 0) return undefined;
+    left[Number(isNamed)]!--;
+    return Object.assign(siteOf(callee), { isNamed });
+  };
 }
+
+const siteOfHook = firstSites();
+const siteOfWork = firstSites();
 
 async function runTask(
   life: Lifecycle,
@@ -74,7 +81,9 @@ class PublicScope {
     const life = this.#life;
     return {
       warn: (message) => life.reporter.warn(message),
-      info: (message) => life.reporter.info(() => message),
+      info: (message) => life.reporter.note(message),
+      wrap: () => (life.reporter.isWrapper = true),
+      countRequests: (count) => life.countRequests(count),
       timeLeft: () => life.deadline.left,
       onDrain: (callback) => life.drain.onBegin(callback),
       onStop: (callback) => life.reporter.onBegin(callback),
@@ -100,16 +109,15 @@ export function scopeOf(life: Lifecycle): Scope {
       const fits = typeof cleanup === 'function' ? !isApp(cleanup) : shapeOf(cleanup);
       if (!fits) throw refusal(cleanup);
       const checked = options === undefined ? undefined : checkHookOptions(options);
-      const isNoted = hookSites > 0 && !givenName(cleanup, checked) && hookSites--;
-      const site = isNoted ? siteOf(methods.bind) : undefined;
+      const site = siteOfHook(checked?.name, methods.bind);
       return toRelease(life.bind(cleanup, checked, site));
     },
 
     run(task, options) {
       aFunction(task, 'task');
-      const { name = task.name } = checkOptions(options, nameRules);
+      const { name } = checkOptions(options, nameRules);
       if (life.signal.aborted) return false;
-      const unit = work.start(name, siteOfWork(name, methods.run), {
+      const unit = work.start(name ?? task.name, siteOfWork(name, methods.run), {
         onEnd: keepAlive(),
       });
       void runTask(life, task, unit);

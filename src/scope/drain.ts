@@ -1,6 +1,6 @@
 import { noop } from '../common/loop.js';
 import type { Clock, Deadline } from './deadline.js';
-import { listLabels, listNames } from './log.js';
+import { listLabels, listNames } from './labels.js';
 import type { Reporter, Step } from './report.js';
 import { named, type Unit, type Work } from './work.js';
 
@@ -78,6 +78,6 @@ export class Drain {
   }
 
   #record(unit: Unit, status: Step['status']): void {
-    this.#reporter.step(named(unit).name, 'work', status, this.#ms);
+    this.#reporter.step(named(unit), 'work', status, this.#ms);
   }
 }

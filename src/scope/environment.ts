@@ -1,4 +1,6 @@
+import type { Requests } from '../common/link.js';
 import type { Clock } from './deadline.js';
+import type { Named } from './labels.js';
 import type { Log } from './log.js';
 
 /** What a tree of scopes is given by whoever made it. The callbacks must run no other code of the user's. */
@@ -14,5 +16,9 @@ export interface Environment {
   /** Whether `error` is part of the stop, for a reason that a scope cannot know. */
   isStop?(error: unknown): boolean;
   /** A hook is about to be called, in any scope. */
-  onHook?(name: string): void;
+  onHook?(hook: Named): void;
+  /** What the log should add to a hook's failure. */
+  hintAtFailure?(): string | undefined;
+  /** As `Link.countRequests` describes. */
+  countRequests?(count: () => Requests): void;
 }

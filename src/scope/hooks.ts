@@ -1,12 +1,13 @@
 import { close } from '../closeables/table.js';
 import type { Site } from '../common/caller.js';
 import { isThenable } from '../common/check.js';
+import { describeChild } from '../common/child.js';
 import { noop } from '../common/loop.js';
 import { callbackHint, isPlainHook } from '../foreign/index.js';
 import type { Cause, Closeable, Hook, HookOptions } from '../types.js';
 import type { Deadline } from './deadline.js';
 import type { Environment } from './environment.js';
-import { registration, type Named } from './log.js';
+import { clues, type Named } from './labels.js';
 import { Order, type Entry } from './order.js';
 import type { Reporter, Step } from './report.js';
 import { LazySignal } from './signal.js';
@@ -34,7 +35,7 @@ interface Call extends Named {
 }
 
 /** The name that the program gave a hook, or its function or class. */
-export function givenName(cleanup: Hook | Closeable, options?: HookOptions): string | undefined {
+function givenName(cleanup: Hook | Closeable, options?: HookOptions): string | undefined {
   const name: unknown = (typeof cleanup === 'function' ? cleanup : cleanup.constructor)?.name;
   return options?.name || (typeof name === 'string' && name !== 'Object' && name) || undefined;
 }
@@ -153,7 +154,8 @@ export class Hooks<C extends Child> {
     const name =
       (cleanup ? givenName(cleanup, options) : options?.name) ||
       `${child ? 'scope' : 'hook'} #${binding.id}`;
-    const call = { name, site, start: this.#env.now(), timeUp, stopTimer: noop };
+    const details = typeof cleanup === 'object' ? describeChild(cleanup) : undefined;
+    const call = { name, site, details, start: this.#env.now(), timeUp, stopTimer: noop };
     this.remove(binding);
     if (!deadline) timeUp.abort();
     if (cleanup && !this.#invoke(binding, cleanup, call, cause, deadline)) return;
@@ -172,7 +174,7 @@ export class Hooks<C extends Child> {
     cause: Cause,
     deadline?: Deadline,
   ): boolean {
-    this.#env.onHook?.(call.name);
+    this.#env.onHook?.(call);
     const context = {
       cause,
       get signal(): AbortSignal {
@@ -183,7 +185,7 @@ export class Hooks<C extends Child> {
       const result = isPlainHook(cleanup)
         ? cleanup(context)
         : close(cleanup, context, {
-            warn: (message) => this.#reporter.warnOnce(`${call.name} ${message}`),
+            warn: (message) => this.#reporter.warnOnce(`${call.name} ${message}`, call.name),
             time: deadline?.shareOf(binding.options?.timeout) ?? 0,
           });
       if (result && isThenable(result)) {
@@ -205,7 +207,9 @@ export class Hooks<C extends Child> {
     this.#reporter.failure(
       error,
       call.name,
-      this.#reporter.lineOf(error, call) + callbackHint(error),
+      this.#reporter.lineOf(error, call) +
+        callbackHint(error) +
+        (this.#env.hintAtFailure?.() ?? ''),
     );
     return 'failed';
   }
@@ -213,7 +217,7 @@ export class Hooks<C extends Child> {
   #expire(binding: Binding<C>, call: Call): void {
     const ms = Math.round(this.#env.now() - call.start);
     this.#settle(binding, 'timeout');
-    const where = registration(call, ' (registered at ', ')');
+    const where = clues(call, 'registered at ');
     this.#reporter.timeout(call.name, `${call.name} timed out after ${ms} ms${where}`);
     call.timeUp.abort();
   }
@@ -228,6 +232,6 @@ export class Hooks<C extends Child> {
   }
 
   #record(call: Call, status: Step['status']): void {
-    this.#reporter.step(call.name, 'hook', status, this.#env.now() - call.start);
+    this.#reporter.step(call, 'hook', status, this.#env.now() - call.start);
   }
 }

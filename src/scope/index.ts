@@ -13,6 +13,7 @@ export const createScope = exposed(function createScope(
   options?: { name?: string } & Pick<Options, 'timeout' | 'drainTimeout' | 'logger' | 'onError'>,
 ): Scope {
   const settings = checkOptions(options, { ...nameRules, ...timeRules, ...logRules });
-  const log = new Log(settings, { print: (line) => console.error(line) });
-  return scopeOf(new Lifecycle({ now: () => performance.now(), log }, settings));
+  const now = (): number => performance.now();
+  const log = new Log(settings, { now, print: (line) => console.error(line) });
+  return scopeOf(new Lifecycle({ now, log }, settings));
 });

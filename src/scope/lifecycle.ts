@@ -1,4 +1,5 @@
 import type { Site } from '../common/caller.js';
+import type { Requests } from '../common/link.js';
 import { sleep } from '../common/loop.js';
 import { walk } from '../common/tree.js';
 import { wasCancelledOnPurpose } from '../foreign/index.js';
@@ -7,7 +8,8 @@ import { Deadline } from './deadline.js';
 import { Drain } from './drain.js';
 import type { Environment } from './environment.js';
 import { Hooks, type Child } from './hooks.js';
-import { describeCause, listLabels, type Line, type Named } from './log.js';
+import { describeCause, type Named, type Wait } from './labels.js';
+import type { Line } from './log.js';
 import { Reporter, type Step } from './report.js';
 import { LazySignal } from './signal.js';
 import { isStop } from './stop.js';
@@ -140,7 +142,9 @@ export class Lifecycle implements Child {
       scope.#phase = 'stopping';
       scope.reporter.begin(cause);
     }
-    if (!this.#parent) this.#env.onStop?.();
+    if (this.#parent) return;
+    this.#env.onStop?.();
+    this.reporter.announce();
   }
 
   /** Sets the deadline, and aborts `signal` here and below. Returns false if that is past. */
@@ -152,7 +156,8 @@ export class Lifecycle implements Child {
     this.drain.stopWaiting?.();
     this.deadline.limit(this.#timeout);
     if (!this.#parent) this.#env.onDeadline?.();
-    this.reporter.info(() => `closing: ${describeCause(this.reporter.cause!)}`);
+    else if (!this.reporter.isWrapper)
+      this.reporter.note(`closing: ${describeCause(this.reporter.cause!)}`);
     if (anew) this.drain.begin();
     // Every drain begins before the first listener of a signal is called.
     const scopes = this.#tree((child) => !child.signal.aborted);
@@ -228,7 +233,7 @@ export class Lifecycle implements Child {
     this.#children.add(child);
     child.onClosed(() => {
       this.#children.delete(child);
-      this.#hooks.childClosed(binding, child.reporter.status);
+      this.#hooks.childClosed(binding, child.reporter.statusAsStep);
     });
     const { cause } = this.reporter;
     if (cause) child.#stop(cause);
@@ -277,11 +282,18 @@ export class Lifecycle implements Child {
   }
 
   /** What the close is waiting for, for the log. */
-  waitingFor(): string {
-    if (!this.drain.hasBegun) return 'the delay';
+  waitingFor(): Wait {
+    if (!this.drain.hasBegun) return { phase: 'delay', items: [{ name: 'the delay' }] };
     const inner = this.#tree((child) => child === child.#parent!.#hooks.currentChild).pop()!;
     const hooks = inner.#hooks.underWay();
-    return listLabels(hooks.length > 0 ? hooks : inner.work.list());
+    return hooks.length > 0
+      ? { phase: 'hooks', items: hooks }
+      : { phase: 'drain', items: inner.work.list() };
+  }
+
+  /** A scope that closes alone is no part of the process's shutdown. */
+  countRequests(count: () => Requests): void {
+    if (this.#top.reporter.cause) this.#env.countRequests?.(count);
   }
 
   /** For a child that follows: whether the drain that it was part of is over. */

@@ -1,63 +1,22 @@
-import { framesOf, placeIn, type Site } from '../common/caller.js';
 import { isThenable } from '../common/check.js';
-import type { WorkWatcher } from '../common/link.js';
 import { noop } from '../common/loop.js';
-import type { Cause, Logger, Options } from '../types.js';
+import type { Cause, Happening, LogEvent, Options } from '../types.js';
+import type { Clock } from './deadline.js';
 import { describe } from './describe.js';
+import { describeCause } from './labels.js';
 
 export const PREFIX = 'exit-closer: ';
 
 /** A failure's line in the log, in place of the usual one. False leaves it out. */
 export type Line = string | false;
 
-/** A hook or a piece of work. One that the program left unnamed has the site that registered it. */
-export interface Named {
-  readonly name: string;
-  readonly site?: Site;
-  readonly watcher?: WorkWatcher;
-}
-
-/** `before`, the file and line that registered it, and `after`; or nothing, if it needs no such help. */
-export function registration({ site }: Named, before: string, after = ''): string {
-  const place = placeIn(framesOf(site));
-  return place ? before + place + after : '';
-}
-
-export function describeCause(cause: Cause): string {
-  if (cause.type === 'signal') return cause.signal;
-  return cause.type === 'request' ? cause.by : cause.type;
-}
-
-/** Names for one line of the log: repeats are counted, and a long list is cut. */
-function list(names: string[]): string {
-  const counts = new Map<string, number>();
-  for (const name of names) counts.set(name, (counts.get(name) ?? 0) + 1);
-  const shown = [...counts]
-    .slice(0, 50)
-    .map(([name, n]) => (n > 1 ? `${name} (${n} times)` : name));
-  if (counts.size > shown.length) shown.push(`and ${counts.size - shown.length} more`);
-  return shown.join(', ');
-}
-
-export function listNames(items: Named[]): string {
-  return list(items.map(({ name }) => name));
-}
-
-/** The names, with what helps a reader to find each. */
-export function listLabels(items: Named[]): string {
-  return list(
-    items.map((item) => {
-      const details = item.watcher?.describe();
-      return (details ? `${details} on ` : '') + item.name + registration(item, ' (', ')');
-    }),
-  );
-}
+type Level = LogEvent['level'];
 
 /** Calls a user's callback, which must not stop a shutdown by throwing or by rejecting. */
 function shield(code: () => unknown, failed: (error: unknown) => void): unknown {
   try {
     const result = code();
-    return isThenable(result) ? result.then(undefined, failed) : undefined;
+    return isThenable(result) ? Promise.resolve(result).catch(failed) : undefined;
   } catch (error) {
     return failed(error);
   }
@@ -65,8 +24,11 @@ function shield(code: () => unknown, failed: (error: unknown) => void): unknown 
 
 /** What a log needs of the place that it runs in. */
 export interface Outlet {
+  readonly now: Clock;
   /** Stands in for a missing or broken logger. */
   print(line: string): void;
+  /** If it is set, every event is printed as the line that this makes, and nothing else is. */
+  readonly format?: (event: LogEvent) => string;
   /** Whether to print `info` lines too. */
   readonly debug?: boolean;
   /** Is to call `code`, which calls `logger` or `onError` and gives the result. */
@@ -75,62 +37,111 @@ export interface Outlet {
   isSilent?(error: unknown): boolean;
 }
 
-/** The way to the user's `logger` and `onError`. It never throws. */
+type LogOptions = Pick<Options, 'logger' | 'onError' | 'onEvent'>;
+
+/** The one stream of events, and its ways to `onEvent`, the `logger` and stderr. It never throws. */
 export class Log {
-  readonly #options: Pick<Options, 'logger' | 'onError'>;
+  /** How many promises of `onEvent` have yet to settle. */
+  pending = 0;
+  hasEnded = false;
+  readonly #options: LogOptions;
   readonly #outlet: Outlet;
+  #start: number | undefined;
+  #onEventFailed = false;
 
   /** `options` is read at each call. */
-  constructor(options: Pick<Options, 'logger' | 'onError'>, outlet: Outlet) {
+  constructor(options: LogOptions, outlet: Outlet) {
     this.#options = options;
     this.#outlet = outlet;
   }
 
-  /** `message` is a function, so that a line nobody reads is never built. */
-  info(message: () => string): void {
-    const { logger } = this.#options;
-    if (this.#outlet.debug) this.#print(PREFIX + message());
-    if (logger && logger.info) this.#call(logger, () => logger.info!(PREFIX + message()), noop);
+  /** Whether anyone gets the events that are no problem. If not, they need not be built. */
+  get isVerbose(): boolean {
+    const { logger, onEvent } = this.#options;
+    return Boolean(
+      onEvent ?? this.#outlet.format ?? (this.#outlet.debug || (logger && logger.info)),
+    );
   }
 
-  warn(message: string): void {
-    this.#write('warn', PREFIX + message);
+  /** The milliseconds since the cause. */
+  get at(): number {
+    return this.#start === undefined ? 0 : this.#outlet.now() - this.#start;
   }
 
-  error(message: string): void {
-    this.#write('error', PREFIX + message);
+  begin(cause: Cause, label: string): void {
+    this.#start = this.#outlet.now();
+    if (this.isVerbose)
+      this.info({ type: 'begin', cause }, `${label}closing: ${describeCause(cause)}`);
+  }
+
+  info(happening: Happening, message: string): void {
+    this.#emit(happening, 'info', message, PREFIX + message);
+  }
+
+  /** A line for the `logger` that is no event, such as that a child scope's turn has come. */
+  note(message: string): void {
+    this.#write('info', PREFIX + message, true);
+  }
+
+  warn(message: string, name = 'exit-closer', level: 'warn' | 'error' = 'warn'): void {
+    this.#emit({ type: 'problem', name }, level, message, PREFIX + message);
   }
 
   /** Logs `line` as it is, unless it is false, and tells `onError`. */
-  failure(error: unknown, name: string, line: Line): void {
-    if (line !== false && !this.#outlet.isSilent?.(error)) this.#write('error', line);
+  failure(err: unknown, name: string, line: Line): void {
+    const message = line === false ? `${name} failed` : line.replace(PREFIX, '');
+    const shown = this.#outlet.isSilent?.(err) ? false : line;
+    this.#emit({ type: 'problem', name, err }, 'error', message, shown);
     const { onError } = this.#options;
     if (!onError) return;
     this.#call(
       onError,
-      () => onError(error, name),
-      (thrown) => this.error(`onError failed: ${describe(thrown)}`),
+      () => onError(err, name),
+      (thrown) => this.warn(`onError failed: ${describe(thrown)}`, 'onError', 'error'),
     );
+  }
+
+  #emit(happening: Happening, level: Level, message: string, line: Line): void {
+    const { type, ...more } = happening;
+    const at = type === 'begin' ? 0 : this.at;
+    const event = { type, level, message, at, ...more } as LogEvent;
+    const { format } = this.#outlet;
+    const isLate = this.hasEnded;
+    this.hasEnded ||= type === 'end';
+    // What goes wrong after the end is still worth a line.
+    if (isLate && type !== 'problem') return;
+    if (format) shield(() => this.#outlet.print(format(event)), noop);
+    if (line !== false) this.#write(level, line, type === 'begin' || type === 'step');
+    if (!isLate) this.#tell(event);
+  }
+
+  #tell(event: LogEvent): void {
+    const { onEvent } = this.#options;
+    const failed = (error: unknown): void => {
+      if (this.#onEventFailed) return;
+      this.#onEventFailed = true;
+      this.warn(`onEvent failed: ${describe(error)}`, 'onEvent');
+    };
+    const result = onEvent && shield(() => onEvent(event), failed);
+    if (!isThenable(result)) return;
+    this.pending++;
+    void result.then(() => this.pending--);
+  }
+
+  /** `debug` shows only a line that `isStep`. */
+  #write(level: Level, line: string, isStep: boolean): void {
+    const { logger } = this.#options;
+    const { format, debug } = this.#outlet;
+    const print = (): unknown => format ?? shield(() => this.#outlet.print(line), noop);
+    if (level === 'info' ? debug && isStep : logger === undefined) print();
+    const method = logger && (logger[level] ?? (level === 'warn' && logger.error));
+    if (method)
+      this.#call(logger, () => method.call(logger, line), level === 'info' ? noop : print);
   }
 
   /** `console` writes only to stdout and stderr, which the exit flushes anyway. */
   #call(whom: unknown, code: () => unknown, failed: (error: unknown) => void): void {
     if (this.#outlet.call && whom !== console) this.#outlet.call(() => shield(code, failed));
     else shield(code, failed);
-  }
-
-  #print(line: string): void {
-    shield(() => this.#outlet.print(line), noop);
-  }
-
-  #write(level: keyof Logger, line: string): void {
-    const { logger } = this.#options;
-    if (logger === undefined) return this.#print(line);
-    if (logger === false) return;
-    this.#call(
-      logger,
-      () => (logger[level] ?? logger.error).call(logger, line),
-      () => this.#print(line),
-    );
   }
 }

@@ -1,15 +1,8 @@
 import { coded } from '../common/check.js';
 import type { Cause, Report } from '../types.js';
 import { describe } from './describe.js';
-import {
-  listLabels,
-  listNames,
-  PREFIX,
-  registration,
-  type Line,
-  type Log,
-  type Named,
-} from './log.js';
+import { listLabels, listNames, placeOf, type Named } from './labels.js';
+import { PREFIX, type Line, type Log } from './log.js';
 
 const MAX_WARNINGS = 1000;
 
@@ -22,16 +15,20 @@ export class Reporter {
   readonly errors: unknown[] = [];
   /** The whole close as one step of the parent's. */
   status: Step['status'] = 'ok';
+  /** Set if the scope only stands for its one hook, which is then logged and judged as the parent's. */
+  isWrapper = false;
   #onBegin: ((cause: Cause) => void) | undefined;
   #warned: Set<string> | undefined;
   readonly #steps: Step[] = [];
   readonly #log: Log;
+  readonly #name: string | undefined;
   readonly #label: string;
   readonly #parent: Reporter | undefined;
   readonly #top: Reporter;
 
   constructor(log: Log, name: string | undefined, parent: Reporter | undefined) {
     this.#log = log;
+    this.#name = name;
     this.#label = name ? `[${name}] ` : '';
     this.#parent = parent;
     this.#top = parent ? parent.#top : this;
@@ -48,6 +45,11 @@ export class Reporter {
     this.#onBegin?.(cause);
   }
 
+  /** The top scope's cause is an event. It may run the user's code, so it follows `begin`. */
+  announce(): void {
+    this.#log.begin(this.cause!, this.#label);
+  }
+
   failure(error: unknown, name: string, line?: Line): void {
     for (const reporter of this.#concerned()) {
       reporter.errors.push(error);
@@ -58,54 +60,75 @@ export class Reporter {
 
   /** The usual line for a failure of `what`. */
   lineOf(error: unknown, what: Named): string {
-    const where = registration(what, `\n${what.name} was registered at `);
-    return `${PREFIX}${this.#label}${what.name} failed: ${describe(error)}${where}`;
+    const place = !what.site?.isNamed && placeOf(what);
+    const where = place ? `\n${what.name} was registered at ${place}` : '';
+    return `${PREFIX}${this.#label}${what.name}${what.details ? ` (${what.details})` : ''} failed: ${describe(error)}${where}`;
   }
 
   /** Nobody threw this failure, so its stack would say nothing. */
-  timeout(name: string, message: string): void {
-    this.failure(coded('ERR_CLOSER_TIMEOUT', message), name, PREFIX + this.#label + message);
+  timeout(name: string, message: string, advice = ''): void {
+    this.failure(
+      coded('ERR_CLOSER_TIMEOUT', message),
+      name,
+      PREFIX + this.#label + message + advice,
+    );
   }
 
   /** Tells of the hooks that were called and not awaited, if there are any. */
   unawaited(hooks: Named[], cause: Cause, why: string): void {
     if (hooks.length === 0) return;
-    const message = `${why}: not awaited: ${listLabels(hooks)}`;
+    // Most of them are not at fault, so a function's name will do, unless it is minified.
+    const brief = hooks.map((hook) =>
+      /^[a-z]\w{2,}$/.test(hook.name) ? { name: hook.name } : hook,
+    );
+    const message = `${why}: not awaited: ${listLabels(brief)}`;
     // A hook that blocks can use up the time with no timeout on record.
-    if (cause.type === 'exit' || this.errors.length > 0) this.warn(message);
+    if (cause.type === 'exit' || this.errors.length > 0) this.warn(message, listNames(hooks));
     else this.timeout(listNames(hooks), message);
   }
 
-  step(name: string, kind: Step['kind'], status: Step['status'], ms: number): void {
-    const step = { name, kind, status, ms };
+  /** The status of this scope's step among its parent's hooks. */
+  get statusAsStep(): Step['status'] {
+    if (!this.isWrapper) return this.status;
+    return this.#steps.find(({ kind }) => kind === 'hook')?.status ?? 'ok';
+  }
+
+  step(what: Named, kind: Step['kind'], status: Step['status'], ms: number): void {
+    const step = { name: what.name, kind, status, ms };
     // A child's work is the parent's too, while its hooks are one step there.
     for (const reporter of kind === 'hook' ? [this] : this.#concerned()) {
       reporter.#steps.push(step);
       if (status === 'timeout') reporter.status = status;
     }
-    this.info(() => `${kind} ${name}: ${status}, ${ms.toFixed(1)} ms`);
+    if (!this.#isWorthLines || (this.isWrapper && kind === 'hook')) return;
+    const message = `${this.#label}${kind} ${what.name}: ${status}, ${ms.toFixed(1)} ms`;
+    this.#log.info({ type: 'step', ...step, site: placeOf(what) }, message);
   }
 
-  /** A child that closes alone, perhaps once for each request, is not worth a line. */
-  info(message: () => string): void {
-    if (this.#top.cause) this.#log.info(() => this.#label + message());
+  note(message: string): void {
+    if (this.#isWorthLines) this.#log.note(this.#label + message);
   }
 
-  warn(message: string): void {
-    this.#log.warn(this.#label + message);
+  warn(message: string, name = this.#name): void {
+    this.#log.warn(this.#label + message, name);
   }
 
   /** For what may come with each request's scope. Names of the form `hook #n` count as one. */
-  warnOnce(message: string): void {
+  warnOnce(message: string, name: string): void {
     const key = message.replace(/#\d+/, '');
     const warned = (this.#top.#warned ??= new Set());
-    if (!warned.has(key)) this.warn(message);
+    if (!warned.has(key)) this.warn(message, name);
     if (warned.size < MAX_WARNINGS) warned.add(key);
   }
 
   report(): Report {
     const ok = this.status === 'ok';
     return { cause: this.cause!, ok, errors: [...this.errors], steps: [...this.#steps] };
+  }
+
+  /** A child that closes alone, perhaps once for each request, is not. */
+  get #isWorthLines(): boolean {
+    return this.#top.cause !== undefined && this.#log.isVerbose;
   }
 
   /** This reporter, and those of the scopes above it that are shutting down. */

@@ -1,9 +1,9 @@
 import type { Site } from '../common/caller.js';
 import type { WorkWatcher } from '../common/link.js';
 import { List, type Member } from '../common/list.js';
-import { nextTurn } from '../common/loop.js';
+import { nextTurn, now } from '../common/loop.js';
 import { walk } from '../common/tree.js';
-import type { Named } from './log.js';
+import type { Named } from './labels.js';
 
 /** What few pieces of work have. */
 interface Extras {
@@ -16,13 +16,14 @@ interface Extras {
 export interface Unit extends Member<Unit> {
   readonly name: string | undefined;
   readonly id: number;
+  readonly start?: number;
   readonly site?: Site;
   readonly extras?: Extras;
   readonly child?: Work;
 }
 
-export function named({ name, id, site, extras }: Unit): Named {
-  return { name: name || `work #${id}`, site, watcher: extras?.watcher };
+export function named({ name, id, start, site, extras }: Unit): Named {
+  return { name: name || `work #${id}`, start, site, watcher: extras?.watcher };
 }
 
 /** A scope's work in flight. While there is any, it is one unit of the parent's work. */
@@ -43,7 +44,8 @@ export class Work {
   }
 
   start(name: string | undefined, site: Site | undefined, extras?: Extras): Unit {
-    const unit = { previous: undefined, next: undefined, name, id: ++this.#count, site, extras };
+    const id = ++this.#count;
+    const unit = { previous: undefined, next: undefined, name, id, start: now(), site, extras };
     if (!this.inFlight) Work.#becomeBusy(this);
     this.#units.add(unit);
     return unit;

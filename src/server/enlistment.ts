@@ -1,4 +1,5 @@
 import type { Server } from 'node:net';
+import { now } from '../common/loop.js';
 import type { Cause, Release, Scope } from '../types.js';
 import type { CloseMethod } from './drain/close.js';
 import type { Connections } from './drain/connections.js';
@@ -23,9 +24,9 @@ export interface Served {
 
 /** In a handover nobody waits for this process, so an idle connection keeps the time that it was promised. */
 function lingering(server: Served['server']): () => boolean {
-  const until = performance.now() + (server.keepAliveTimeout || Infinity) + KEEP_ALIVE_BUFFER;
+  const until = now() + (server.keepAliveTimeout || Infinity) + KEEP_ALIVE_BUFFER;
   const isAwaited = handedOver.get(server);
-  return () => isAwaited?.() === false && performance.now() < until;
+  return () => isAwaited?.() === false && now() < until;
 }
 
 function counted(count: number, noun: string): string {
@@ -54,6 +55,7 @@ export class Enlistment {
     this.#scope = scope;
     this.#link = link;
     this.#idleGrace = idleGrace;
+    link.wrap();
     this.#endWork = link.busy(name, {
       describe: () => this.#drain?.describe() ?? '',
       lastCall: () => this.#drain?.lastCall(),
@@ -83,6 +85,7 @@ export class Enlistment {
   #onStop(cause: Cause): void {
     const parent = this.#parent;
     this.#interceptClose();
+    this.#link.countRequests(() => this.#drain?.requests ?? { answered: 0, cut: 0 });
     // While a server is work, nothing else leads to this cause.
     this.#loopEmptied =
       cause.type === 'end' && parent.state === 'stopping' && !parent.signal.aborted;

@@ -5,6 +5,7 @@ import type { ServerResponse } from 'node:http';
 import type { Server, Socket } from 'node:net';
 import { hasMethod } from '../common/check.js';
 import { activeHandles, type Handle } from '../common/handles.js';
+import { now } from '../common/loop.js';
 
 function bySymbol<T>(server: Server, description: string): T | undefined {
   const key = Object.getOwnPropertySymbols(server).find((it) => it.description === description);
@@ -50,7 +51,7 @@ export class Receivers {
     // Node counts a connection that has yet to send its first byte.
     if (socket.bytesRead === 0) return false;
     if (this.#known.get(socket)?.bytesRead !== socket.bytesRead) {
-      if (performance.now() < this.#nextList) return undefined;
+      if (now() < this.#nextList) return undefined;
       this.#list();
     }
     return this.#known.get(socket)?.isReceiving ?? false;
@@ -60,7 +61,7 @@ export class Receivers {
   #list(): void {
     const all = parsed(this.#server, 'all')!;
     const active = new Set(parsed(this.#server, 'active'));
-    if (all.length > SHORT_LIST) this.#nextList = performance.now() + all.length * MS_PER_SOCKET;
+    if (all.length > SHORT_LIST) this.#nextList = now() + all.length * MS_PER_SOCKET;
     for (const socket of all)
       this.#known.set(socket, { bytesRead: socket.bytesRead, isReceiving: active.has(socket) });
   }
@@ -111,7 +112,8 @@ export function currentResponse(socket: Socket): ServerResponse | undefined {
  * Test: "keeps nothing".
  */
 export function stopTimeoutChecks(server: Server): void {
-  clearInterval(bySymbol<NodeJS.Timeout>(server, 'http.server.connectionsCheckingInterval'));
+  // A fake `clearInterval` would object to a real timer.
+  bySymbol<NodeJS.Timeout>(server, 'http.server.connectionsCheckingInterval')?.close?.();
 }
 
 /** The descriptor that `server` listens on. Tests: all of restart. */

@@ -12,6 +12,8 @@ export function fullLinkOf(scope: Scope): FullLink {
   const link = linkOf(scope);
   return {
     info: noop,
+    wrap: noop,
+    countRequests: noop,
     busy: (name) => scope.busy(name),
     // It tells of a stop only when the drain begins, and not why.
     onStop(callback) {

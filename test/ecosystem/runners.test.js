@@ -1,6 +1,6 @@
 import { expect } from 'chai';
 import { eventually, isAlive, Program } from '../support/program.js';
-import { behavesAsWithoutTheImport } from '../support/runners.js';
+import { behavesAsWithoutTheImport, letsUsersTestTheirShutdown } from '../support/runners.js';
 import { FIXTURES, scenariosOf } from './support.js';
 
 const cwd = `${FIXTURES}/runners`;
@@ -8,13 +8,15 @@ const runner =
   (name, ...args) =>
   (env) =>
     new Program([`${FIXTURES}/../node_modules/.bin/${name}`, ...args], { cwd, env });
-const vitest = (pool) =>
-  runner('vitest', 'run', 'in-vitest', '--no-cache', `--root=${cwd}`, `--pool=${pool}`);
+const vitest = (pool, file = 'in-vitest') =>
+  runner('vitest', 'run', file, '--no-cache', `--root=${cwd}`, `--pool=${pool}`);
 
 describe('in Vitest', () => {
   for (const pool of ['forks', 'threads']) {
     describe(`with ${pool}`, () => behavesAsWithoutTheImport(vitest(pool)));
   }
+
+  describe("a user's own test", () => letsUsersTestTheirShutdown(vitest('forks', 'own-tests')));
 
   it('Ctrl+C ends a worker that has a server open', async () => {
     const program = vitest('forks')({ SCENARIO: 'server' });

@@ -127,3 +127,16 @@ describe("in a running process, an error that leads to a closed child scope's re
     });
   }
 });
+
+describe('SIGTERM', () => {
+  it('does not excuse a child that a hook has killed with the same signal for being slow', async () => {
+    expect((await start('childTimesOut').stop()).status).to.equal(1);
+  });
+});
+
+describe('SIGSTOP', () => {
+  it('is refused as a signal to catch', async () => {
+    const { stderr } = await start('uncatchable', 'SIGSTOP').ended;
+    expect(stderr).to.include('signals[0] must be a signal that can be caught');
+  });
+});

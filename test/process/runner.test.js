@@ -1,6 +1,6 @@
 import { expect } from 'chai';
 import { onTerminal, Program, quote, ROOT } from '../support/program.js';
-import { behavesAsWithoutTheImport } from '../support/runners.js';
+import { behavesAsWithoutTheImport, letsUsersTestTheirShutdown } from '../support/runners.js';
 
 const FOLDER = `${ROOT}test/process/fixtures/runners`;
 const MOCHA = [`${ROOT}node_modules/.bin/mocha`, '--no-config', '--no-package'];
@@ -24,6 +24,9 @@ for (const [name, words] of Object.entries({
       interrupted: !words.includes('--test'),
     }));
 }
+
+describe("a user's own test under node --test", () =>
+  letsUsersTestTheirShutdown((env) => node(['--test', `${FOLDER}/own-in-node.js`], env)));
 
 describe('in a program that imports node:test and runs no test', () => {
   it('the process is ours', async () => {

@@ -44,7 +44,8 @@ describe('traps', () => {
 
   it('ends at the deadline when a hook leaves a timer open after a normal end', async () => {
     const { status, stderr } = await start('leftOpen').ended;
-    expect({ status, stderr }).to.eql({ status: 0, stderr: '' });
+    expect(status).to.equal(0);
+    expect(stderr).to.match(/^exit-closer: .* deadline for a timer, left open by ready \(.*\)\n$/);
   });
 
   it('ends at a signal while it waits for Node to finish', async () => {

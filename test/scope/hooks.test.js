@@ -101,7 +101,9 @@ describe('hooks', () => {
     ]);
     expect(report).to.deep.include({ ok: false, errors: [thrown, rejected] });
     expect(failures).to.eql(['flush', 'hook #3']);
-    expect(logs[0]).to.equal(`exit-closer: [app] flush failed: ${thrown.stack}`);
+    const [failure, place] = logs[0].split('\nflush was registered at ');
+    expect(failure).to.equal(`exit-closer: [app] flush failed: ${thrown.stack}`);
+    expect(place).to.match(/hooks\.test\.js:\d+:\d+$/);
   });
 
   it("name a scope's own close method as they do any function", async () => {

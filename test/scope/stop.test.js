@@ -59,3 +59,12 @@ describe("a bound thing's objection to its close", () => {
     });
   }
 });
+
+describe('work that overruns in great numbers', () => {
+  it('is listed only up to fifty names', async () => {
+    const { scope, logs } = testScope({ drainTimeout: 1 });
+    for (let n = 0; n < 60; n++) scope.busy(`job${n}`);
+    await scope.close();
+    expect(logs[0]).to.include('job49, and 10 more');
+  });
+});

@@ -50,3 +50,20 @@ export function behavesAsWithoutTheImport(start, { passes = ['passes'], interrup
     expect(stdout + stderr).to.include('exit-closer: uncaughtException: Error: in production');
   }).timeout(90_000);
 }
+
+/** Tests that test/process/fixtures/runners/own-tests.cjs passes in a runner. */
+export function letsUsersTestTheirShutdown(start) {
+  for (const [SCENARIO, cause] of Object.entries({
+    emits: 'SIGTERM',
+    emitsBesideHandler: 'SIGTERM',
+    fakeTimers: 'close',
+  })) {
+    it(`runs the hooks, and the run goes on (${SCENARIO})`, async () => {
+      const { status, stdout, stderr } = await start({ SCENARIO }).ended;
+      expect(stdout + stderr)
+        .to.include(`hook ran ${cause}`)
+        .and.to.include('last test ran');
+      expect(status).to.equal(0);
+    }).timeout(90_000);
+  }
+}

@@ -49,14 +49,15 @@ export class Answers {
     this.#onAnswer = onAnswer;
   }
 
-  get arePending(): boolean {
+  /** One of those that have yet to answer. */
+  get debtor(): Handle | undefined {
     if (this.#counts) this.#lookAtAll();
     for (const [handle, { bytesRead, until }] of this.#debts) {
       // HTTP/2 reads its socket with no 'data' event.
       const hasRead = until === Infinity && handle.bytesRead !== bytesRead;
       if (handle.destroyed || hasRead || Date.now() > until) this.#debts.delete(handle);
     }
-    return this.#debts.size > 0;
+    return this.#debts.keys().next().value;
   }
 
   /** Takes the handles as they are now for unasked. */

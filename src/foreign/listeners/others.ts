@@ -1,10 +1,17 @@
 import { builtin, isNode } from '../../common/builtin.js';
 import { isThenable } from '../../common/check.js';
-import { activeHandles, countResources, isStdio, type Handle } from '../../common/handles.js';
+import {
+  activeHandles,
+  countResources,
+  describeHandle,
+  describeResources,
+  isStdio,
+  type Handle,
+} from '../../common/handles.js';
 import { now } from '../../common/loop.js';
 import type { Options } from '../../types.js';
 import { isPending } from './promises.js';
-import { Trail } from './trail.js';
+import { Trail, type Unfinished } from './trail.js';
 
 const POLL = 5;
 /** Polls in a row that must find nothing. A count, not a time, so that a blocked loop is no lull. */
@@ -35,6 +42,8 @@ export interface Patience {
 /** Those who are told of the end beside us, and what they have started: listeners, `logger` and `onError`. */
 export class Others {
   wereTold = false;
+  /** What `finish` is waiting for, or has given up on. */
+  left: Unfinished | undefined;
   readonly #options: Pick<Options, 'waitForHandlers'>;
   readonly #ofCalls: unknown[] = [];
   #trail: Trail | undefined;
@@ -82,21 +91,21 @@ export class Others {
     if (this.#openBefore && isThenable(result)) this.#ofCalls.push(Promise.resolve(result));
   }
 
-  /** Waits until they are done, or gives what they were still at. */
-  async finish({ timeLeft, skipsListeners }: Patience): Promise<string | undefined> {
+  /** Waits until they are done, or until the time is up with something `left`. */
+  async finish({ timeLeft, skipsListeners }: Patience): Promise<void> {
     const time = timeLeft();
     let ioLimit = now() + IO_LIMIT;
-    let left: string | undefined;
-    for (let lull = 0; lull < LULL; lull = left && left !== 'late' ? 0 : lull + 1) {
-      left = skipsListeners() ? undefined : this.#ofListeners(time);
-      if (this.#ofCalls.some(isPending)) left = 'a promise';
-      if (!left && !this.#expectsIo && !this.#trail?.hasLed && !this.#trail?.hasPromised) break;
-      if (left && left !== 'late') ioLimit = now() + IO_LIMIT;
-      else if (this.#ioUnderWay()) left = 'I/O';
-      if (timeLeft() === 0 || now() > ioLimit) break;
-      if (await pause()) return undefined;
+    for (let lull = 0; lull < LULL; lull = this.left && !this.left.isLate ? 0 : lull + 1) {
+      this.left = skipsListeners() ? undefined : this.#ofListeners(time);
+      if (this.#ofCalls.some(isPending))
+        this.left = { name: 'a promise', details: 'of logger or onError' };
+      if (!this.left && !this.#expectsIo && !this.#trail?.hasLed && !this.#trail?.hasPromised)
+        return;
+      if (this.left && !this.left.isLate) ioLimit = now() + IO_LIMIT;
+      else this.left = this.#ioUnderWay() ?? this.left;
+      if (timeLeft() === 0 || now() > ioLimit) return;
+      if (await pause()) return (this.left = undefined);
     }
-    return left === 'late' ? 'a timer' : left;
   }
 
   /** Whether a signal's listener has started nothing that shows, and yet the event loop goes on. */
@@ -116,13 +125,22 @@ export class Others {
     return undefined;
   }
 
-  #ofListeners(time: number): string | undefined {
-    return this.#awaitsLoop ? 'the event loop' : this.#trail?.pending(time);
+  #ofListeners(time: number): Unfinished | undefined {
+    return this.#awaitsLoop
+      ? {
+          name: 'the event loop',
+          get details() {
+            return describeResources();
+          },
+        }
+      : this.#trail?.pending(time);
   }
 
-  #ioUnderWay(): boolean {
-    const requests = process.getActiveResourcesInfo().some((kind) => /Req|Query|Send/.test(kind));
-    return requests || activeHandles().some((handle) => this.#isUnderWay(handle));
+  #ioUnderWay(): Unfinished | undefined {
+    const request = process.getActiveResourcesInfo().find((kind) => /Req|Query|Send/.test(kind));
+    const handle = activeHandles().find((each) => this.#isUnderWay(each));
+    const details = handle ? describeHandle(handle) : request;
+    return details ? { name: 'I/O', details } : undefined;
   }
 
   #isUnderWay(handle: Handle): boolean {

@@ -27,11 +27,11 @@ function callersOf(callee: Function): string[] {
 }
 
 /**
- * Adds to `ends` the promises that stand for what is started from now until the running callback
+ * Adds to `ends`, each with the place of its function, the promises that stand for what is started from now until the running callback
  * returns: that of each async function, and outside those the last of each chain. What else an async
  * function makes, and the losers of a race, may never settle.
  */
-export function collectPromises(ends: Set<unknown>): void {
+export function collectPromises(ends: Map<unknown, string | undefined>): void {
   const asyncFunctions = new Set<string>();
   const onInit = (promise: Promise<unknown>, parent: Promise<unknown> | undefined): void => {
     const [maker, ...callers] = callersOf(onInit);
@@ -47,7 +47,10 @@ export function collectPromises(ends: Set<unknown>): void {
       return;
     }
     ends.delete(parent);
-    ends.add(promise);
+    ends.set(
+      promise,
+      [maker, ...callers].find((it) => it.includes(':') && !it.startsWith('node:')),
+    );
   };
   // Bun has no such hooks, and Deno cannot turn them off.
   if (!isNode) return;

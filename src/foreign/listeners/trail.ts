@@ -1,7 +1,7 @@
 import type { AsyncHook } from 'node:async_hooks';
 import { builtin } from '../../common/builtin.js';
-import { framesOf, siteOf } from '../../common/caller.js';
-import { activeHandles, isStdio } from '../../common/handles.js';
+import { framesOf, siteOf, type Site } from '../../common/caller.js';
+import { activeHandles, describeHandle, isStdio } from '../../common/handles.js';
 import { afterMicrotasks } from '../../common/loop.js';
 import { Answers } from './answers.js';
 import { collectPromises, isPending } from './promises.js';
@@ -9,6 +9,7 @@ import { collectPromises, isPending } from './promises.js';
 /** Marks each resource that is made while a trail is followed: whether its callback is part of that. */
 const ON_TRAIL = Symbol('exit-closer');
 const POLL = 5;
+const MAX_SITES = 100;
 
 /** Requests that call back once. Node lists only some, and which ones depends on its version. */
 const JOB = /^(FSREQ|FILEHANDLECLOSEREQ|GET(ADDR|NAME)INFO|QUERYWRAP)/;
@@ -37,6 +38,15 @@ function isWebCrypto(): boolean {
   return framesOf(siteOf(isWebCrypto)).some((frame) => frame.includes('jobPromise (node:'));
 }
 
+/** Something of theirs that is still to come. */
+export interface Unfinished {
+  readonly name: string;
+  readonly details?: string;
+  readonly site?: Site;
+  /** It is a timer that is due only after the time is up. */
+  readonly isLate?: boolean;
+}
+
 /**
  * Follows what some code leads to, whatever its style or promise library: the promises, timers, handles
  * and jobs that it starts, the answers that it asks of older handles, and so on through their callbacks.
@@ -46,7 +56,9 @@ export class Trail {
   /** Whether the code has made a promise, if only one that has settled at once. */
   hasPromised = false;
   #hasStarted = false;
-  readonly #promises = new Set<unknown>();
+  readonly #promises = new Map<unknown, string | undefined>();
+  /** Where the first few resources were made. */
+  readonly #sites = new Map<unknown, Site>();
   readonly #started = new Map<unknown, Resource>();
   readonly #jobs = new Set<number>();
   readonly #sending = new Set<number>();
@@ -61,8 +73,16 @@ export class Trail {
 
   constructor() {
     const { createHook, executionAsyncResource } = builtin('node:async_hooks');
+    const init = (id: number, type: string, _trigger: number, resource: Resource): void => {
+      // A program may have frozen an object that it calls a resource.
+      Reflect.set(resource, ON_TRAIL, this.#isOn);
+      if (!this.#isOn || type === 'PROMISE' || type === 'TickObject' || type === 'Microtask')
+        return;
+      if (this.#sites.size < MAX_SITES) this.#sites.set(id, siteOf(init));
+      this.#add(id, type, resource);
+    };
     this.#hook = createHook({
-      init: (id, type, _trigger, resource) => this.#add(id, type, resource),
+      init,
       before: (id) => {
         const isOn = (executionAsyncResource() as Resource)[ON_TRAIL];
         this.#turn(isOn ?? this.#isOpen);
@@ -113,24 +133,39 @@ export class Trail {
     this.#turn(wasOn);
   }
 
-  /** What is still to come. A timer of over `ms` is `late`, and an unref'd one has asked for no wait. */
-  pending(ms: number): 'a promise' | 'I/O' | 'a timer' | 'late' | undefined {
+  /** What is still to come. A timer of over `ms` is late, and an unref'd one has asked for no wait. */
+  pending(ms: number): Unfinished | undefined {
     this.hasPromised ||= this.#promises.size > 0;
-    for (const promise of this.#promises) {
-      if (isPending(promise)) return ((this.#hasStarted = true), 'a promise');
+    const found = this.#promise() ?? this.#resource(ms);
+    this.#hasStarted ||= found !== undefined;
+    if (found && found.name !== 'a timer') return found;
+    const [job] = this.#jobs;
+    if (job) return { name: 'I/O', site: this.#sites.get(job) };
+    const { debtor } = this.#answers;
+    return debtor ? { name: 'I/O', details: describeHandle(debtor) } : found;
+  }
+
+  #promise(): Unfinished | undefined {
+    for (const [promise, place] of this.#promises) {
+      if (isPending(promise)) return { name: 'a promise', details: place };
       this.#promises.delete(promise);
     }
-    let timer: 'a timer' | 'late' | undefined;
+    return undefined;
+  }
+
+  #resource(ms: number): Unfinished | undefined {
+    let timer: Unfinished | undefined;
     for (const [id, resource] of this.#started) {
       if (resource._destroyed) this.#started.delete(id);
       const isAlive = resource.hasRef?.() ?? resource.ondone ?? resource.buffer;
-      if (!isAlive || resource._destroyed || isStdio(resource)) continue;
-      if ('getWindowSize' in resource && !resource.reading) continue;
-      this.#hasStarted = true;
-      if (resource._destroyed === undefined) return 'I/O';
-      timer = resource._idleTimeout! > ms ? (timer ?? 'late') : 'a timer';
+      const isScreen = 'getWindowSize' in resource && !resource.reading;
+      if (!isAlive || resource._destroyed || isStdio(resource) || isScreen) continue;
+      const site = this.#sites.get(id);
+      if (resource._destroyed === undefined) return { name: 'I/O', site };
+      const isLate = resource._idleTimeout! > ms;
+      if (!timer || !isLate) timer = { name: 'a timer', site, isLate };
     }
-    return this.#jobs.size > 0 || this.#answers.arePending ? 'I/O' : timer;
+    return timer;
   }
 
   #pauseIfDone(): void {
@@ -145,9 +180,6 @@ export class Trail {
   }
 
   #add(id: number, type: string, resource: Resource): void {
-    // A program may have frozen an object that it calls a resource.
-    Reflect.set(resource, ON_TRAIL, this.#isOn);
-    if (!this.#isOn || type === 'PROMISE' || type === 'TickObject' || type === 'Microtask') return;
     if (SENDING.test(type)) this.#sending.add(id);
     else if (JOB.test(type) || (type.endsWith('REQUEST') && isWebCrypto())) this.#jobs.add(id);
     else if (resource.hasRef || type === 'ZLIB' || type.endsWith('REQUEST'))

@@ -11,7 +11,6 @@ export class NormalEnd {
   readonly #ending: Ending;
   readonly #isGuest: () => boolean;
   #rounds: Rounds | undefined;
-  #pendingMains = 0;
   #hasPolled = false;
 
   constructor(ending: Ending, isGuest: () => boolean) {
@@ -22,17 +21,17 @@ export class NormalEnd {
   async runMain(main: () => unknown, logging: boolean): Promise<void> {
     const { root, history, others } = this.#ending;
     history.hasMain = true;
-    this.#pendingMains++;
-    await attempt(main).catch(async (error) => {
+    history.runningMains++;
+    const ended = attempt(main).finally(() => history.runningMains--);
+    await ended.catch(async (error) => {
       if (mayPrecedeSignal(error)) await afterPoll();
       // An error that was thrown at the process as well has been reported.
       if (history.signal || root.isStop(error) || root.reporter.errors.includes(error)) return;
       history.byError(error, 'main', logging ? undefined : false);
     });
-    this.#pendingMains--;
     await nextTurn();
     await root.idle();
-    if (this.#pendingMains > 0 || root.state !== 'running') return;
+    if (history.runningMains > 0 || root.state !== 'running') return;
     // The loop will never empty, so the listeners of that get their turn from us.
     const isHeard = process.listeners('beforeExit').some((each) => each !== this.onBeforeExit);
     if (!isHeard || this.#isGuest()) return root.close({ type: 'end' });
@@ -60,8 +59,8 @@ export class NormalEnd {
   #end(): void {
     const { root, history, log } = this.#ending;
     if (root.state !== 'running') return;
-    if (this.#pendingMains > 0) {
-      log.error('the event loop emptied while main was still pending');
+    if (history.runningMains > 0) {
+      log.warn('the event loop emptied while main was still pending', 'main', 'error');
       process.exitCode ||= UNSETTLED;
     }
     // `await checked(main)` never settles, and that is no reason for a 13.

@@ -1,5 +1,5 @@
 import { afterPoll, attempt } from '../../common/loop.js';
-import { signalExitListeners, watchForRaise } from '../../foreign/index.js';
+import { hasTestRunner, signalExitListeners, watchForRaise } from '../../foreign/index.js';
 import { Listeners } from './listeners.js';
 
 /** Under `npm run`, one Ctrl+C comes from the terminal and again from npm. */
@@ -9,6 +9,8 @@ export interface SignalTarget {
   isGuest(): boolean;
   /** `real` is false if the signal was emitted by code, not sent by the system. If it `isHeard`, it has other listeners. */
   first(signal: NodeJS.Signals, real: boolean, isHeard: boolean): void;
+  /** A test has emitted the signal. The hooks are to run, and the test run to go on. */
+  simulated(signal: NodeJS.Signals): void;
   repeated(signal: NodeJS.Signals): void;
   failed(error: unknown, name: string): void;
 }
@@ -68,6 +70,7 @@ export class Signals {
 
   receive(signal: NodeJS.Signals, real: boolean): void {
     if (this.#handlers.size > 0 && this.#callHandlers(signal)) return;
+    if (!real && this.#target.isGuest() && hasTestRunner()) return this.#target.simulated(signal);
     const others = this.listeners.others(signal);
     if (this.#target.isGuest() && others > 0) return this.listeners.standAside(signal);
     if (this.#phase === 'repeats' && !this.#isRaisedAgain?.(signal)) this.#target.repeated(signal);

@@ -1,17 +1,21 @@
 import { isNode } from '../../common/builtin.js';
 import { countResources, describeHandle } from '../../common/handles.js';
-import { afterPoll, MAX_DELAY, nextTurn, now, sleep } from '../../common/loop.js';
+import { afterPoll, later, nextTurn, now, sleep } from '../../common/loop.js';
 import { platform } from '../../common/platform.js';
 import { flush } from '../../common/streams.js';
 import { Others } from '../../foreign/index.js';
 import { Deadline } from '../../scope/deadline.js';
 import type { Environment } from '../../scope/environment.js';
+import { listLabels, listNames, type Named, type Wait } from '../../scope/labels.js';
 import { Lifecycle } from '../../scope/lifecycle.js';
 import { Log } from '../../scope/log.js';
 import type { Config } from '../options.js';
 import { Exit } from './exit.js';
+import { formatOfEnvironment } from './formats.js';
 import { History } from './history.js';
+import { Leftovers } from './leftovers.js';
 import { endingSockets, hasThreads, threadsFallSilent, unflushed } from './output.js';
+import { Progress } from './progress.js';
 import { Screen } from './screen.js';
 import { debugging, stdioHasGone } from './stdio.js';
 import { Watchdog } from './watchdog.js';
@@ -30,32 +34,43 @@ export class Ending {
   readonly history: History;
   readonly others: Others;
   readonly log: Log;
+  readonly progress: Progress;
   readonly exit: Exit;
   /** From then on the root's close ends nothing. */
   readonly abandon: () => void;
   readonly #config: Config;
   readonly #isGuest: () => boolean;
   readonly #screen = new Screen();
+  readonly #leftovers = new Leftovers();
   #watchdog: Watchdog | undefined;
 
   /** `isGuest` is asked anew each time, since a host can show after the import. */
   constructor(config: Config, isGuest: () => boolean) {
     const screen = this.#screen;
+    const format = formatOfEnvironment();
+    const debug = debugging();
     const others = (this.others = new Others(config));
     const log = (this.log = new Log(config, {
+      now,
       print: (line) => screen.print(line),
-      debug: debugging(),
+      format,
+      debug,
       call: (code) => others.call(code),
       isSilent: stdioHasGone,
     }));
     const env: Environment = {
       now,
       log,
-      onStop: () => this.#onStop(),
+      onStop: () => this.#onStop(format !== undefined, debug),
       onDeadline: () => {
-        if (config.watchdog) this.#watchdog = new Watchdog(root.deadline.left, log, config);
+        if (config.watchdog) this.#watchdog = new Watchdog(root.deadline.left, log, config, format);
       },
-      onHook: (name) => this.#watchdog?.hookCalled(name),
+      onHook: (hook) => {
+        this.#watchdog?.hookCalled(hook);
+        if (history.emptied) this.#leftovers.note(hook);
+      },
+      hintAtFailure: () => history.hintAtFailure,
+      countRequests: (count) => progress.counts.push(count),
       tell: (abort) =>
         (history.signal || config.waitForHandlers) && !isGuest()
           ? others.abort(root.signal.signal, abort)
@@ -64,7 +79,8 @@ export class Ending {
     };
     const root: Lifecycle = (this.root = new Lifecycle(env, config));
     const history: History = (this.history = new History(root, config));
-    this.exit = new Exit({ root, history, screen, config, isGuest });
+    const progress: Progress = (this.progress = new Progress(root, log));
+    this.exit = new Exit({ root, history, progress, screen, config, isGuest });
     this.abandon = root.onClosed(() => void this.#finish(isGuest()));
     this.#config = config;
     this.#isGuest = isGuest;
@@ -73,6 +89,7 @@ export class Ending {
   /** The whole way from the hooks to the exit. A step with nothing to wait for takes no time. */
   async #finish(isGuest: boolean): Promise<void> {
     const { root, history, others } = this;
+    if (history.emptied) this.#leftovers.note();
     if (!isGuest) history.watch(() => this.#keepFailure());
     // Lets the code after `await done` run, and delivers a signal or a rejection that is pending.
     await afterPoll();
@@ -87,6 +104,7 @@ export class Ending {
       if (hasThreads() && !history.forced) await threadsFallSilent();
       if (unflushed().length > 0) await this.#flushOutput();
     } while (root.lateHooks().length > 0 && root.deadline.left > 0 && !history.forced);
+    if (this.log.isVerbose) await this.#sayEnd();
     if (isGuest) this.exit.asGuest();
     else this.exit.asOwner();
   }
@@ -103,6 +121,7 @@ export class Ending {
     // The error of a failed main or task is the host's, as it would be without us.
     const { cause } = root.reporter;
     if (cause?.type === 'error' && !isAskedToEnd()) void Promise.reject(cause.error);
+    if (!isAskedToEnd()) this.progress.end(history.status);
     while (!isAskedToEnd()) await history.next();
   }
 
@@ -110,50 +129,81 @@ export class Ending {
    * Only Node knows whether a top-level await is unsettled, and process.exit() would hide its 13.
    * Resolves if the end is ours after all: at an event, or when what a hook left open meets the deadline.
    */
-  #yieldToNode(): Promise<void> {
+  async #yieldToNode(): Promise<void> {
+    const { root, history, log } = this;
     const { onExit } = this.exit;
     // Node 20 sets the 13 in an 'exit' listener, which ours must now follow.
     if (process.listenerCount('exit') > 1) process.off('exit', onExit).on('exit', onExit);
-    return new Promise((resolve) => {
-      if (!isNode || countResources() > 0)
-        setTimeout(resolve, Math.min(this.root.deadline.left, MAX_DELAY)).unref();
-      this.history.watch(resolve);
+    // Those who get the last event need the event loop for it.
+    const sayEnd = (): unknown => history.emptied && this.#sayEnd();
+    const isHeard = Boolean(this.#config.onEvent) || this.#loggerGetsInfo;
+    if (isHeard) process.once('beforeExit', sayEnd);
+    const describe = (): string => this.#leftovers.describe();
+    this.progress.waitsFor('hooks', () => [{ name: describe() }]);
+    await new Promise<void>((resolve) => {
+      if (!isNode || isHeard || countResources() > 0) later(root.deadline.left, resolve, false);
+      history.watch(resolve);
     });
+    process.off('beforeExit', sayEnd);
+    if (history.emptied && !log.hasEnded)
+      log.warn(`the end waited until the deadline for ${describe()}`);
   }
 
   async #awaitLateHooks(): Promise<void> {
     const { root } = this;
-    const timeLeft = this.#timeOf(OTHERS_GRACE);
-    while (root.lateHooks().length > 0 && timeLeft() > 0) await sleep(POLL);
-    root.reporter.unawaited(root.lateHooks(), root.reporter.cause!, 'time is up');
+    const left = await this.#waitFor('hooks', () => root.lateHooks());
+    root.reporter.unawaited(left, root.reporter.cause!, 'time is up');
   }
 
   async #awaitOthers(): Promise<void> {
     const { root, history, others, log } = this;
     const skipsListeners = (): boolean => history.request !== undefined;
-    const left = await others.finish({ timeLeft: this.#timeOf(OTHERS_GRACE), skipsListeners });
+    this.progress.waitsFor('handlers', () => (others.left ? [others.left] : []));
+    await others.finish({ timeLeft: this.#timeLeft(), skipsListeners });
     if (history.forced) return;
-    if (left) {
-      const advice = 'To have it awaited, move the cleanup into closer.bind()';
-      return log.warn(`gave up on ${left} that a listener, logger or onError may need. ${advice}`);
+    if (others.left) {
+      const what = `${listLabels([others.left])} that a listener, logger or onError may need`;
+      return log.warn(
+        `gave up on ${what}. To have it awaited, move the cleanup into closer.bind()`,
+        'handlers',
+      );
     }
     if (history.hasMain || root.knowsWork || skipsListeners()) return;
     if (!(await others.mayHaveSetAFlag())) return;
     log.warn(
       `a listener of ${history.signal!.name} started nothing that can be awaited, and the program is still busy. To let a job finish, start its loop with closer.run(), or set waitForHandlers: true. If the listener only logs, set waitForHandlers: false`,
+      'handlers',
     );
   }
 
   /** A peer that does not read is no failure of the program's. */
   async #flushSockets(): Promise<void> {
-    const timeLeft = this.#timeOf(OTHERS_GRACE);
-    while (endingSockets().length > 0 && timeLeft() > 0) await sleep(POLL);
-    const left = endingSockets().map(describeHandle).join(', ');
-    if (left) this.log.warn(`time is up: the peer has not read all that was sent on ${left}`);
+    const left = await this.#waitFor('output', () =>
+      endingSockets().map((it) => ({ name: describeHandle(it) })),
+    );
+    if (left.length > 0)
+      this.log.warn(
+        `time is up: the peer has not read all that was sent on ${listNames(left)}`,
+        'output',
+      );
+  }
+
+  /** Gives the last event, and waits until that has arrived. */
+  async #sayEnd(): Promise<void> {
+    const { log, others } = this;
+    const wasOut = unflushed().length === 0;
+    this.progress.end(this.exit.status);
+    const [least, timeLeft] = [now() + OTHERS_GRACE, this.#timeLeft()];
+    while (log.pending > 0 && (timeLeft() > 0 || now() < least)) await sleep(POLL);
+    if (log.pending > 0) log.warn('gave up on a promise of onEvent', 'onEvent');
+    if (this.#loggerGetsInfo && !others.left)
+      await others.finish({ timeLeft, skipsListeners: () => true });
+    if (wasOut && unflushed().length > 0) await this.#flushOutput();
   }
 
   /** Waits for the readers. Output that is given up is a failure. */
   async #flushOutput(): Promise<void> {
+    this.progress.waitsFor('output', () => [{ name: 'the reader of stdout or stderr' }]);
     const deadline = new Deadline(now);
     deadline.limit(this.#outputTime);
     const stopWatching = this.history.watch(() => deadline.limit(this.#outputTime));
@@ -178,22 +228,37 @@ export class Ending {
     return isBounded ? Math.max(root.deadline.left, OUTPUT_GRACE) : Infinity;
   }
 
+  get #loggerGetsInfo(): boolean {
+    const { logger } = this.#config;
+    return Boolean(logger && logger !== console && logger.info);
+  }
+
+  /** Waits while there are `items`, and gives those that are left when the time is up. */
+  async #waitFor(phase: Wait['phase'], items: () => Named[]): Promise<Named[]> {
+    const timeLeft = this.#timeLeft();
+    this.progress.waitsFor(phase, items);
+    while (items().length > 0 && timeLeft() > 0) await sleep(POLL);
+    return items();
+  }
+
   /** The time that is left to a wait that begins now. A second signal ends it. */
-  #timeOf(grace: number): () => number {
-    const end = now() + Math.max(this.root.deadline.left, grace);
+  #timeLeft(): () => number {
+    const end = now() + Math.max(this.root.deadline.left, OTHERS_GRACE);
     return () => (this.history.forced ? 0 : Math.max(0, end - now()));
   }
 
-  #onStop(): void {
-    const { root, history } = this;
+  #onStop(hasFormat: boolean, debug: boolean): void {
+    const { root, history, progress, log } = this;
     const config = this.#config;
     this.others.noteCause();
     // The watchdog's SIGKILL would take held lines with it.
-    const mayHold = root.reporter.cause!.type === 'error' && !debugging() && !config.watchdog;
-    if (mayHold && !this.#isGuest()) this.#screen.hold();
+    const mayHold = !hasFormat && !debug && !config.watchdog;
+    if (root.reporter.cause!.type === 'error' && mayHold && !this.#isGuest()) this.#screen.hold();
+    const explain = (items: Named[]): unknown =>
+      hasFormat || this.#screen.explain(items, history, config);
     // Most shutdowns are over within a turn, and so need no timer.
     void nextTurn().then(
-      () => root.state === 'closed' || this.#screen.explainIfSlow(root, history, config),
+      () => (root.state !== 'closed' || log.isVerbose) && progress.begin(explain),
     );
   }
 }

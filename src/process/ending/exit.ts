@@ -6,6 +6,7 @@ import { signalNumber, type Config } from '../options.js';
 import { nonBlockingDescriptors, restoreDescriptors } from './descriptors.js';
 import type { History } from './history.js';
 import { unflushed } from './output.js';
+import type { Progress } from './progress.js';
 import type { Screen } from './screen.js';
 import type { Status } from './status.js';
 import { lostTerminals } from './stdio.js';
@@ -13,6 +14,7 @@ import { lostTerminals } from './stdio.js';
 interface Parts {
   readonly root: Lifecycle;
   readonly history: History;
+  readonly progress: Progress;
   readonly screen: Screen;
   readonly config: Config;
   readonly isGuest: () => boolean;
@@ -40,6 +42,12 @@ export class Exit {
 
   constructor(parts: Parts) {
     this.#parts = parts;
+  }
+
+  /** The status of the table, as this process can give it. */
+  get status(): Status {
+    const { status } = this.#parts.history;
+    return typeof status === 'string' && !this.#canRaise ? codeOf(status) : status;
   }
 
   /** Ends the process, or the thread, with the status of the table. */
@@ -72,14 +80,20 @@ export class Exit {
 
   /** For the 'exit' event, whoever has caused it. */
   readonly onExit = (code: number): void => {
-    const { root, history, config, isGuest } = this.#parts;
-    if (isGuest()) history.byExit(code);
-    else if (this.#status === undefined) {
+    const { root, history, progress, config, isGuest } = this.#parts;
+    if (isGuest()) {
+      history.byExit(code);
+      progress.end(Number(code));
+    } else if (this.#status === undefined) {
       const wentWell = history.emptied && root.state === 'closed' && root.reporter.status === 'ok';
       if (!wentWell) history.byExit(code);
       // Nothing can finish a write that Node has begun, but the loss need not be silent.
       if (unflushed().some((stream) => 'fd' in stream && stream.writableLength))
-        root.reporter.warn('process.exit() cuts off pending output; forceExit() waits for it');
+        root.reporter.warn(
+          'process.exit() cuts off pending output; forceExit() waits for it',
+          'output',
+        );
+      progress.end(this.status);
       if (!wentWell || config.exitCodes.ok !== 0) this.#setStatus(history.status, code);
     } else this.#setStatus(this.#status, code);
     this.#stayKillable();
@@ -114,10 +128,14 @@ export class Exit {
     process.removeAllListeners('exit');
   }
 
-  #raise(signal: NodeJS.Signals): never {
-    // Only the main thread gets a real signal. PID 1 ignores one that has no handler, and Deno then aborts.
+  /** Only the main thread gets a real signal. PID 1 ignores one that has no handler, and Deno then aborts. */
+  get #canRaise(): boolean {
     const isMain = this.#parts.history.signal!.real || !platform.workerThread;
-    if (!platform.windows && process.pid !== 1 && isMain) {
+    return !platform.windows && process.pid !== 1 && isMain;
+  }
+
+  #raise(signal: NodeJS.Signals): never {
+    if (this.#canRaise) {
       this.#parts.screen.release();
       // Only a stream of this module changes a descriptor.
       if (!isNode || isLoaded('net')) restoreDescriptors(this.#cameNonBlocking);

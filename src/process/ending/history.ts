@@ -1,7 +1,8 @@
 import { callerOfExit } from '../../common/caller.js';
 import { coded } from '../../common/check.js';
+import { listLabels } from '../../scope/labels.js';
 import type { Lifecycle } from '../../scope/lifecycle.js';
-import { listLabels, PREFIX, type Line } from '../../scope/log.js';
+import { PREFIX, type Line } from '../../scope/log.js';
 import type { Config } from '../options.js';
 import { statusOf, type Status } from './status.js';
 
@@ -19,6 +20,9 @@ export class History {
   emptied = false;
   /** `checked` has been called. */
   hasMain = false;
+  runningMains = 0;
+  /** `hold` has been called, so a main that is still running may only be waiting. */
+  isHeld = false;
 
   readonly #watchers = new Set<() => void>();
   readonly #root: Lifecycle;
@@ -38,6 +42,13 @@ export class History {
       exitCode: exitCode === undefined ? undefined : Number(exitCode),
     };
     return statusOf(outcome, this.#config.exitCodes);
+  }
+
+  /** A main that has neither ended nor asked for the end goes on beside the hooks. */
+  get hintAtFailure(): string | undefined {
+    if (this.runningMains === 0 || this.isHeld || this.#root.reporter.cause?.type === 'request')
+      return undefined;
+    return '\nmain was still running. To make a shutdown wait for it, start it with closer.run()';
   }
 
   /** Calls `watcher` after each event that asks for the end of the process, until the result is called. */

@@ -1,10 +1,8 @@
-import type { Lifecycle } from '../../scope/lifecycle.js';
+import { listLabels, type Named } from '../../scope/labels.js';
 import { PREFIX } from '../../scope/log.js';
 import type { Config } from '../options.js';
 import type { History } from './history.js';
 import { printLine } from './stdio.js';
-
-const PATIENCE = 1000;
 
 /** The log as a person at a terminal sees it. A file or a pipe gets each line at once. */
 export class Screen {
@@ -33,20 +31,14 @@ export class Screen {
     this.#held?.splice(0).forEach(printLine);
   }
 
-  /** Tells why a shutdown is slow, if it turns out so. */
-  explainIfSlow(root: Lifecycle, history: History, config: Config): void {
-    const explain = (): void => {
-      if (root.state === 'closed' || config.logger === false || !process.stderr.isTTY) return;
-      // They are printed again at the end, since this may be the screen that vanishes.
-      this.#isSlow = true;
-      this.#held?.forEach(printLine);
-      const canForce = config.forceOnRepeat && config.signals.includes('SIGINT');
-      const hint = canForce
-        ? ` Press Ctrl+C ${history.signal ? 'again' : 'twice'} to force it.`
-        : '';
-      printLine(`${PREFIX}shutting down, waiting for ${root.waitingFor()}.${hint}`);
-    };
-    // jsdom's timers are numbers.
-    setTimeout(explain, PATIENCE).unref?.();
+  /** Tells a person why the shutdown is slow. */
+  explain(items: Named[], history: History, config: Config): void {
+    if (config.logger === false || !process.stderr.isTTY) return;
+    // They are printed again at the end, since this may be the screen that vanishes.
+    this.#isSlow = true;
+    this.#held?.forEach(printLine);
+    const canForce = config.forceOnRepeat && config.signals.includes('SIGINT');
+    const hint = canForce ? ` Press Ctrl+C ${history.signal ? 'again' : 'twice'} to force it.` : '';
+    printLine(`${PREFIX}shutting down, waiting for ${listLabels(items)}.${hint}`);
   }
 }

@@ -2,22 +2,22 @@ import type { Worker } from 'node:worker_threads';
 import { builtin } from '../../common/builtin.js';
 import { MAX_DELAY } from '../../common/loop.js';
 import { describe } from '../../scope/describe.js';
-import { PREFIX, type Log } from '../../scope/log.js';
+import { listLabels, type Named } from '../../scope/labels.js';
+import { PREFIX, type Log, type Outlet } from '../../scope/log.js';
 import type { Config } from '../options.js';
 
 const GRACE = 1000;
-const LINE = `${PREFIX}watchdog: the event loop is blocked past the deadline; killing the process`;
+const MESSAGE = 'watchdog: the event loop is blocked past the deadline; killing the process';
 
 // Text, not a file or a function: a user's bundler would lose the one and rewrite the other.
 // PID 1 cannot kill itself, so there the inspector interrupts the main thread and makes it exit.
 const SOURCE = `
 const { parentPort, workerData } = require('node:worker_threads');
-let hook;
-parentPort.on('message', (name) => (hook = name));
+let { line } = workerData;
+parentPort.on('message', (text) => (line = text));
 setTimeout(() => {
   try {
-    const where = hook ? ' (last hook called: ' + hook + ')' : '';
-    if (workerData.line) require('node:fs').writeSync(2, workerData.line + where + '\\n');
+    if (line) require('node:fs').writeSync(2, line + '\\n');
   } catch {}
   process.kill(process.pid, 'SIGKILL');
   const session = new (require('node:inspector').Session)();
@@ -28,10 +28,16 @@ setTimeout(() => {
 
 /** A thread that kills the process if it outlives its deadline by a second. */
 export class Watchdog {
+  readonly #lineOf: (message: string) => string;
   #thread: Worker | undefined;
 
   /** The deadline is `ms` from now. */
-  constructor(ms: number, log: Log, { logger }: Config) {
+  constructor(ms: number, log: Log, { logger }: Config, format: Outlet['format']) {
+    const at = log.at + ms + GRACE;
+    this.#lineOf = (message) => {
+      if (format) return format({ type: 'problem', level: 'error', message, at, name: 'watchdog' });
+      return logger === false ? '' : PREFIX + message;
+    };
     const { Worker, isMainThread } = builtin('node:worker_threads');
     // A worker thread's shutdown must not take the process with it.
     if (!isMainThread || ms + GRACE > MAX_DELAY) return;
@@ -40,7 +46,7 @@ export class Watchdog {
     try {
       this.#thread = new Worker(SOURCE, {
         eval: true,
-        workerData: { at: Date.now() + ms + GRACE, line: logger === false ? '' : LINE },
+        workerData: { at: Date.now() + ms + GRACE, line: this.#lineOf(MESSAGE) },
         // Without the program's preloads and loaders.
         execArgv: [],
         env: {},
@@ -55,7 +61,7 @@ export class Watchdog {
     void this.#thread?.terminate();
   }
 
-  hookCalled(name: string): void {
-    this.#thread?.postMessage(name);
+  hookCalled(hook: Named): void {
+    this.#thread?.postMessage(this.#lineOf(`${MESSAGE} (last hook called: ${listLabels([hook])})`));
   }
 }

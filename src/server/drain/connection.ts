@@ -20,6 +20,8 @@ export interface Draining {
   readonly accepting: boolean;
   /** Resolves when that wait is over. */
   readonly released: Promise<void>;
+  /** A reply has been sent whole. */
+  answered(): void;
   /** The connection's activity may have changed. */
   review(connection: Connection): void;
 }
@@ -71,6 +73,11 @@ export class Connection {
   /** When it is busy: whether the program has done its part, and the client has not. */
   get waitsOnClient(): boolean {
     return this.socket.writableEnded || this.socket.writableLength > 0;
+  }
+
+  /** How many of its requests a close would cut off. */
+  get unanswered(): number {
+    return 0;
   }
 
   /** What makes it busy. */

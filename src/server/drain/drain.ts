@@ -1,4 +1,6 @@
 import type { Server } from 'node:net';
+import type { Requests } from '../../common/link.js';
+import { every, noop } from '../../common/loop.js';
 import type { Connection, Draining } from './connection.js';
 import type { Connections, Observer } from './connections.js';
 import { describeAll } from './describe.js';
@@ -8,6 +10,10 @@ import { interceptRequests } from './requests.js';
 
 /** How often connections are looked over for what no event tells. */
 const PATROL = 250;
+
+function unansweredOn(connections: Connection[]): number {
+  return connections.reduce((sum, each) => sum + (each.socket.destroyed ? 0 : each.unanswered), 0);
+}
 
 export interface DrainTarget {
   /** Whether a pooled connection may stay idle beyond its grace. */
@@ -32,7 +38,8 @@ export class Drain implements Draining, Observer {
   readonly #traffic: Traffic = { accepted: 0, events: 0 };
   #phase: 'delay' | 'accepting' | 'draining' | 'over' = 'delay';
   #released = Promise.resolve();
-  #patrolTimer: NodeJS.Timeout | undefined;
+  #stopPatrol = noop;
+  readonly #requests: Requests = { answered: 0, cut: 0 };
   readonly #dropped = { count: 0, why: 'with no whole request' };
 
   constructor(server: Server, connections: Connections, idleGrace: number, target: DrainTarget) {
@@ -55,7 +62,7 @@ export class Drain implements Draining, Observer {
     let release!: () => void;
     this.#released = new Promise((resolve) => (release = resolve));
     this.#connections.sweep();
-    this.#patrolTimer = setInterval(() => this.#patrol(), PATROL).unref();
+    this.#stopPatrol = every(PATROL, () => this.#patrol());
     this.#traffic.accepted = 0;
     for (const connection of this.#connections) this.added(connection);
     void closeListenerWhenEmpty(this.#server, this.#traffic, closedInDelay).then(() => {
@@ -75,6 +82,16 @@ export class Drain implements Draining, Observer {
 
   get isOver(): boolean {
     return this.#phase === 'over';
+  }
+
+  /** Since the cause. Those that are still open count as cut. */
+  get requests(): Requests {
+    const { answered, cut } = this.#requests;
+    return { answered, cut: cut + unansweredOn([...this.#connections]) };
+  }
+
+  answered(): void {
+    this.#requests.answered++;
   }
 
   added(connection: Connection): void {
@@ -128,6 +145,7 @@ export class Drain implements Draining, Observer {
   force(): number {
     closeListener(this.#server);
     const open = [...this.#pending].filter(({ socket }) => !socket.destroyed);
+    this.#requests.cut += unansweredOn(open);
     this.#end();
     for (const { socket } of open) socket.destroy();
     return open.length;
@@ -149,6 +167,7 @@ export class Drain implements Draining, Observer {
 
   #drop(connections: Connection[]): void {
     this.#dropped.count += connections.filter((each) => this.#idle.isOverdue(each)).length;
+    this.#requests.cut += unansweredOn(connections);
     for (const connection of connections) {
       connection.drop();
       this.removed(connection);
@@ -163,7 +182,7 @@ export class Drain implements Draining, Observer {
     this.#phase = 'over';
     this.#idle.clear();
     this.#pending.clear();
-    clearInterval(this.#patrolTimer);
+    this.#stopPatrol();
     if (this.#dropped.count > 0) this.#target.dropped(this.#dropped.count, this.#dropped.why);
     this.#dropped.count = 0;
     this.#target.ended();

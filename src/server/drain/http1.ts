@@ -2,7 +2,7 @@ import type { ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import { builtin } from '../../common/builtin.js';
 import { coded, isObject } from '../../common/check.js';
-import { noop } from '../../common/loop.js';
+import { immediate, noop } from '../../common/loop.js';
 import { contentTypeOf, currentResponse, isUpgraded, type Receivers } from '../internals.js';
 import {
   Connection,
@@ -96,6 +96,11 @@ export class Http1Connection extends Connection {
     return isUnread || (!req.complete && isStarved(req));
   }
 
+  override get unanswered(): number {
+    if (this.activity !== 'busy') return 0;
+    return new Set([currentResponse(this.socket) ?? this.#newest, this.#newest]).size;
+  }
+
   /** A handler that awaits the body gets an error, which must pass for part of the stop. */
   override drop(): void {
     const request = currentResponse(this.socket)?.req;
@@ -142,7 +147,7 @@ export class Http1Connection extends Connection {
       if (this.#stage.name === 'answered') this.#finalIfLast(response);
       if (!this.socket.destroyed) dispatch();
     });
-    void this.drain!.released.then(() => setImmediate(() => this.#held!.shift()?.()));
+    void this.drain!.released.then(() => immediate(() => this.#held!.shift()?.()));
   }
 
   override expire(): void {
@@ -176,6 +181,8 @@ export class Http1Connection extends Connection {
       if (this.#newest === response) this.#newest = undefined;
       this.#read.atReply = this.socket.bytesRead;
       if (!this.drain) return;
+      // Node says 'finish' of a reply whose socket we have destroyed, too.
+      if (!this.socket.destroyed) this.drain.answered();
       if (this.#stage.name === 'open') this.#stage = { name: 'answered' };
       this.drain.review(this);
     });

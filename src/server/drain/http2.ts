@@ -1,6 +1,6 @@
 import type { IncomingHttpHeaders, ServerHttp2Session, ServerHttp2Stream } from 'node:http2';
 import type { Socket } from 'node:net';
-import { noop, now, within } from '../../common/loop.js';
+import { immediate, noop, now, within } from '../../common/loop.js';
 import {
   Connection,
   isEventStream,
@@ -26,6 +26,8 @@ export class Http2Connection extends Connection {
     this.#session = session;
     const closed = (stream: ServerHttp2Stream): void => {
       this.#streams.delete(stream);
+      if (this.drain && stream.headersSent && !stream.aborted && !stream.rstCode)
+        this.drain.answered();
       this.drain?.review(this);
     };
     // One listener for all streams: a closure for each would be a cost on every request.
@@ -56,6 +58,10 @@ export class Http2Connection extends Connection {
     });
   }
 
+  override get unanswered(): number {
+    return [...this.#streams.keys()].filter((stream) => !this.#isEndless(stream)).length;
+  }
+
   override pending(): Pending[] {
     return Array.from(this.#streams.values(), ({ headers, since }) => ({
       what: describeRequest(headers[':method'], headers[':path']),
@@ -73,7 +79,7 @@ export class Http2Connection extends Connection {
     // Until the program has the stream, nobody else hears of a reset.
     stream.on('error', noop);
     void Promise.all([this.drain!.released, this.#goingAway]).then(() =>
-      setImmediate(() => stream.destroyed || dispatch()),
+      immediate(() => stream.destroyed || dispatch()),
     );
   }
 
@@ -141,7 +147,7 @@ export class Http2Connection extends Connection {
     return new Promise((resolve) => {
       if (this.#session.destroyed) resolve(false);
       // What follows the answer in the same read counts too.
-      else this.#session.ping((error) => setImmediate(resolve, !error));
+      else this.#session.ping((error) => immediate(resolve, !error));
     });
   }
 }

@@ -1,4 +1,4 @@
-import { afterPoll } from '../../common/loop.js';
+import { afterPoll, later, now } from '../../common/loop.js';
 import type { Connection } from './connection.js';
 
 /** How many patrols a client may be silent for in the middle of its headers or its handshake. */
@@ -12,7 +12,7 @@ export class IdleConnections {
   readonly #due = new Map<Connection, number>();
   /** Those that are open although they were told to expire, and for how many patrols they have not read. */
   readonly #silent = new Map<Connection, { bytesRead: number; patrols: number }>();
-  #timer: NodeJS.Timeout | undefined;
+  #stopTimer: (() => void) | undefined;
 
   /** `onExpiry` is called at the end of each grace, and returns whether it told the connection to expire. */
   constructor(grace: number, onExpiry: (connection: Connection) => boolean) {
@@ -32,7 +32,7 @@ export class IdleConnections {
   /** Begins a grace, unless one is running. */
   add(connection: Connection): void {
     if (this.#due.has(connection)) return;
-    this.#due.set(connection, performance.now() + this.#grace);
+    this.#due.set(connection, now() + this.#grace);
     this.#arm();
   }
 
@@ -44,7 +44,7 @@ export class IdleConnections {
   clear(): void {
     this.#due.clear();
     this.#silent.clear();
-    clearTimeout(this.#timer);
+    this.#stopTimer?.();
   }
 
   /** Gives the connections that have been silent for too long. */
@@ -57,22 +57,22 @@ export class IdleConnections {
   }
 
   #arm(): void {
-    const due = this.#timer ? undefined : this.#due.values().next().value;
+    const due = this.#stopTimer ? undefined : this.#due.values().next().value;
     if (due === undefined) return;
     // If the loop was blocked, a request may be waiting to be read.
-    const expire = (now = performance.now()): unknown => afterPoll().then(() => this.#expire(now));
-    this.#timer = setTimeout(expire, Math.max(1, Math.ceil(due - performance.now())));
+    const expire = (at = now()): unknown => afterPoll().then(() => this.#expire(at));
+    this.#stopTimer = later(Math.max(1, Math.ceil(due - now())), expire);
   }
 
-  #expire(now: number): void {
+  #expire(at: number): void {
     for (const [connection, due] of this.#due) {
-      if (due > now) break;
+      if (due > at) break;
       this.#due.delete(connection);
       const expired = this.#onExpiry(connection) && this.#due.has(connection);
       if (expired && !this.isOverdue(connection))
         this.#silent.set(connection, { bytesRead: -1, patrols: 0 });
     }
-    this.#timer = undefined;
+    this.#stopTimer = undefined;
     this.#arm();
   }
 }

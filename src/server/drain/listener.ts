@@ -1,6 +1,6 @@
 import type { Server } from 'node:net';
 import { builtin, isBun } from '../../common/builtin.js';
-import { afterPoll, sleep } from '../../common/loop.js';
+import { afterPoll, now, sleep } from '../../common/loop.js';
 import { platform } from '../../common/platform.js';
 import { spareIdleOnBun, stopTimeoutChecks } from '../internals.js';
 import { kindOf } from './kind.js';
@@ -52,10 +52,10 @@ export async function closeListenerWhenEmpty(
 ): Promise<void> {
   const shared = sharedListeners.has(server) || handedOver.has(server);
   if (wereSentAway && server.listening && !shared) await sleep(RETURN);
-  const start = performance.now();
+  const start = now();
   for (let round = 0; server.listening && !shared; round++) {
     // A lull shows that no client is about to connect. If none comes, an empty queue must do.
-    const elapsed = performance.now() - start;
+    const elapsed = now() - start;
     const sign = elapsed < LULL_LIMIT ? 'events' : 'accepted';
     const before = traffic[sign];
     // Deno accepts on another thread, so one poll shows nothing there.
