@@ -14,6 +14,8 @@ const PUBLIC_TYPES = [
   'server/index',
   'server/types',
   'auto',
+  'check/index',
+  'check/types',
 ];
 
 /** An entry point that imports another loads its bundle, and does not hold a second copy of it. */
@@ -40,6 +42,7 @@ for (const [format, extension, index] of [
       scope: 'src/scope/index.ts',
       server: 'src/server/index.ts',
       auto: 'src/auto.ts',
+      check: 'src/check/index.ts',
     },
     outdir: 'dist',
     outExtension: { '.js': extension },
@@ -57,8 +60,18 @@ for (const [format, extension, index] of [
   });
 }
 
+await build({
+  entryPoints: ['src/check/cli.ts'],
+  outfile: 'dist/cli.mjs',
+  format: 'esm',
+  bundle: true,
+  platform: 'node',
+  target: 'node20',
+  banner: { js: '#!/usr/bin/env node' },
+});
+
 // Node prints the line that threw above an uncaught error, unless that line holds these words.
-for (const name of fs.readdirSync('dist').filter((each) => each.endsWith('js'))) {
+for (const name of fs.readdirSync('dist').filter((each) => /(?<!cli)\.[cm]js$/.test(each))) {
   const code = fs.readFileSync(`dist/${name}`, 'utf8');
   fs.writeFileSync(`dist/${name}`, code.replace('\n', '//node-do-not-add-exception-line\n'));
 }

@@ -11,7 +11,7 @@ const node = (major) => ({
   locate: () => nodeBinary(major),
   // The folders with the longest files are first, so that no job is left with one at the end.
   specs: [
-    ...['server', 'process', '{auto,closeables,scope}'].map((it) => `test/${it}/*.test.js`),
+    ...['server', 'process', '{auto,check,closeables,scope}'].map((it) => `test/${it}/*.test.js`),
     'test/package/examples.test.js',
   ],
   // These are variants of the other transports, and are run on the oldest Node and the newest.

@@ -1,0 +1,49 @@
+// The command.
+import { Family } from './family.js';
+import { HELP, readFlags } from './flags.js';
+import { runTrial } from './trial.js';
+import { verdict } from './verdict.js';
+
+/** After a signal of our own, the program's end says nothing about it. */
+let isInterrupted = false;
+
+/** One line on a terminal, which each stage replaces. */
+function showStage(stage: string): void {
+  const { stderr } = process;
+  if (stderr.isTTY && process.env.TERM !== 'dumb')
+    stderr.write(`\r\x1b[K${stage.slice(0, (stderr.columns || 80) - 1)}`);
+}
+
+async function main(): Promise<number> {
+  const asked = readFlags(process.argv.slice(2));
+  if (!asked) {
+    process.stdout.write(HELP);
+    return 0;
+  }
+  const outcome = await runTrial(asked.plan, (stage) => showStage(`${stage} ...`)).finally(() =>
+    showStage(''),
+  );
+  if (isInterrupted) return 2;
+  const isColoured = process.stdout.isTTY && !process.env.NO_COLOR && process.env.TERM !== 'dumb';
+  process.stdout.write(
+    asked.json ? `${JSON.stringify(outcome.report)}\n` : verdict(outcome, isColoured),
+  );
+  return outcome.report.ok ? 0 : 1;
+}
+
+for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) {
+  process.once(signal, async () => {
+    isInterrupted = true;
+    await Promise.all([...Family.alive].map((family) => family.kill()));
+    process.kill(process.pid, signal);
+  });
+}
+
+main().then(
+  (code) => (process.exitCode = code),
+  (error: NodeJS.ErrnoException) => {
+    if (!isInterrupted)
+      process.stderr.write(`exit-closer: ${error.code ? error.message : error.stack}\n`);
+    process.exitCode = 2;
+  },
+);

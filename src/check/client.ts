@@ -1,0 +1,89 @@
+import http from 'node:http';
+import https from 'node:https';
+import type { Socket } from 'node:net';
+import { noop, now } from '../common/loop.js';
+import type { Request } from './options.js';
+
+/** Where requests go. `host` is the loopback address that the URL's name stands for. */
+export interface Target {
+  readonly url: URL;
+  readonly host: string;
+}
+
+export type Result =
+  | { type: 'reply'; status: number }
+  /** Nothing was sent, since no connection came about. */
+  | { type: 'refused'; why: string }
+  /** `resetAfter` is set if the server never read the request: it is when the connection was opened. */
+  | { type: 'failed'; why: string; resetAfter?: number };
+
+/** Sends one request at a time, and never tries one again. */
+export class Client {
+  readonly #target: Target;
+  readonly #request: Request;
+  readonly #protocol: typeof http | typeof https;
+  readonly #agent: http.Agent;
+
+  constructor(target: Target, request: Request, keepAlive: boolean) {
+    this.#target = target;
+    this.#request = request;
+    this.#protocol = target.url.protocol === 'https:' ? https : http;
+    // The server is one that we have started, so its certificate proves nothing.
+    this.#agent = new this.#protocol.Agent({ keepAlive, maxSockets: 1, rejectUnauthorized: false });
+  }
+
+  /** A request that is under way fails. */
+  destroy(): void {
+    this.#agent.destroy();
+  }
+
+  send(): Promise<Result> {
+    const { url, host } = this.#target;
+    const { method, headers, body } = this.#request;
+    const options = {
+      hostname: host,
+      method,
+      headers: { host: url.host, ...headers },
+      agent: this.#agent,
+    };
+    return new Promise((resolve) => {
+      const request = this.#protocol.request(url, options);
+      let isOpen = false;
+      let openedAt: number | undefined;
+      let wasUnread: Promise<boolean> | undefined;
+      request.on('socket', (socket: Socket) => {
+        isOpen = request.reusedSocket;
+        if (isOpen) return;
+        socket.once('connect', () => (openedAt = now()));
+        socket.once(this.#protocol === https ? 'secureConnect' : 'connect', () => (isOpen = true));
+        // If the server closed before our request had come, the kernel has reset the connection since.
+        socket.prependOnceListener('end', () => {
+          if (socket.bytesRead === 0)
+            wasUnread = new Promise((tell) => socket.write('\r\n', (error) => tell(!!error)));
+        });
+      });
+      request.on('error', async ({ code, message, syscall }: NodeJS.ErrnoException) => {
+        if (!isOpen) return resolve({ type: 'refused', why: code ?? message });
+        const isReset = !request.socket?.bytesRead && (syscall !== undefined || (await wasUnread));
+        const why = code?.startsWith('HPE')
+          ? 'the reply was not HTTP'
+          : 'the connection closed with no reply';
+        resolve({ type: 'failed', why, resetAfter: isReset ? openedAt : undefined });
+      });
+      request.on('upgrade', (_response, socket) =>
+        resolve((socket.destroy(), { type: 'reply', status: 101 })),
+      );
+      request.on('response', (response) => {
+        response.on('error', noop).resume();
+        response.on('close', () =>
+          resolve(
+            response.complete
+              ? { type: 'reply', status: response.statusCode! }
+              : { type: 'failed', why: 'the reply broke off' },
+          ),
+        );
+      });
+      request.end(body);
+    });
+  }
+}

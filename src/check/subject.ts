@@ -1,0 +1,108 @@
+import { spawn, type ChildProcess } from 'node:child_process';
+import type { Readable } from 'node:stream';
+import { stripVTControlCharacters } from 'node:util';
+import { safely } from '../common/check.js';
+import { isRunning } from '../common/child.js';
+import { now, within } from '../common/loop.js';
+import type { LogEvent } from '../types.js';
+import { cannotCheck } from './errors.js';
+import { Family } from './family.js';
+import type { Plan } from './options.js';
+import type { CheckReport } from './types.js';
+
+const LAST_LINES = 20;
+const MAX_LINE = 1 << 20;
+const SHOWN_LINE = 500;
+const MAX_EVENTS = 10_000;
+/** A daemon that has got away may hold the pipes open for ever. */
+const OUTPUT_PATIENCE = 500;
+
+/** An event as `EXIT_CLOSER_LOG=json` prints it. */
+export type Logged = LogEvent & { pid: number };
+
+function eventIn(line: string): Logged | undefined {
+  const event = line.startsWith('{"time":') ? safely(() => JSON.parse(line) as Logged) : undefined;
+  return typeof event?.at === 'number' && typeof event.message === 'string' && event.type
+    ? event
+    : undefined;
+}
+
+/** The program that is being checked, as seen from outside. */
+export class Subject {
+  readonly family = new Family();
+  /** Only a program that uses this package has any. */
+  readonly events: Logged[] = [];
+  /** Rejects if the command could not be started. */
+  readonly ended: Promise<{ status: CheckReport['status']; at: number }>;
+  hasSaidReady = false;
+  readonly #child: ChildProcess;
+  readonly #closed: Promise<unknown>;
+  readonly #lines: string[] = [];
+  readonly #unfinished = new Map<Readable, string>();
+  readonly #ready: string | undefined;
+
+  constructor({ command: [file, ...args], cwd, env, ready }: Plan) {
+    this.#ready = ready;
+    // With a session of its own it gets no Ctrl+C of ours. Its stdin stays open, as some end with that.
+    const child = (this.#child = spawn(file!, args, {
+      cwd,
+      detached: true,
+      env: { ...process.env, ...env, EXIT_CLOSER_LOG: 'json', [this.family.mark]: '1' },
+    }));
+    if (child.pid) this.family.adopt(child.pid);
+    this.#closed = new Promise((resolve) => child.once('close', resolve));
+    this.ended = new Promise((resolve, reject) => {
+      child.on('error', (error) =>
+        reject(cannotCheck(`${file} could not be started: ${error.message}`)),
+      );
+      child.on('exit', (code, signal) => resolve({ status: signal ?? code!, at: now() }));
+    });
+    for (const stream of [child.stdout, child.stderr])
+      stream?.setEncoding('utf8').on('data', (text: string) => this.#read(stream, text));
+  }
+
+  get pid(): number | undefined {
+    return this.#child.pid;
+  }
+
+  get isRunning(): boolean {
+    return isRunning(this.#child);
+  }
+
+  get lastOutput(): string {
+    const lines = [...this.#lines, ...this.#unfinished.values()].filter((line) => line.trim());
+    return lines
+      .map((line) => `  ${stripVTControlCharacters(line).slice(0, SHOWN_LINE)}`)
+      .join('\n');
+  }
+
+  signal(name: NodeJS.Signals): void {
+    this.#child.kill(name);
+  }
+
+  /** Leaves nothing running, and reads the rest of the output. */
+  async dispose(): Promise<void> {
+    this.#child.kill('SIGKILL');
+    await this.family.kill();
+    await within(OUTPUT_PATIENCE, this.#closed);
+    for (const stream of this.#child.stdio) stream?.destroy();
+  }
+
+  #read(stream: Readable, chunk: string): void {
+    const text = (this.#unfinished.get(stream) ?? '') + chunk;
+    const ready = this.#ready;
+    this.hasSaidReady ||=
+      ready !== undefined &&
+      (text.includes(ready) || stripVTControlCharacters(text).includes(ready));
+    const lines = text.split('\n');
+    this.#unfinished.set(stream, lines.pop()!.slice(-MAX_LINE));
+    for (const line of lines) {
+      const event = eventIn(line);
+      if (event && (this.events.length < MAX_EVENTS || event.type === 'end'))
+        this.events.push(event);
+      if (!event) this.#lines.push(line);
+      else if (event.type === 'problem') this.#lines.push(...event.message.split('\n').slice(0, 5));
+    }
+    this.#lines.splice(0, this.#lines.length - LAST_LINES);
+  }
+}
