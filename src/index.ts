@@ -21,6 +21,8 @@ export const bind: Closer['bind'] = closer.bind;
 export const run: Closer['run'] = closer.run;
 /** Holds the hooks back until a promise settles. */
 export const track: Closer['track'] = closer.track;
+/** Wraps a function, so that each of its calls holds the hooks back. */
+export const tracked: Closer['tracked'] = closer.tracked;
 /** Holds the hooks back until the result is called or disposed. */
 export const busy: Closer['busy'] = closer.busy;
 /** Resolves when no work is in flight. */

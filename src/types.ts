@@ -28,6 +28,8 @@ export interface Scope extends AsyncDisposable {
   run(this: void, task: (signal: AbortSignal) => unknown, options?: { name?: string }): boolean;
   /** Holds the hooks back until `work` settles. Handle a rejection on the promise this returns. */
   track<T>(this: void, work: PromiseLike<T>, options?: { name?: string }): Promise<T>;
+  /** Gives a function that can stand for `fn`. Each call is work, until the promise that it returns settles. */
+  tracked<F extends Function>(this: void, fn: F, options?: { name?: string }): F;
   /** Holds the hooks back until the result is called or disposed. */
   busy(this: void, name?: string): Release;
   /** Resolves when no work is in flight, here or in a child scope. */
@@ -84,6 +86,7 @@ export type Closeable =
   | { destroy(): unknown; createQueryRunner: Function }
   | { destroy(): unknown; cancelPendingTasks(): unknown }
   | { cancel(): unknown; nextInvocation(): unknown }
+  | { flush(): unknown; child: Function }
   | { terminate(): unknown }
   | { abort(): unknown; signal: unknown }
   | (Function & { destroy(): unknown; transaction: Function });
@@ -98,6 +101,13 @@ export interface HookOptions {
   timeout?: number;
   /** Runs together with its neighbours that are concurrent too and have the same priority. */
   concurrent?: boolean;
+  /**
+   * `'drain'` is for what takes work, such as a consumer: it is called when `signal` aborts, and then
+   * counts as work. Default `'hooks'`: once the work is done.
+   */
+  phase?: 'drain' | 'hooks';
+  /** Whether the function, or the thing's method, takes a callback. Default: as its source suggests. */
+  callback?: boolean;
 }
 
 /** Why a scope closes. With `exit`, `process.exit()` was called and nothing asynchronous can run. */

@@ -17,7 +17,7 @@ closer.checked(async () => {
 
   // For 'localhost' Fastify opens a second server, which graceful(app.server) would not see.
   gracefulAll();
-  closer.bind(() => app.close(), { name: 'fastify' });
+  closer.bind(app, { name: 'fastify' });
 
   await app.listen({
     port: Number(process.env.PORT ?? 3000),

@@ -1,6 +1,4 @@
-// A gRPC server as a task: tryShutdown lets its calls finish, forceShutdown ends them when time is up.
-import { once } from 'node:events';
-import { promisify } from 'node:util';
+// A gRPC server: tryShutdown lets its calls finish, forceShutdown ends them when time is up.
 import { Server, ServerCredentials } from '@grpc/grpc-js';
 import closer from 'exit-closer';
 
@@ -25,15 +23,10 @@ server.addService(service, {
 closer.configure({ drainTimeout: Number(process.env.DRAIN_TIMEOUT ?? 5000) });
 closer.bind(() => console.log(`database closed after ${calls} calls`));
 closer.forceSignal.addEventListener('abort', () => server.forceShutdown());
+closer.bind((done) => server.tryShutdown(done), { name: 'grpc', phase: 'drain', callback: true });
 
-closer.run(async function grpc(signal) {
-  const address = `127.0.0.1:${process.env.PORT ?? 50051}`;
-  const port = await promisify(server.bindAsync).call(
-    server,
-    address,
-    ServerCredentials.createInsecure(),
-  );
+const address = `127.0.0.1:${process.env.PORT ?? 50051}`;
+server.bindAsync(address, ServerCredentials.createInsecure(), (error, port) => {
+  if (error) throw error;
   console.log(`listening on ${port}`);
-  if (!signal.aborted) await once(signal, 'abort');
-  await promisify(server.tryShutdown).call(server);
 });

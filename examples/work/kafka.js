@@ -16,8 +16,7 @@ closer.checked(async () => {
     sessionTimeout: 10_000,
     maxWaitTimeInMs: 500,
   });
-  // Bound last, so closed first: its handlers can write their results until they are done.
-  closer.bind(consumer, { name: 'consumer' });
+  closer.bind(consumer, { name: 'consumer', phase: 'drain' });
   consumer.on(
     consumer.events.CRASH,
     ({ payload }) => payload.restart || closer.fatal(payload.error),

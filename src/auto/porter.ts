@@ -1,6 +1,7 @@
 import type { ChildProcess } from 'node:child_process';
 import type { Server } from 'node:net';
 import { describeResources } from '../common/handles.js';
+import { hear, tell } from '../common/kin.js';
 import { linkOf } from '../common/link.js';
 import { MAX_DELAY } from '../common/loop.js';
 import { platform } from '../common/platform.js';
@@ -17,7 +18,7 @@ import { Service } from '../server/service.js';
 import type { Scope } from '../types.js';
 import { beginDelay } from './delay.js';
 import { Gate } from './gate.js';
-import { drainWorker, endWorker, hear, hideExit, tell } from './workers.js';
+import { drainWorker, endWorker, hideExit } from './workers.js';
 
 export interface Times {
   readonly delay: number | undefined;

@@ -1,36 +1,7 @@
-// What a cluster's primary and its workers tell each other. Node gives a message whose `cmd` starts
-// with NODE_ to 'internalMessage' listeners alone, so the application sees none of this.
+// How a cluster's primary drains its workers.
 import type { ChildProcess } from 'node:child_process';
 import { isRunning } from '../common/child.js';
-import { noop } from '../common/loop.js';
-
-const CMD = 'NODE_EXIT_CLOSER';
-
-/** A worker says `serving` and `drained`, and its primary `drain`. */
-interface Message {
-  cmd?: string;
-  say: 'serving' | 'drain' | 'drained';
-  signal?: NodeJS.Signals;
-}
-
-type Peer = ChildProcess | NodeJS.Process;
-
-export function tell(peer: Peer, say: Message['say'], signal?: NodeJS.Signals): void {
-  if (peer.connected) (peer as ChildProcess).send({ cmd: CMD, say, signal }, noop);
-}
-
-/** Returns the way to stop listening. */
-export function hear(
-  peer: Peer,
-  say: Message['say'],
-  listener: (signal: NodeJS.Signals) => void,
-): () => void {
-  const emitter: NodeJS.EventEmitter = peer;
-  const onMessage = (message: Message): unknown =>
-    message.cmd === CMD && message.say === say && listener(message.signal!);
-  emitter.on('internalMessage', onMessage);
-  return () => emitter.off('internalMessage', onMessage);
-}
+import { hear, tell } from '../common/kin.js';
 
 export function whenWorkerServes(child: ChildProcess, listener: () => void): void {
   hear(child, 'serving', listener);

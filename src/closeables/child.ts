@@ -2,10 +2,12 @@ import type { ChildProcess } from 'node:child_process';
 import { isThenable } from '../common/check.js';
 import { isRunning } from '../common/child.js';
 import type { Context } from '../common/closing.js';
+import { hear } from '../common/kin.js';
 import { noop, now, within } from '../common/loop.js';
 import { platform } from '../common/platform.js';
 import { killWindowsTree } from '../common/processes.js';
 import { reasons } from '../common/reasons.js';
+import type { Cause } from '../types.js';
 import { Descendants, groupHasOrphans } from './descendants.js';
 import { noteOutput } from './pipes.js';
 
@@ -22,11 +24,26 @@ async function waitWhile(
   timeUp: AbortSignal,
 ): Promise<void> {
   const end = now() + ms;
-  while (alive() && !timeUp.aborted && now() < end) {
+  for (
+    let pause = 1;
+    alive() && !timeUp.aborted && now() < end;
+    pause = Math.min(2 * pause, POLL)
+  ) {
     let wake = noop;
-    await within(POLL, new Promise<void>((resolve) => child.once('exit', (wake = resolve))));
+    await within(pause, new Promise<void>((resolve) => child.once('exit', (wake = resolve))));
     child.off('exit', wake);
   }
+}
+
+/** The forked children that have said that they have had a signal. They would take ours for a second. */
+const stopping = new WeakSet<ChildProcess>();
+const noted = new WeakSet<ChildProcess>();
+
+const waitsSince = new WeakMap<Cause, number>();
+
+export function noteChild(child: ChildProcess): void {
+  if (child.connected && !noted.has(child)) hear(child, 'stopping', () => stopping.add(child));
+  noted.add(child);
 }
 
 function isCtrlC({ cause }: Context): boolean {
@@ -54,13 +71,16 @@ async function stopOnPosix(child: ChildProcess, context: Context): Promise<void>
   const anyAlive = (): boolean => descendants.find().length > 0 || isRunning(child);
   // It has had the Ctrl+C too, and would take SIGTERM for a second signal.
   if (isCtrlC(context) && descendants.group) {
+    // All children had it at the same moment, so they share the wait.
+    if (!waitsSince.has(cause)) waitsSince.set(cause, now());
+    const waited = now() - waitsSince.get(cause)!;
     const limit = descendants.group === 'foreground' ? MAX_SHARE : SHARE_WITHOUT_TERMINAL;
     // The Ctrl+C ends a shell at once, before what it has started can be seen.
     const alive = (): boolean => anyAlive() || (child.signalCode === 'SIGINT' && groupHasOrphans());
-    await waitWhile(alive, child, Math.min(time / 2, limit), signal);
+    await waitWhile(alive, child, Math.min(time / 2, limit - waited), signal);
   }
   // The child is first, so that it can stop its own in its own way.
-  child.kill('SIGTERM');
+  if (!stopping.has(child)) child.kill('SIGTERM');
   await waitWhile(() => anyAlive() && isRunning(child), child, Infinity, signal);
   descendants.signal('SIGTERM');
   await waitWhile(anyAlive, child, Infinity, signal);

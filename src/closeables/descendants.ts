@@ -1,6 +1,12 @@
 import type { Context } from '../common/closing.js';
 import { now } from '../common/loop.js';
-import { listProcesses, signalProcess, type ProcessInfo } from '../common/processes.js';
+import { platform } from '../common/platform.js';
+import {
+  listProcesses,
+  readProcess,
+  signalProcess,
+  type ProcessInfo,
+} from '../common/processes.js';
 import { walk } from '../common/tree.js';
 
 /** A reading of all processes serves every child for this many times as long as it took. */
@@ -85,7 +91,11 @@ export class Descendants {
 
   /** Looks anew, and gives the pids of those that are alive. */
   find(): number[] {
-    if (this.#known.length > 0) this.#update(census());
+    const all = this.#known.length > 0 ? census() : undefined;
+    if (all) this.#update(all);
+    // The reading may be old, and Linux is quick to tell of a single process.
+    if (platform.linux && !all?.shortage)
+      this.#known = this.#known.filter(({ pid, started }) => readProcess(pid)?.started === started);
     return this.#known.map(({ pid }) => pid).filter((pid) => pid !== this.#child!.pid);
   }
 

@@ -1,22 +1,37 @@
-import { withCallback } from '../common/callback.js';
-import { styleOfHook } from '../foreign/index.js';
+import { untilCalledBack, withCallback } from '../common/callback.js';
+import type { Context } from '../common/closing.js';
+import { doubtAboutHook, styleOfHook } from '../foreign/index.js';
 import type { Hook } from '../types.js';
 
-type Context = Parameters<Hook>[0];
+type Given = Parameters<Hook>[0];
+
+export const SAY_IF_CALLBACK =
+  'Bind it with { callback: true } if it takes one, and with { callback: false } if not';
 
 /** `callback` with the fields of `context`, for a function that may read those too. */
-function asContext(callback: (error?: unknown) => void, context: Context): Context {
+function asContext(callback: (error?: unknown) => void, context: Given): Given {
   return Object.defineProperties(callback, Object.getOwnPropertyDescriptors(context)) as never;
 }
 
 /** Calls a hook. One whose parameter is a callback gets one, and is awaited until it calls that. */
-export function callHook(hook: Hook, context: Context): unknown {
+export function callHook(
+  hook: Hook,
+  context: Given,
+  { callback, warn }: Pick<Context, 'callback' | 'warn'>,
+): unknown {
+  if (callback !== undefined)
+    return callback ? untilCalledBack((done) => hook(asContext(done, context))) : hook(context);
   const style = styleOfHook(hook);
-  if (style === 'plain') return hook(context);
+  if (style === 'plain') {
+    const result = hook(context);
+    const doubt = doubtAboutHook(hook, result);
+    if (doubt) warn(`is not given a callback, which is a guess: ${doubt}. ${SAY_IF_CALLBACK}`);
+    return result;
+  }
   if (style === 'callback') return withCallback((done) => hook(asContext(done, context)), true);
   // What is wrapped may take our argument for its callback, and the wrapper's is then never called.
   return new Promise<void>((resolve, reject) => {
-    const callback = (error?: unknown): void => (error ? reject(error) : resolve());
-    Promise.resolve(hook(asContext(callback, context))).then(() => resolve(), reject);
+    const done = (error?: unknown): void => (error ? reject(error) : resolve());
+    Promise.resolve(hook(asContext(done, context))).then(() => resolve(), reject);
   });
 }

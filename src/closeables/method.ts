@@ -1,7 +1,8 @@
-import { withCallback, type Callback } from '../common/callback.js';
+import { untilCalledBack, withCallback, type Callback } from '../common/callback.js';
 import { isThenable } from '../common/check.js';
 import type { Context, Shape } from '../common/closing.js';
-import { doubtAbout, methodTakesCallback } from '../foreign/index.js';
+import { doubtAboutMethod, methodTakesCallback, otherVerb } from '../foreign/index.js';
+import { SAY_IF_CALLBACK } from './function.js';
 
 type Method = (callback?: Callback) => unknown;
 
@@ -27,24 +28,32 @@ function hasClosed({ closed, destroyed }: { closed?: unknown; destroyed?: unknow
  * Calls the method of `shape`, with a callback if it takes one. Returns a promise only if there is
  * something to wait for. Having closed already is a success.
  */
-export function callMethod(target: object, shape: Shape, warn: Context['warn']): unknown {
+export function callMethod(
+  target: object,
+  shape: Shape,
+  { callback: said, warn }: Context,
+): unknown {
   const rethrowUnlessClosed = (error: unknown): void => {
     if (!saysClosed(error, shape)) throw error;
   };
   const key = shape.has[0]!;
   const method = (target as Record<PropertyKey, Method>)[key]!;
-  const takesCallback = shape.callback ?? methodTakesCallback(method);
+  const takesCallback =
+    (typeof key === 'string' ? said : undefined) ?? shape.callback ?? methodTakesCallback(method);
   const call = (callback: Callback): unknown => {
     const result = takesCallback ? method.call(target, callback) : method.call(target);
-    const doubt = shape.guessed && doubtAbout(target, String(key), result);
-    if (!doubt) return result;
+    if (!shape.guessed) return result;
+    const other = otherVerb(target, String(key));
+    const doubt = said === undefined ? doubtAboutMethod(target, String(key), result) : undefined;
     const text = `${String(key)}()`;
-    const advice = `To say how, write: bind(() => thing.${text}), with a promise of the close as the result`;
-    warn(`is closed by ${text}, which is a guess: ${doubt}. ${advice}`);
+    const advice = `${doubt ? `${SAY_IF_CALLBACK}. Or` : 'To say how,'} write: bind(() => thing.${text}), with a promise of the close as the result`;
+    const why = [other && `it has ${other}() too`, doubt].filter(Boolean).join(', and ');
+    if (why) warn(`is closed by ${text}, which is a guess: ${why}. ${advice}`);
     return result;
   };
   try {
-    const result = withCallback(call, takesCallback && !hasClosed(target));
+    const isAwaited = takesCallback && !hasClosed(target);
+    const result = said && isAwaited ? untilCalledBack(call) : withCallback(call, isAwaited);
     return isThenable(result) ? result.then(undefined, rethrowUnlessClosed) : undefined;
   } catch (error) {
     return rethrowUnlessClosed(error);

@@ -1,6 +1,15 @@
-import type { Writable } from 'node:stream';
+import type { Duplex, Writable } from 'node:stream';
 import { builtin } from '../common/builtin.js';
-import { delivered, flush, mayHoldOutput } from '../common/streams.js';
+import { coded } from '../common/check.js';
+import type { Context } from '../common/closing.js';
+import {
+  delivered,
+  destinationsOf,
+  flush,
+  isEnded,
+  mayHoldOutput,
+  passesOn,
+} from '../common/streams.js';
 
 function isStdio(stream: Writable): boolean {
   const { fd } = stream as { fd?: unknown };
@@ -10,10 +19,65 @@ function isStdio(stream: Writable): boolean {
   return stream === process.stdout || stream === process.stderr;
 }
 
+/** Not every transform destroys itself then. */
+function hasPassedAllOn(stream: Writable): boolean {
+  const { _readableState } = stream as { _readableState?: { endEmitted?: boolean } };
+  return _readableState?.endEmitted === true && isEnded(stream) && passesOn(stream);
+}
+
+/** Node forgets a destination that fails. */
+const pipedAtBind = new WeakMap<Writable, Writable[]>();
+
+export function notePipes(stream: Writable): void {
+  pipedAtBind.set(stream, destinationsOf(stream));
+}
+
+/** Throws if the output of `stream` has nowhere to go any more. */
+function assertIsRead(stream: Writable): void {
+  const hasReader =
+    destinationsOf(stream).length +
+      stream.listenerCount('data') +
+      stream.listenerCount('readable') >
+    0;
+  if (hasReader || !passesOn(stream) || (stream as Duplex).readableFlowing) return;
+  const error = pipedAtBind.get(stream)?.find(({ errored }) => errored)?.errored;
+  throw (
+    error ?? new Error('nothing reads the stream: the destination of its pipe has failed or closed')
+  );
+}
+
+/**
+ * A write after the end would destroy `stream`, with all that it has yet to write. A source that is piped
+ * to it only pauses, and any other writer is told.
+ */
+function refuseWrites(stream: Writable, { warn }: Context): void {
+  const isPipedTo = stream.listenerCount('unpipe') > 0;
+  const write = (...args: unknown[]): boolean => {
+    const callback = args.find((each) => typeof each === 'function');
+    if (callback)
+      process.nextTick(callback, coded('ERR_STREAM_WRITE_AFTER_END', 'write after end'));
+    if (!isPipedTo)
+      warn(
+        'was written to after its hook had ended it, and that is lost. Mark the writing as work',
+      );
+    return false;
+  };
+  Reflect.set(stream, 'write', write);
+  // `pipeline` takes the close of a stream whose source goes on for a failure, and destroys the rest.
+  if (isPipedTo && passesOn(stream)) {
+    for (const state of ['_readableState', '_writableState'])
+      Object.assign(Reflect.get(stream, state) ?? {}, { autoDestroy: false });
+  }
+}
+
 /** Ends `stream` and waits for its data. It is never destroyed, which would lose that data. */
-export function closeStream(stream: Writable): Promise<void> | undefined {
+export function closeStream(stream: Writable, context: Context): Promise<void> | undefined {
   if (isStdio(stream)) return mayHoldOutput(stream) ? flush(stream) : undefined;
-  if (stream.destroyed) return undefined;
-  if (!stream.writableEnded) stream.end();
+  if (stream.destroyed || hasPassedAllOn(stream)) return undefined;
+  assertIsRead(stream);
+  if (!stream.writableEnded) {
+    stream.end();
+    refuseWrites(stream, context);
+  }
   return delivered(stream);
 }

@@ -5,12 +5,13 @@ import { after, type Context, type Shape } from '../common/closing.js';
 import { LINK, linkOf } from '../common/link.js';
 import { noop } from '../common/loop.js';
 import { destinationsOf } from '../common/streams.js';
-import { packageRows } from '../foreign/index.js';
+import { isApp, packageRows } from '../foreign/index.js';
 import type { Hook, Scope } from '../types.js';
-import { stopChild } from './child.js';
+import { noteChild, stopChild } from './child.js';
 import { callHook } from './function.js';
 import { callMethod } from './method.js';
-import { closeStream } from './stream.js';
+import { refusal } from './refusal.js';
+import { closeStream, notePipes } from './stream.js';
 
 const STREAM = ['write', 'end', 'on'];
 
@@ -21,17 +22,19 @@ const STREAM = ['write', 'end', 'on'];
 const table = (known = packageRows()): Shape[] => [
   { has: ['close'], field: LINK, close: closeScope },
   ...known.streams,
-  { has: STREAM, close: closeStream },
+  { has: STREAM, note: notePipes, close: closeStream },
   // A readable stream that makes its own output.
   {
     has: ['end', 'pipe', 'read'],
-    close: (it: Writable) => (destinationsOf(it).length > 0 ? closeStream(it) : void it.end()),
+    close: (it: Writable, context) =>
+      destinationsOf(it).length > 0 ? closeStream(it, context) : void it.end(),
   },
-  { has: ['kill', 'once'], field: 'signalCode', close: stopChild },
+  { has: ['kill', 'once'], field: 'signalCode', note: noteChild, close: stopChild },
   // A cluster's worker.
   {
     has: ['isDead'],
     field: 'process',
+    note: (worker: { process: ChildProcess }) => noteChild(worker.process),
     close: (worker: { process: ChildProcess }, context) => stopChild(worker.process, context),
   },
   ...known.beforeDisposal,
@@ -65,10 +68,11 @@ function closeScope(scope: Scope, { cause }: Context): unknown {
 let shapes: Shape[] | undefined;
 
 /** The row for `value`. A plain function has none. */
-export function shapeOf(value: unknown): Shape | undefined {
+function shapeOf(value: unknown, skipsDisposal = false): Shape | undefined {
   const callable = typeof value === 'function';
   return (shapes ??= table()).find(
     (shape) =>
+      !(skipsDisposal && typeof shape.has[0] === 'symbol') &&
       (shape.callable ?? false) === callable &&
       (shape.named === undefined || shape.named === (value as Function).name) &&
       shape.has.every((key) => hasMethod(value, key)) &&
@@ -76,14 +80,22 @@ export function shapeOf(value: unknown): Shape | undefined {
   );
 }
 
+/** For `bind`. Throws for what cannot be closed. */
+export function accept(value: unknown): void {
+  const shape = typeof value === 'function' ? undefined : shapeOf(value);
+  if (typeof value === 'function' ? isApp(value) : !shape) throw refusal(value);
+  shape?.note?.(value as never);
+}
+
 /** Closes `target` by its row, or calls it as a hook. Returns a promise only if there is something to wait for. */
 export function close(
   target: object,
   given: Parameters<Hook>[0],
-  more: Pick<Context, 'time' | 'warn'>,
+  more: Pick<Context, 'time' | 'warn' | 'callback'>,
 ): unknown {
-  const shape = shapeOf(target);
-  if (!shape) return callHook(target as Hook, given);
+  // A disposal method never takes a callback, so the user means another.
+  const shape = shapeOf(target, more.callback) ?? shapeOf(target);
+  if (!shape) return callHook(target as Hook, given, more);
   const context = { ...given, ...more };
   if (shape.close) return shape.close(target as never, context);
   const { busy, finishing } = shape;
@@ -92,7 +104,7 @@ export function close(
     () => busy?.(target as never),
     context,
     () => {
-      const result = callMethod(target, shape, context.warn);
+      const result = callMethod(target, shape, context);
       return isThenable(result) ? result.then(finish) : finish();
     },
   );

@@ -2,6 +2,15 @@ import { isThenable } from './check.js';
 
 export type Callback = (error?: unknown) => void;
 
+/** Calls `code`, which is known to call back. A promise that it gives counts only if it rejects. */
+export function untilCalledBack(code: (callback: Callback) => unknown): unknown {
+  return withCallback((callback) => {
+    const result = code(callback);
+    if (isThenable(result))
+      result.then(undefined, (error) => callback(error || new Error(String(error))));
+  }, true);
+}
+
 /**
  * Calls `code` with a callback, and returns a promise only if there is something to wait for: the
  * promise that `code` gives, since one that offers both may leave the callback out, or else the

@@ -10,6 +10,8 @@ export interface Context {
   readonly signal: AbortSignal;
   /** The milliseconds that the hook has. */
   readonly time: number;
+  /** What the user has said of a callback. */
+  readonly callback: boolean | undefined;
   /** Logs a warning, after the hook's name. */
   warn(message: string): void;
 }
@@ -28,6 +30,8 @@ export interface Shape {
   readonly busy?: (target: never) => unknown;
   /** Whether it is still at work after the method. That is waited for last. */
   readonly finishing?: (target: never) => unknown;
+  /** Called at `bind`, for what can be known only then. */
+  readonly note?: (target: never) => void;
   readonly close?: (target: never, context: Context) => unknown;
   /** Whether the method takes a callback, where its source misleads. */
   readonly callback?: boolean;

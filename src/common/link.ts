@@ -36,6 +36,8 @@ export interface Link {
   wrap?(): void;
   /** In the process's shutdown, `count` is asked at the end. One that is still open counts as cut. */
   countRequests?(count: () => Requests): void;
+  /** For a hook. The result tells whether any work is in flight that has begun since this call. */
+  noteWork?(): () => boolean;
   /** Closes before it returns. Hooks are called but not awaited, and `why` tells the log so. */
   closeNow?(cause: Cause, why: string): void;
 }

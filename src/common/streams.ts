@@ -36,7 +36,16 @@ export function flush(stream: Writable): Promise<void> {
  * has no public list of them.
  */
 export function destinationsOf(stream: Writable): Writable[] {
-  return [...((stream as { _readableState?: { pipes?: Writable[] } })._readableState?.pipes ?? [])];
+  type Pipes = Writable | Writable[] | null;
+  // readable-stream 3 has no array for a single one, and streamx can have only one.
+  const state = (stream as { _readableState?: { pipes?: Pipes; pipeTo?: Pipes } })._readableState;
+  return [state?.pipes ?? state?.pipeTo ?? []].flat();
+}
+
+/** Whether `end` has been called. streamx does not tell, but its pipes always end their destination. */
+export function isEnded(stream: Writable): boolean {
+  const { _writableState: state } = stream as { _writableState?: { ending?: boolean } };
+  return stream.writableEnded ?? state?.ending ?? '_duplexState' in stream;
 }
 
 /** A socket's readable side is the peer's to end. A transform's holds what was written. */
@@ -50,11 +59,26 @@ function transforms(stream: Writable): boolean {
   );
 }
 
-/** Waits until all that `stream` holds has reached the end of the chain of pipes that it starts. */
-export async function delivered(stream: Writable): Promise<void> {
-  const passesOn = transforms(stream) && (stream as Duplex).readableFlowing !== null;
-  const destinations = passesOn ? destinationsOf(stream) : [];
-  await builtin('node:stream').promises.finished(stream, { readable: passesOn });
-  const ended = destinations.filter((next) => next.writableEnded);
-  await Promise.all(ended.map(delivered));
+/** Whether somebody takes the output of `stream`, or has done so. */
+export function passesOn(stream: Writable): boolean {
+  const isRead =
+    ((stream as Duplex).readableFlowing ?? null) !== null || destinationsOf(stream).length > 0;
+  return isRead && transforms(stream);
+}
+
+/**
+ * Resolves once `ended` has, and what `stream` has passed on has reached the end of its pipes. Rejects as
+ * soon as one of those fails. Each is watched from now, since some cannot tell later that they have finished.
+ */
+export async function throughPipes(stream: Writable, ended: Promise<unknown>): Promise<void> {
+  const rest = destinationsOf(stream).map((next) => ({ next, done: delivered(next) }));
+  await Promise.race([ended, ...rest.map(({ done }) => done.then(() => ended))]);
+  await Promise.all(rest.filter(({ next }) => isEnded(next)).map(({ done }) => done));
+}
+
+/** Waits until all that `stream` holds has been written, or has passed through its pipes. */
+export function delivered(stream: Writable): Promise<void> {
+  const readable = passesOn(stream);
+  const ended = builtin('node:stream').promises.finished(stream, { readable });
+  return readable ? throughPipes(stream, ended) : ended;
 }

@@ -14,10 +14,12 @@ export { signalExitListeners } from './listeners/signal-exit.js';
 export { packageRows } from './packages/rows.js';
 export {
   callbackHint,
-  doubtAbout,
+  doubtAboutHook,
+  doubtAboutMethod,
   isApp,
   isPlainHook,
   methodsOf,
   methodTakesCallback,
+  otherVerb,
   styleOfHook,
 } from './source/guesses.js';

@@ -1,16 +1,15 @@
-import { refusal } from '../closeables/refusal.js';
-import { shapeOf } from '../closeables/table.js';
+import { accept } from '../closeables/table.js';
 import { exposeAll, siteOf, type Site } from '../common/caller.js';
 import { aFunction, aString, checkOptions, isThenable, wrongType } from '../common/check.js';
 import { LINK, type Link } from '../common/link.js';
 import { afterPoll, attempt, keepAlive } from '../common/loop.js';
 import { toRelease } from '../common/release.js';
-import { isApp } from '../foreign/index.js';
 import type { Closeable, Hook, HookOptions, Scope } from '../types.js';
 import { closeOn } from './close-on.js';
 import type { Lifecycle } from './lifecycle.js';
 import { childRules, hookRules, nameRules } from './rules.js';
 import { mayPrecedeSignal } from './stop.js';
+import { standIn } from './tracked.js';
 import { named, type Unit } from './work.js';
 
 /**
@@ -91,6 +90,7 @@ class PublicScope {
         const unit = life.work.start(name, undefined, { watcher });
         return () => life.drain.end(unit, 'ok');
       },
+      noteWork: () => life.noteWork(),
       closeNow: (cause, why) => life.closeNow(cause, why),
     };
   }
@@ -106,8 +106,7 @@ export function scopeOf(life: Lifecycle): Scope {
   const methods: Omit<Scope, keyof PublicScope> = {
     bind(given: unknown, options?: number | HookOptions) {
       const cleanup = given as Hook | Closeable;
-      const fits = typeof cleanup === 'function' ? !isApp(cleanup) : shapeOf(cleanup);
-      if (!fits) throw refusal(cleanup);
+      accept(cleanup);
       const checked = options === undefined ? undefined : checkHookOptions(options);
       const site = siteOfHook(checked?.name, methods.bind);
       return toRelease(life.bind(cleanup, checked, site));
@@ -129,6 +128,17 @@ export function scopeOf(life: Lifecycle): Scope {
       const { name } = checkOptions(options, nameRules);
       const unit = work.start(name, siteOfWork(name, methods.track));
       return Promise.resolve(promise).finally(() => drain.end(unit, 'ok'));
+    },
+
+    tracked(fn, options) {
+      aFunction(fn, 'fn');
+      const { name } = checkOptions(options, nameRules);
+      const site = siteOfWork(name, methods.tracked);
+      const label = name ?? fn.name;
+      return standIn(fn, () => {
+        const unit = work.start(label, site);
+        return () => drain.end(unit, 'ok');
+      });
     },
 
     busy(name) {

@@ -4,24 +4,31 @@ import { listLabels, listNames } from './labels.js';
 import type { Reporter, Step } from './report.js';
 import { named, type Unit, type Work } from './work.js';
 
+const PHASE_ADVICE =
+  "If it waits for something that a hook closes, bind that with { phase: 'drain' }";
+
+/** What a drain needs of its scope. */
+export interface Drained {
+  readonly work: Work;
+  readonly reporter: Reporter;
+  readonly now: Clock;
+  /** Whether any hook has been bound, which work might be waiting for. */
+  hasHooks(): boolean;
+  /** Is to drop the work. */
+  onOverrun(): void;
+}
+
 /** A scope's wait for its work. Work that ends during it becomes a step of the report. */
 export class Drain {
   hasBegun = false;
   /** Set by a wait or a limit, and ends that. */
   stopWaiting: (() => void) | undefined;
-  readonly #work: Work;
-  readonly #reporter: Reporter;
-  readonly #now: Clock;
-  readonly #onOverrun: () => void;
+  readonly #scope: Drained;
   #start = 0;
   #onBegin: (() => void) | undefined;
 
-  /** `onOverrun` is to drop the work. */
-  constructor(work: Work, reporter: Reporter, now: Clock, onOverrun: () => void) {
-    this.#work = work;
-    this.#reporter = reporter;
-    this.#now = now;
-    this.#onOverrun = onOverrun;
+  constructor(scope: Drained) {
+    this.#scope = scope;
   }
 
   /** As `Link.onDrain` describes. */
@@ -34,7 +41,7 @@ export class Drain {
   begin(): void {
     const first = !this.hasBegun;
     this.hasBegun = true;
-    this.#start = this.#now();
+    this.#start = this.#scope.now();
     if (first) this.#onBegin?.();
   }
 
@@ -42,42 +49,54 @@ export class Drain {
   wait(deadline: Deadline, own: number | undefined): Promise<void> {
     return new Promise((resolve) => {
       this.limit(deadline, own, () => true, resolve);
-      void this.#work.idle().then(this.stopWaiting);
+      void this.#scope.work.idle().then(this.stopWaiting);
     });
   }
 
   /** Sets that limit alone, for work that another scope waits for, and only while it `holds`. */
   limit(deadline: Deadline, own: number | undefined, holds: () => boolean, onEnd = noop): void {
-    const stopTimer = deadline.wait(this.#start, own, () => {
-      if (!holds()) return;
-      for (const { watcher } of this.#work.list()) watcher?.lastCall();
-      const work = this.#work.list();
-      if (work.length === 0) return onEnd();
-      const message = `work timed out after ${Math.round(this.#ms)} ms: ${listLabels(work)}`;
-      this.#reporter.timeout(listNames(work), message);
-      this.#onOverrun();
-    });
+    const stopTimer = deadline.wait(this.#start, own, () => holds() && (this.expire() || onEnd()));
     this.stopWaiting = () => {
       stopTimer();
       onEnd();
     };
   }
 
+  /** The work's time is up. Returns whether any of it has overrun. */
+  expire(): boolean {
+    const { work, reporter, hasHooks, onOverrun } = this.#scope;
+    for (const { watcher } of work.list()) watcher?.lastCall();
+    const units = work.units().filter(({ extras }) => !extras?.hook?.hasOwnTime);
+    if (units.length === 0) return false;
+    const advice = units.map(({ extras }) =>
+      extras?.watcher ? extras.watcher.advice?.() : !extras?.hook && hasHooks() && PHASE_ADVICE,
+    );
+    const lines = [...new Set(advice)].filter(Boolean).map((line) => `\n${line}`);
+    const overdue = units.map(named);
+    const message = `work timed out after ${Math.round(this.#ms)} ms: ${listLabels(overdue)}`;
+    reporter.timeout(listNames(overdue), message, lines.join(''));
+    onOverrun();
+    return true;
+  }
+
   end(unit: Unit, status: Step['status']): void {
-    if (this.#work.end(unit) && this.hasBegun) this.#record(unit, status);
+    if (this.#scope.work.end(unit) && this.hasBegun) this.#record(unit, status);
   }
 
   /** Gives up on the scope's own work, which becomes steps with `status`, if one is given. */
   drop(status: Step['status'] | undefined): void {
-    for (const unit of this.#work.drop()) if (status) this.#record(unit, status);
+    for (const unit of this.#scope.work.drop()) {
+      if (unit.extras?.hook) unit.extras.hook.onDrop(status !== undefined);
+      else if (status) this.#record(unit, status);
+    }
     this.stopWaiting?.();
   }
 
   get #ms(): number {
-    return this.#now() - this.#start;
+    return this.#scope.now() - this.#start;
   }
 
   #record(unit: Unit, status: Step['status']): void {
-    this.#reporter.step(named(unit), 'work', status, this.#ms);
+    this.#scope.reporter.step(named(unit), 'work', status, this.#ms);
   }
 }

@@ -1,16 +1,11 @@
-import { close } from '../closeables/table.js';
 import type { Site } from '../common/caller.js';
-import { isThenable } from '../common/check.js';
-import { describeChild } from '../common/child.js';
 import { noop } from '../common/loop.js';
-import { callbackHint, isPlainHook } from '../foreign/index.js';
 import type { Cause, Closeable, Hook, HookOptions } from '../types.js';
+import { Call, type Binding, type Caller } from './call.js';
 import type { Deadline } from './deadline.js';
-import type { Environment } from './environment.js';
-import { clues, type Named } from './labels.js';
-import { Order, type Entry } from './order.js';
-import type { Reporter, Step } from './report.js';
-import { LazySignal } from './signal.js';
+import type { Named } from './labels.js';
+import { Order } from './order.js';
+import type { Step } from './report.js';
 
 /** A child scope, which is one step among its parent's hooks. */
 export interface Child {
@@ -18,42 +13,16 @@ export interface Child {
   takeTurn(outer: Deadline): void;
 }
 
-/** A hook or a child scope, from the time it is added until it is done. */
-export interface Binding<C> extends Entry<Binding<C>> {
-  /** Cleared when the hook is released or called, so that a kept release function holds nothing. */
-  cleanup: Hook | Closeable | undefined;
-  site: Site | undefined;
-  readonly child: C | undefined;
-  readonly options: HookOptions | undefined;
-}
-
-/** A hook that has been called and is not done. */
-interface Call extends Named {
-  readonly start: number;
-  readonly timeUp: LazySignal;
-  stopTimer: () => void;
-}
-
-/** The name that the program gave a hook, or its function or class. */
-function givenName(cleanup: Hook | Closeable, options?: HookOptions): string | undefined {
-  const name: unknown = (typeof cleanup === 'function' ? cleanup : cleanup.constructor)?.name;
-  return options?.name || (typeof name === 'string' && name !== 'Object' && name) || undefined;
-}
-
 /** A scope's hooks: keeps them, and calls each once, in order and within the deadline. */
 export class Hooks<C extends Child> {
   readonly #order = new Order<Binding<C>>();
   readonly #calls = new Map<Binding<C>, Call>();
-  readonly #env: Environment;
-  readonly #reporter: Reporter;
-  readonly #isStop: (error: unknown) => boolean;
+  readonly #caller: Caller;
   #count = 0;
   #wake: () => void = noop;
 
-  constructor(env: Environment, reporter: Reporter, isStop: (error: unknown) => boolean) {
-    this.#env = env;
-    this.#reporter = reporter;
-    this.#isStop = isStop;
+  constructor(caller: Caller) {
+    this.#caller = caller;
   }
 
   /** Whether any hook has yet to be called. */
@@ -71,6 +40,7 @@ export class Hooks<C extends Child> {
     return [...this.#calls.values()];
   }
 
+  /** One for the drain only gets its number here. */
   add(
     cleanup: Hook | Closeable | undefined,
     options?: HookOptions,
@@ -88,7 +58,7 @@ export class Hooks<C extends Child> {
       child,
       options,
     };
-    this.#order.add(binding);
+    if (options?.phase !== 'drain') this.#order.add(binding);
     return binding;
   }
 
@@ -100,7 +70,7 @@ export class Hooks<C extends Child> {
   /** A child scope has closed, in its turn or before. */
   childClosed(binding: Binding<C>, status: Step['status']): void {
     this.remove(binding);
-    this.#settle(binding, status);
+    this.#calls.get(binding)?.end(status);
   }
 
   /** Calls and awaits hooks, until none is left or the time is up. */
@@ -138,8 +108,7 @@ export class Hooks<C extends Child> {
       for (const [binding, call] of this.#calls) {
         if (binding.child) return binding.child;
         unawaited.push(call);
-        this.#settle(binding, 'timeout');
-        call.timeUp.abort();
+        call.giveUp();
       }
       const next = this.#order.first;
       if (!next) return undefined;
@@ -149,89 +118,16 @@ export class Hooks<C extends Child> {
 
   /** With no `deadline`, the time is up already. */
   #call(binding: Binding<C>, cause: Cause, deadline: Deadline | undefined): void {
-    const { cleanup, site, child, options } = binding;
-    const timeUp = new LazySignal('the time is up');
-    const name =
-      (cleanup ? givenName(cleanup, options) : options?.name) ||
-      `${child ? 'scope' : 'hook'} #${binding.id}`;
-    const details = typeof cleanup === 'object' ? describeChild(cleanup) : undefined;
-    const call = { name, site, details, start: this.#env.now(), timeUp, stopTimer: noop };
+    const { child } = binding;
+    const call = new Call(this.#caller, binding);
     this.remove(binding);
-    if (!deadline) timeUp.abort();
-    if (cleanup && !this.#invoke(binding, cleanup, call, cause, deadline)) return;
+    if (!child) call.invoke(cause, deadline);
+    if (call.isDone) return;
 
     this.#calls.set(binding, call);
+    call.onDone = () => this.#calls.delete(binding) && this.#calls.size === 0 && this.#wake();
     if (!deadline) return;
-    if (child) return child.takeTurn(deadline);
-    call.stopTimer = deadline.wait(call.start, options?.timeout, () => this.#expire(binding, call));
-  }
-
-  /** Runs the user's code, and returns whether there is anything to wait for. */
-  #invoke(
-    binding: Binding<C>,
-    cleanup: Hook | Closeable,
-    call: Call,
-    cause: Cause,
-    deadline?: Deadline,
-  ): boolean {
-    this.#env.onHook?.(call);
-    const context = {
-      cause,
-      get signal(): AbortSignal {
-        return call.timeUp.signal;
-      },
-    };
-    try {
-      const result = isPlainHook(cleanup)
-        ? cleanup(context)
-        : close(cleanup, context, {
-            warn: (message) => this.#reporter.warnOnce(`${call.name} ${message}`, call.name),
-            time: deadline?.shareOf(binding.options?.timeout) ?? 0,
-          });
-      if (result && isThenable(result)) {
-        Promise.resolve(result).then(
-          () => this.#settle(binding, 'ok'),
-          (error) => this.#calls.has(binding) && this.#settle(binding, this.#judge(call, error)),
-        );
-        return true;
-      }
-      this.#record(call, 'ok');
-    } catch (error) {
-      this.#record(call, this.#judge(call, error));
-    }
-    return false;
-  }
-
-  #judge(call: Call, error: unknown): Step['status'] {
-    if (this.#isStop(error)) return 'ok';
-    this.#reporter.failure(
-      error,
-      call.name,
-      this.#reporter.lineOf(error, call) +
-        callbackHint(error) +
-        (this.#env.hintAtFailure?.() ?? ''),
-    );
-    return 'failed';
-  }
-
-  #expire(binding: Binding<C>, call: Call): void {
-    const ms = Math.round(this.#env.now() - call.start);
-    this.#settle(binding, 'timeout');
-    const where = clues(call, 'registered at ');
-    this.#reporter.timeout(call.name, `${call.name} timed out after ${ms} ms${where}`);
-    call.timeUp.abort();
-  }
-
-  #settle(binding: Binding<C>, status: Step['status']): void {
-    const call = this.#calls.get(binding);
-    if (!call) return;
-    this.#calls.delete(binding);
-    call.stopTimer();
-    this.#record(call, status);
-    if (this.#calls.size === 0) this.#wake();
-  }
-
-  #record(call: Call, status: Step['status']): void {
-    this.#reporter.step(call, 'hook', status, this.#env.now() - call.start);
+    if (child) child.takeTurn(deadline);
+    else call.limit(deadline);
   }
 }

@@ -4,12 +4,15 @@ import { sleep } from '../common/loop.js';
 import { walk } from '../common/tree.js';
 import { wasCancelledOnPurpose } from '../foreign/index.js';
 import type { Cause, Closeable, Hook, HookOptions, Report, Scope } from '../types.js';
+import type { Binding, Caller } from './call.js';
 import { Deadline } from './deadline.js';
+import { DrainHooks } from './drain-hooks.js';
 import { Drain } from './drain.js';
 import type { Environment } from './environment.js';
 import { Hooks, type Child } from './hooks.js';
 import { describeCause, type Named, type Wait } from './labels.js';
 import type { Line } from './log.js';
+import { precedes } from './order.js';
 import { Reporter, type Step } from './report.js';
 import { LazySignal } from './signal.js';
 import { isStop } from './stop.js';
@@ -52,8 +55,16 @@ export class Lifecycle implements Child {
   readonly #parent: Lifecycle | undefined;
   readonly #top: Lifecycle;
   readonly #children = new Set<Lifecycle>();
+  readonly #caller: Caller;
   readonly #hooks: Hooks<Lifecycle>;
+  #drainHooks: DrainHooks | undefined;
+  /** The drain's hooks that are under way, here and below. Unlike work, they are never dropped. */
+  readonly #stopping: Work;
+  /** This scope among its parent's hooks. */
+  #binding: Binding<Lifecycle> | undefined;
   readonly #onClosed = new Set<() => void>();
+  /** Set on the top, for all scopes. */
+  #hasBound = false;
   /** The top keeps those of all closed scopes that have a hook under way. */
   #late: Set<Hooks<Lifecycle>> | undefined;
 
@@ -66,28 +77,38 @@ export class Lifecycle implements Child {
     this.#top = parent ? parent.#top : this;
     this.reporter = new Reporter(env.log, settings.name, parent?.reporter);
     this.work = new Work(parent?.work);
-    this.drain = new Drain(this.work, this.reporter, env.now, () => this.#dropWork('timeout'));
-    this.#hooks = new Hooks(env, this.reporter, (error) =>
-      this.isStop(error, wasCancelledOnPurpose),
-    );
+    this.drain = new Drain({
+      work: this.work,
+      reporter: this.reporter,
+      now: env.now,
+      hasHooks: () => this.#top.#hasBound,
+      onOverrun: () => this.#dropWork('timeout'),
+    });
+    const isStop = (error: unknown): boolean => this.isStop(error, wasCancelledOnPurpose);
+    this.#caller = { env, reporter: this.reporter, isStop };
+    this.#hooks = new Hooks(this.#caller);
+    this.#stopping = new Work(parent && parent.#stopping);
     this.deadline = new Deadline(env.now, () => this.#hooks.pending);
     this.done = new Promise((resolve) => (this.#resolve = resolve));
   }
 
-  /** Every graceful close. A call with no delay overtakes one that is still in its delay. */
+  /** Every graceful close. A call with no delay overtakes one that is still in its delay, which may be endless. */
   async #close(cause: Cause, delay = 0): Promise<void> {
     this.#stop(cause);
+    if (delay === Infinity) return;
     if (delay > 0) await sleep(delay);
     if (!this.#beginDrain()) return;
+    this.#callDrainHooks(this.reporter.cause!, true);
     do {
       // The code that asked for the close goes on first, and may yet mark work.
       await undefined;
       if (this.work.inFlight && !this.forceSignal.aborted) await this.#drainWork();
+      if (this.#stopping.inFlight) await this.#stopping.idle();
       if (this.#phase === 'closed') return;
       this.#phase = 'closing';
       await this.#hooks.run(this.reporter.cause!, this.deadline);
-      if (!this.work.inFlight && !this.#hooks.pending) return this.#report();
-    } while (this.deadline.left > 0 && (this.#hooks.pending || !this.forceSignal.aborted));
+      if (!this.work.inFlight && !this.#hasHooksLeft) return this.#report();
+    } while (this.deadline.left > 0 && (this.#hasHooksLeft || !this.forceSignal.aborted));
     this.closeNow(this.reporter.cause!, 'time is up');
   }
 
@@ -95,11 +116,11 @@ export class Lifecycle implements Child {
   closeNow(cause: Cause, why: string): void {
     if (this.#phase === 'closed') return;
     const unawaited: Named[] = [];
-    const open = [this.#skipToHooks(cause)];
+    const open = [this.#skipToHooks(cause, unawaited)];
     for (let scope; (scope = open.at(-1));) {
       const child = scope.#hooks.abandon(cause, unawaited);
       if (child) {
-        open.push(child.#skipToHooks(cause));
+        open.push(child.#skipToHooks(cause, unawaited));
         continue;
       }
       if (scope === this) this.reporter.unawaited(unawaited, cause, why);
@@ -179,6 +200,27 @@ export class Lifecycle implements Child {
     this.drain.limit(own, drainTimeout, () => !this.#hooksAboveRun);
   }
 
+  /** Calls those here and below, in the order that they would have as ordinary hooks. */
+  #callDrainHooks(cause: Cause, areAwaited: boolean): void {
+    if (!this.#drainHooks) return;
+    type Place = [Lifecycle, Binding | undefined];
+    const inside = ([scope, binding]: Place): Place[] => {
+      if (binding) return [];
+      const own = [...scope.#drainHooks!.waiting].map((each): Place => [scope, each]);
+      const children = [...scope.#children].filter((child) => child.#drainHooks);
+      const rankOf = ([inner, each]: Place): Binding => each ?? inner.#binding!;
+      const places = [...own, ...children.map((child): Place => [child, undefined])];
+      return places.sort((a, b) => (precedes(rankOf(a), rankOf(b)) ? -1 : 1));
+    };
+    for (const [scope, binding] of walk<Place>([this, undefined], inside))
+      if (binding) scope.#callDrainHook(binding, cause, areAwaited);
+  }
+
+  #callDrainHook(binding: Binding, cause: Cause, isAwaited: boolean): void {
+    const deadline = isAwaited ? this.#leader.deadline : undefined;
+    this.#drainHooks!.call(binding, cause, deadline, this.forceSignal.aborted);
+  }
+
   #drainWork(): Promise<void> {
     // Work that began while the hooks ran gets a drain of its own.
     if (this.#phase === 'closing') this.drain.begin();
@@ -192,9 +234,12 @@ export class Lifecycle implements Child {
     for (const scope of scopes.reverse()) scope.forceSignal.abort();
   }
 
-  #skipToHooks(cause: Cause): Lifecycle {
+  #skipToHooks(cause: Cause, unawaited: Named[]): Lifecycle {
     this.#stop(cause);
     this.#beginDrain();
+    this.#callDrainHooks(cause, false);
+    for (const scope of this.#tree((child) => child.#stopping.inFlight))
+      scope.#drainHooks?.abandon(unawaited);
     if (this.#phase === 'draining' || this.work.inFlight) this.#dropWork('timeout');
     this.#phase = 'closing';
     return this;
@@ -213,9 +258,29 @@ export class Lifecycle implements Child {
 
   /** Returns the way to remove the hook. On a closed scope it runs now, with `timeout` to itself. */
   bind(cleanup: Hook | Closeable, options: HookOptions | undefined, site?: Site): () => void {
-    const binding = this.#hooks.add(cleanup, options, site);
-    if (this.#phase === 'closed') this.#callLate();
-    return () => this.#hooks.remove(binding);
+    const isClosed = this.#phase === 'closed';
+    this.#top.#hasBound = true;
+    const binding = this.#hooks.add(
+      cleanup,
+      isClosed ? { ...options, phase: 'hooks' } : options,
+      site,
+    );
+    if (isClosed) this.#callLate();
+    else if (options?.phase === 'drain') this.#bindForDrain(binding);
+    return () => {
+      this.#drainHooks?.waiting.delete(binding);
+      this.#hooks.remove(binding);
+    };
+  }
+
+  /** The scopes above get their set too, which shows the way to this one. */
+  #bindForDrain(binding: Binding): void {
+    for (const scope of walk<Lifecycle>(this, (it) =>
+      it.#parent && !it.#parent.#drainHooks ? [it.#parent] : [],
+    ))
+      scope.#drainHooks ??= new DrainHooks(scope.#caller, scope.work, scope.#stopping);
+    this.#drainHooks!.waiting.add(binding);
+    if (this.signal.aborted) this.#callDrainHook(binding, this.reporter.cause!, true);
   }
 
   #callLate(): void {
@@ -229,7 +294,7 @@ export class Lifecycle implements Child {
   /** The child starts in the state that this scope is in. */
   createChild(settings: Settings): Lifecycle {
     const child = new Lifecycle(this.#env, settings, this);
-    const binding = this.#hooks.add(undefined, settings, undefined, child);
+    const binding = (child.#binding = this.#hooks.add(undefined, settings, undefined, child));
     this.#children.add(child);
     child.onClosed(() => {
       this.#children.delete(child);
@@ -288,7 +353,7 @@ export class Lifecycle implements Child {
     const hooks = inner.#hooks.underWay();
     return hooks.length > 0
       ? { phase: 'hooks', items: hooks }
-      : { phase: 'drain', items: inner.work.list() };
+      : { phase: 'drain', items: (inner.work.inFlight ? inner.work : inner.#stopping).list() };
   }
 
   /** A scope that closes alone is no part of the process's shutdown. */
@@ -296,11 +361,42 @@ export class Lifecycle implements Child {
     if (this.#top.reporter.cause) this.#env.countRequests?.(count);
   }
 
-  /** For a child that follows: whether the drain that it was part of is over. */
-  get #hooksAboveRun(): boolean {
+  /** The milliseconds that this scope's work would have if its drain began now. */
+  get drainTime(): number {
+    const leader = this.#leader;
+    const { timeout = Infinity, drainTimeout = timeout } = this.#settings;
+    return Math.min(leader.deadline.shareOf(leader.#settings.drainTimeout), drainTimeout);
+  }
+
+  explainEnd(why: string | undefined): void {
+    this.#env.explainEnd?.(why);
+  }
+
+  /** As `Link.noteWork` describes. It looks at every scope that waits for the hook. */
+  noteWork(): () => boolean {
+    const closing = walk<Lifecycle>(this, (it) =>
+      it.#parent?.state === 'closing' ? [it.#parent] : [],
+    );
+    const { work } = closing.at(-1)!;
+    const before = new Set(work.units());
+    return () => work.units().some((unit) => !before.has(unit));
+  }
+
+  get #hasHooksLeft(): boolean {
+    return this.#hooks.pending || this.#stopping.inFlight;
+  }
+
+  /** The scope whose drain this one's work is part of. */
+  get #leader(): Lifecycle {
+    if (this.#phase !== 'following') return this;
     let leader = this.#parent!;
     while (leader.#phase === 'following') leader = leader.#parent!;
-    return leader.#phase === 'closing';
+    return leader;
+  }
+
+  /** For a child that follows: whether the drain that it was part of is over. */
+  get #hooksAboveRun(): boolean {
+    return this.#leader.#phase === 'closing';
   }
 
   get #timeout(): number {

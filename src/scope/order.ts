@@ -7,7 +7,7 @@ export interface Entry<T> extends Member<T> {
   removed: boolean;
 }
 
-function precedes<T>(a: Entry<T>, b: Entry<T>): boolean {
+export function precedes<T>(a: Entry<T>, b: Entry<T>): boolean {
   return a.priority === b.priority ? a.id > b.id : a.priority > b.priority;
 }
 

@@ -1,7 +1,7 @@
 import { coded } from '../common/check.js';
 import type { Cause, Report } from '../types.js';
 import { describe } from './describe.js';
-import { listLabels, listNames, placeOf, type Named } from './labels.js';
+import { clues, listLabels, listNames, placeOf, type Named } from './labels.js';
 import { PREFIX, type Line, type Log } from './log.js';
 
 const MAX_WARNINGS = 1000;
@@ -114,10 +114,10 @@ export class Reporter {
   }
 
   /** For what may come with each request's scope. Names of the form `hook #n` count as one. */
-  warnOnce(message: string, name: string): void {
+  warnOnce(message: string, about: Named): void {
     const key = message.replace(/#\d+/, '');
     const warned = (this.#top.#warned ??= new Set());
-    if (!warned.has(key)) this.warn(message, name);
+    if (!warned.has(key)) this.warn(message + clues(about, 'registered at '), about.name);
     if (warned.size < MAX_WARNINGS) warned.add(key);
   }
 

@@ -5,12 +5,17 @@ import {
   aString,
   checkNumber,
   hasMethod,
+  outOfRange,
   wrongType,
 } from '../common/check.js';
 import type { Logger } from '../types.js';
 
 function aPriority(value: unknown, name: string): void {
   checkNumber(value, name, 'a number other than NaN', (number) => !Number.isNaN(number));
+}
+
+function aPhase(value: unknown, name: string): void {
+  if (value !== 'drain' && value !== 'hooks') throw outOfRange(name, '"drain" or "hooks"', value);
 }
 
 function aLogger(value: unknown, name: string): void {
@@ -33,4 +38,6 @@ export const hookRules = {
   priority: aPriority,
   timeout: aDuration,
   concurrent: aBoolean,
+  phase: aPhase,
+  callback: aBoolean,
 };

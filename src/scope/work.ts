@@ -10,6 +10,12 @@ interface Extras {
   /** Called when it ends or is dropped. */
   readonly onEnd?: () => void;
   readonly watcher?: WorkWatcher;
+  /** Set if it is a hook of the phase 'drain', which makes its own step. */
+  readonly hook?: {
+    readonly details: string | undefined;
+    readonly hasOwnTime: boolean;
+    onDrop(hasOverrun: boolean): void;
+  };
 }
 
 /** One piece of work in flight, or a child scope that has some. */
@@ -23,7 +29,13 @@ export interface Unit extends Member<Unit> {
 }
 
 export function named({ name, id, start, site, extras }: Unit): Named {
-  return { name: name || `work #${id}`, start, site, watcher: extras?.watcher };
+  return {
+    name: name || `work #${id}`,
+    start,
+    site,
+    watcher: extras?.watcher,
+    details: extras?.hook?.details,
+  };
 }
 
 /** A scope's work in flight. While there is any, it is one unit of the parent's work. */
@@ -60,9 +72,13 @@ export class Work {
   }
 
   /** What is in flight, here and in child scopes. */
-  list(): Named[] {
+  units(): Unit[] {
     const units = walk(this.#inParent, ({ child }) => (child ? child.#units.toArray() : []));
-    return units.filter((unit) => !unit.child).map(named);
+    return units.filter((unit) => !unit.child);
+  }
+
+  list(): Named[] {
+    return this.units().map(named);
   }
 
   /** Gives up on this scope's own units, and returns them. */

@@ -7,7 +7,7 @@ import { Drain } from './drain/drain.js';
 import { kindOf } from './drain/kind.js';
 import { handedOver } from './drain/listener.js';
 import { fullLinkOf, type FullLink } from './link.js';
-import { awaitClosing } from './peers.js';
+import { awaitClosing, withItsWork } from './peers.js';
 import type { GracefulOptions } from './types.js';
 import { closeWebSocketsOn } from './websockets.js';
 
@@ -65,7 +65,10 @@ export class Enlistment {
     link.onDrain(() => (this.#hasLeft && !this.#drain) || this.#onDrain());
     if (scope.forceSignal.aborted) this.#force();
     else scope.forceSignal.addEventListener('abort', () => this.#hasLeft || this.#force());
-    this.#unbind = scope.bind(({ signal }) => this.#endConnections(scope, signal), { name });
+    this.#unbind = scope.bind(
+      ({ signal }) => withItsWork(scope, signal, () => this.#endConnections(scope, signal)),
+      { name },
+    );
   }
 
   /** Undoes it all, unless the shutdown has reached the server. Returns whether it did. */
@@ -125,7 +128,7 @@ export class Enlistment {
   }
 
   /** Ends the connections that a drain leaves open, and waits a little for their peers. */
-  #endConnections(scope: Scope, timeUp?: AbortSignal): unknown {
+  #endConnections(scope: Scope, timeUp?: AbortSignal): Promise<void> | undefined {
     const open = [...this.#served.connections].filter(({ socket }) => !socket.destroyed);
     const sockets = open.map(({ socket }) => socket);
     const spokenFor = closeWebSocketsOn(sockets);

@@ -13,6 +13,7 @@ export function fullLinkOf(scope: Scope): FullLink {
   return {
     info: noop,
     wrap: noop,
+    noteWork: () => () => false,
     countRequests: noop,
     busy: (name) => scope.busy(name),
     // It tells of a stop only when the drain begins, and not why.

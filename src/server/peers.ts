@@ -1,8 +1,27 @@
 import { linkOf } from '../common/link.js';
-import { within } from '../common/loop.js';
+import { afterPoll, sleep, within } from '../common/loop.js';
 import type { Scope } from '../types.js';
+import { fullLinkOf } from './link.js';
 
 const PATIENCE = 1000;
+const POLL = 5;
+
+/**
+ * Calls `close`, which ends connections. If that has anything to wait for, so has the work that their
+ * 'close' listeners begin: the next hook may close what it needs.
+ */
+export function withItsWork(
+  scope: Scope,
+  timeUp: AbortSignal,
+  close: () => Promise<void> | undefined,
+): Promise<void> | undefined {
+  const hasNewWork = fullLinkOf(scope).noteWork();
+  return close()?.then(async () => {
+    // A WebSocket closes some ticks after its socket.
+    await afterPoll();
+    while (hasNewWork() && !timeUp.aborted) await sleep(POLL);
+  });
+}
 
 /**
  * Waits for peers that were told to close, then calls `destroy` on those that have not. The wait

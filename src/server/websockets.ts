@@ -1,8 +1,9 @@
 import type { Socket } from 'node:net';
 import { hasMethod } from '../common/check.js';
+import { noop } from '../common/loop.js';
 import type { Scope } from '../types.js';
 import { socketOfWebSocket } from './internals.js';
-import { awaitClosing } from './peers.js';
+import { awaitClosing, withItsWork } from './peers.js';
 
 const GOING_AWAY = 1001;
 
@@ -26,15 +27,18 @@ export function isWebSocketServer(value: unknown): value is WebSocketServer {
 
 /** Binds the hook that sends each client 1001. */
 export function manageWebSockets(server: WebSocketServer, scope: Scope, name: string): void {
-  const release = scope.bind(
-    ({ signal }) => {
-      const clients = [...server.clients];
-      server.close();
-      for (const client of clients) client.close(GOING_AWAY);
-      return awaitClosing(clients, scope, signal, (client) => client.terminate());
-    },
-    { name },
-  );
+  const close = (timeUp: AbortSignal): Promise<void> | undefined => {
+    const clients = [...server.clients];
+    for (const client of clients) client.close(GOING_AWAY);
+    // The `close` of ws 7 would cut them off.
+    for (const client of clients) client.terminate = noop;
+    server.close();
+    for (const client of clients) Reflect.deleteProperty(client, 'terminate');
+    return awaitClosing(clients, scope, timeUp, (client) => client.terminate());
+  };
+  const release = scope.bind(({ signal }) => withItsWork(scope, signal, () => close(signal)), {
+    name,
+  });
   managed.add(server);
   server.once('close', () => {
     managed.delete(server);

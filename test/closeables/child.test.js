@@ -149,3 +149,65 @@ describe('bind with a child', () => {
     });
   });
 });
+
+describe('bound children', () => {
+  const start = fixture('test/closeables/fixtures/family.js');
+
+  for (const [line, signal] of [
+    ['echo; exec sleep 100', 'SIGINT'],
+    ['sleep 100 & echo; wait', 'SIGTERM'],
+  ]) {
+    it(`all get SIGTERM in turn, though they are 150 (${line}, at ${signal})`, async () => {
+      const program = await start('many', line).stop(signal);
+      expect(program).to.deep.include({
+        status: signal,
+        lines: ['ready', '["SIGTERM"]'],
+        stderr: '',
+      });
+    });
+  }
+
+  for (const whom of ['killGroup', 'kill']) {
+    it(`finish their job if they are forked and have the package (${whom})`, async () => {
+      const program = start('forks');
+      await program.printed('ready');
+      program[whom]('SIGTERM');
+      expect(await program.ended).to.deep.include({
+        status: 'SIGTERM',
+        lines: ['ready', 'job done'],
+        stderr: '',
+      });
+    });
+  }
+
+  describe("of the phase 'drain'", () => {
+    const WHOLE = ['stopping true', 'stopped', 'hook'];
+
+    for (const how of ['signal', 'delay']) {
+      it(`end the task that awaits them (${how})`, async () => {
+        const program = await start('awaitsChild', how).stop();
+        expect(program).to.deep.include({
+          status: 'SIGTERM',
+          lines: ['ready', ...WHOLE],
+          stderr: '',
+        });
+      });
+    }
+
+    for (const how of ['checked', 'forceExit']) {
+      it(`are awaited before the hooks (${how})`, async () => {
+        expect(await start('awaitsChild', how).ended).to.deep.include({
+          status: 0,
+          lines: WHOLE,
+          stderr: '',
+        });
+      });
+    }
+
+    it('are called first at process.exit(), and named as not awaited', async () => {
+      const { lines, stderr } = await start('awaitsChild', 'exit').ended;
+      expect(lines).to.eql(['stopping true', 'hook']);
+      expect(stderr).to.include('not awaited: hook #3');
+    });
+  });
+});

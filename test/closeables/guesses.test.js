@@ -13,6 +13,13 @@ describe('bind, where only a general verb fits', () => {
 
   for (const [why, thing, verb] of [
     ['it has stop() too', { disconnect() {}, stop() {} }, 'disconnect'],
+    ['it has flush() too', { close() {}, flush: () => expect.fail() }, 'close'],
+    ['it has drain() too', { close() {}, drain: () => expect.fail() }, 'close'],
+    [
+      'it has shutdownAsync() too',
+      { shutdown() {}, shutdownAsync: () => expect.fail() },
+      'shutdown',
+    ],
     ['its callback is not first', { end: (force, options, cb) => out.end(cb) }, 'end'],
     ['its parameter t may be a callback', { close: (t) => out.end(t) }, 'close'],
   ]) {

@@ -1,9 +1,12 @@
+import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
+import { Queue } from 'bullmq';
 import { expect } from 'chai';
-import { tempFolder } from '../support/cleanup.js';
+import { afterTest, tempFolder } from '../support/cleanup.js';
 import { Client, freePort, Load } from '../support/clients.js';
 import { blocksOf } from '../support/docs.js';
 import { eventually, isAlive, onTerminal, Program, quote } from '../support/program.js';
+import { startKafka, startRedis, startTelegram } from './services.js';
 import { collector, FIXTURES, QUIET, stopUnderLoad } from './support.js';
 
 const RECIPES = Object.fromEntries(
@@ -34,6 +37,20 @@ async function startServer(name) {
   return Object.assign(program, { port });
 }
 
+const JOBS = Array.from({ length: 24 }, (_, at) => `job${at}`);
+
+/** Stops a consumer in the middle of the jobs, and again at the last. Each must be done once, and none begun late. */
+async function consumeAll(name, ADDRESS) {
+  const lines = [];
+  for (const STOP_AT of [JOBS[7], JOBS.at(-1)]) {
+    const program = await start(name, { env: { ADDRESS, STOP_AT, BOT_TOKEN: '1:test' } }).ended;
+    expect(program).to.include({ status: 'SIGTERM', stderr: 'cleanup SIGTERM\n' });
+    lines.push(...program.lines);
+    expect(lines.includes(`began ${JOBS.at(-1)}`)).to.equal(STOP_AT === JOBS.at(-1));
+  }
+  expect(lines).to.have.members(JOBS.flatMap((job) => [`began ${job}`, `done ${job}`]));
+}
+
 const tests = {
   async mcp() {
     const program = start('mcp', { env: { OPEN_POOL: '1' } });
@@ -41,6 +58,69 @@ const tests = {
     await program.printed('"result"');
     program.child.stdin.end();
     expect(await program.ended).to.include({ status: 0, stderr: 'cleanup client gone\n' });
+
+    const busy = start('mcp');
+    const params = { name: 'save', arguments: {} };
+    busy.child.stdin.write(
+      `${JSON.stringify({ jsonrpc: '2.0', id: 1, method: 'tools/call', params })}\n`,
+    );
+    await busy.printed('saving', 'stderr');
+    busy.child.stdin.end();
+    expect((await busy.ended).stdout).to.include('"text":"saved"');
+  },
+
+  async bullmq() {
+    const port = await startRedis();
+    const queue = new Queue('jobs', { connection: { host: '127.0.0.1', port } });
+    afterTest(() => queue.close());
+    await queue.addBulk(JOBS.map((data) => ({ name: 'job', data })));
+    await consumeAll('bullmq', port);
+  },
+
+  async kafka() {
+    const address = await startKafka();
+    execFileSync('kcat', ['-P', '-b', address, '-t', 'jobs', '-p', '0'], {
+      input: JOBS.join('\n'),
+    });
+    await consumeAll('kafka', address);
+  },
+
+  async brpop() {
+    const port = await startRedis();
+    execFileSync('redis-cli', ['-p', port, 'lpush', 'jobs', ...JOBS]);
+    await consumeAll('brpop', port);
+
+    const idle = start('brpop', { env: { ADDRESS: port, EXIT_CLOSER_LOG: 'text' } });
+    await eventually(() =>
+      /blocked_clients:1/.test(execFileSync('redis-cli', ['-p', port, 'info'])),
+    );
+    idle.kill('SIGTERM');
+    expect((await idle.ended).stderr)
+      .to.include('end: ok')
+      .and.not.to.include('waiting');
+  },
+
+  async telegram() {
+    await consumeAll('telegram', await startTelegram(JOBS));
+  },
+
+  async pino() {
+    const lines = (await start('pino').ended).lines.map(JSON.parse);
+    expect(lines.map(({ type, level }) => `${type} ${level}`)).to.eql([
+      'begin 30',
+      'problem 50',
+      'step 30',
+      'end 30',
+    ]);
+    expect(lines[1].err.message).to.equal('no settings');
+    expect(lines[3]).to.include({ ok: false, status: 1 });
+  },
+
+  async span() {
+    const { url, text } = await collector();
+    const env = { OTEL_EXPORTER_OTLP_ENDPOINT: url };
+    expect((await start('span', { env }).ended).status).to.equal(0);
+    expect(text()).to.include('shutdown').and.to.include('closing: end').and.to.include('answered');
   },
 
   async sentry() {

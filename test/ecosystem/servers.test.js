@@ -30,8 +30,9 @@ describe('the server examples, stopped under load', () => {
     const { answered } = await stopUnderLoad(program);
     const messages = program.lines.map((line) => JSON.parse(line).msg);
     expect(messages.filter((message) => message === 'request')).to.have.length(answered);
-    expect(messages.at(-2)).to.equal('database closed');
-    expect(messages.at(-1)).to.match(/^exit-closer: hook database: ok/);
+    expect(messages.at(-3)).to.equal('database closed');
+    expect(messages.at(-2)).to.match(/^exit-closer: hook database: ok/);
+    expect(messages.at(-1)).to.match(/^exit-closer: end: ok/);
   });
 
   it('ws sends 1001 to clients that keep talking', async () => {

@@ -1,7 +1,10 @@
 // Real servers on free loopback ports, each for the length of one test.
 import { execFileSync } from 'node:child_process';
+import { once } from 'node:events';
 import fs from 'node:fs';
-import { tempFolder } from '../support/cleanup.js';
+import http from 'node:http';
+import { text } from 'node:stream/consumers';
+import { afterTest, tempFolder } from '../support/cleanup.js';
 import { freePort } from '../support/clients.js';
 import { Program } from '../support/program.js';
 
@@ -39,4 +42,23 @@ export async function startKafka() {
     'stderr',
   );
   return address;
+}
+
+/** A stand-in for Telegram's Bot API. As that does, it gives an update again until an `offset` has passed it. */
+export async function startTelegram(texts) {
+  let updates = texts.map((text, at) => ({
+    update_id: at + 1,
+    message: { text, chat: { id: 1 } },
+  }));
+  const server = http.createServer(async (request, response) => {
+    const { offset = 0, limit = 100, timeout } = JSON.parse((await text(request)) || '{}');
+    updates = updates.filter(({ update_id }) => update_id >= offset);
+    const isPoll = request.url.endsWith('/getUpdates');
+    if (isPoll && timeout && updates.length === 0) return;
+    const result = isPoll ? updates.slice(0, limit) : { id: 1, is_bot: true, username: 'test_bot' };
+    response.end(JSON.stringify({ ok: true, result }));
+  });
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  afterTest(() => server.close().closeAllConnections());
+  return `http://127.0.0.1:${server.address().port}`;
 }

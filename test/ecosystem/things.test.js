@@ -3,6 +3,7 @@ import http from 'node:http';
 import net from 'node:net';
 import { Aedes } from 'aedes';
 import { expect } from 'chai';
+import mysql from 'mysql2';
 import { afterTest, tempFolder } from '../support/cleanup.js';
 import { withControl } from '../support/program.js';
 import { startPostgres } from './services.js';
@@ -33,6 +34,13 @@ for (const [title, start] of withControl(things)) {
       ['bottleneck', 3],
       ['archiver', 3],
       ['tarStream', 3],
+      ['tarStream2', 3],
+      ...['through2', 'streamx'].flatMap((kind) => [1, 2].map((n) => ['transform', 30, kind, n])),
+      ...['buffered', 'child', 'transport', 'file', 'multistream', 'on a multistream'].map((it) => [
+        'pino',
+        3000,
+        it,
+      ]),
       ['croner', true],
       ['nodeCron', true],
       ['nodeSchedule', true],
@@ -77,6 +85,28 @@ for (const [title, start] of withControl(things)) {
       await expectResult(1, 'sqsConsumer', `http://127.0.0.1:${await portOf(queue)}`);
       expect(calls).to.eql(['AmazonSQS.ReceiveMessage', 'AmazonSQS.DeleteMessage']);
     });
+
+    for (const kind of ['callbacks', 'promise']) {
+      it(`mysql2's pool, with ${kind}`, async () => {
+        // mysql2's own server speaks the protocol, and answers each query after 50 ms.
+        const server = mysql.createServer((connection) => {
+          connection.on('error', () => {});
+          connection.on('query', () =>
+            setTimeout(() => (connection.writeOk(), (connection.sequenceId = 0)), 50),
+          );
+          connection.serverHandshake({
+            protocolVersion: 10,
+            serverVersion: '8',
+            connectionId: 1,
+            statusFlags: 2,
+            characterSet: 8,
+            capabilityFlags: 0xf7ff,
+            authCallback: (_, done) => (done(null), (connection.sequenceId = 0)),
+          });
+        });
+        await expectResult(3, 'mysql2', await portOf(server._server), kind);
+      });
+    }
 
     it('TypeORM', async () => expectResult(1, 'typeorm', (await startPostgres()).url));
 

@@ -79,7 +79,7 @@ describe('the packed package, installed in an empty folder', function () {
     const server = 'graceful gracefulAll isChild listen probes ready restart';
     expect((await node('copies.mjs')).lines).to.eql([
       'true true true',
-      'bind busy checked close closeOn configure default fatal forceExit hold idle onSignal run scope track uninstall',
+      'bind busy checked close closeOn configure default fatal forceExit hold idle onSignal run scope track tracked uninstall',
       `${server} | ${server}`,
       'createScope | createScope',
       'require',

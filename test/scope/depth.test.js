@@ -50,7 +50,9 @@ describe(`${DEPTH} scopes, each inside the last`, () => {
       ok: false,
       aborted: true,
     });
-    expect(logs).to.eql(['exit-closer: work timed out after 6750 ms: job']);
+    expect(logs.map((line) => line.split('\n')[0])).to.eql([
+      'exit-closer: work timed out after 6750 ms: job',
+    ]);
     expect(levels).to.eql(INNERMOST_FIRST);
   });
 

@@ -46,6 +46,16 @@ describe("graceful and a server's life", () => {
     ]);
   });
 
+  it('lets a tracked route finish whose client has hung up', async () => {
+    const program = start('hungUp');
+    const socket = await rawClient((await targetsOf(program))[0]);
+    await socket.send(requestText('/'));
+    await program.printed('card charged');
+    socket.destroy();
+    const { lines } = await program.stop('SIGTERM', 'hung up');
+    expect(lines.slice(-2)).to.eql(['order saved', 'cleanup SIGTERM']);
+  });
+
   it('is not changed by a second call', async () => {
     const { lines } = await start('twice').ended;
     expect(lines[0]).to.eql('true');
@@ -150,6 +160,18 @@ describe('graceful and WebSockets', () => {
       program.kill('SIGTERM');
       expect((await once(client, 'close'))[0]).to.equal(1001);
       expect(await program.ended).to.include({ status: 'SIGTERM', stderr: '' });
+    });
+  }
+
+  for (const order of ['server first', 'ws first', 'server alone']) {
+    it(`finishes the work that a close begins before the next hook (${order})`, async () => {
+      const program = start('savesAtClose', order);
+      await once(new WebSocket(`ws://127.0.0.1:${(await targetsOf(program))[0].port}`), 'open');
+      const { lines, stderr } = await program.stop('SIGTERM', 'ports');
+      expect({ lines: lines.slice(1), stderr }).to.eql({
+        lines: ['saved', 'saved more', 'cleanup SIGTERM'],
+        stderr: '',
+      });
     });
   }
 

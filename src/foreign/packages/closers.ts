@@ -4,23 +4,18 @@ import { builtin } from '../../common/builtin.js';
 import { withCallback, type Callback } from '../../common/callback.js';
 import { after, type Context } from '../../common/closing.js';
 import { noop } from '../../common/loop.js';
-import { delivered, destinationsOf } from '../../common/streams.js';
+import { throughPipes } from '../../common/streams.js';
 
 interface Archive extends Writable {
   finalize(): unknown;
   readonly _state?: { finalize: boolean; aborted: boolean };
-  /** streamx, which tar-stream is built on, has one destination. */
-  readonly _readableState?: { pipeTo?: Writable };
 }
 
 /** Its `end` would cut off the entries that are queued, and the index. */
 export async function closeArchive(archive: Archive): Promise<void> {
-  const single = archive._readableState?.pipeTo;
-  const destinations = single ? [single] : destinationsOf(archive);
   if (archive.destroyed || archive._state?.aborted) return;
   const ended = builtin('node:stream').promises.finished(archive, { writable: false });
-  await Promise.all([ended, archive._state?.finalize || archive.finalize()]);
-  await Promise.all(destinations.filter((each) => each.writableEnded).map(delivered));
+  await Promise.all([throughPipes(archive, ended), archive._state?.finalize || archive.finalize()]);
 }
 
 interface Bottleneck {
@@ -102,4 +97,22 @@ export function closeCronTask(task: CronTask, context: Context): unknown {
     task.once(event, () => (isBusy = false));
   task.stop();
   return after(() => isBusy, context, noop);
+}
+
+interface Mysql2Pool {
+  readonly _connectionQueue: { length: number };
+  readonly _allConnections: { toArray(): { _command?: unknown; _released?: boolean }[] };
+  readonly _freeConnections: { length: number };
+}
+
+/** Its `end` fails the queries that wait for a connection, or for that to connect. */
+export function mysql2IsBusy({
+  _connectionQueue,
+  _allConnections,
+  _freeConnections,
+}: Mysql2Pool): boolean {
+  const all = _allConnections.toArray();
+  // One that has just been taken still says that it is released.
+  const isTaken = all.filter(({ _released }) => _released).length > _freeConnections.length;
+  return _connectionQueue.length > 0 || isTaken || all.some(({ _command }) => _command);
 }

@@ -1,7 +1,9 @@
 // The streams of loggers, which only look like Node's.
 import type { Duplex } from 'node:stream';
+import { withCallback, type Callback } from '../../common/callback.js';
 import { after, type Context } from '../../common/closing.js';
 import { noop } from '../../common/loop.js';
+import { flush } from '../../common/streams.js';
 
 /** pino's destinations and transports, and Node's fs.Utf8Stream. */
 interface PinoStream extends NodeJS.EventEmitter {
@@ -10,6 +12,7 @@ interface PinoStream extends NodeJS.EventEmitter {
   writing?: boolean;
   _writing?: boolean;
   end(): void;
+  flush?(callback: Callback): void;
   flushSync(): void;
 }
 
@@ -32,6 +35,32 @@ export function closePinoStream(stream: PinoStream, context: Context): unknown {
     throw error;
   }
   return new Promise((resolve, reject) => stream.once('close', resolve).once('error', reject));
+}
+
+/** Writes out any stream that pino takes. */
+export function flushPinoStream(stream: PinoStream, context: Context): unknown {
+  const { streams } = stream as { streams?: { stream: PinoStream }[] };
+  if (streams) return Promise.all(streams.map((each) => flushPinoStream(each.stream, context)));
+  if (stream.destroyed) return undefined;
+  if (!stream.flushSync) return 'writableLength' in stream && flush(stream as unknown as Duplex);
+  // A transport. At `process.exit()` pino ends that by itself.
+  if ('worker' in stream)
+    return context.signal.aborted || withCallback((done) => stream.flush!(done), true);
+  // A flush would overtake a write that is under way, or find the file not yet open.
+  const isBusy = (): unknown =>
+    !stream.destroyed && (stream._writing || stream.writing || stream.fd === -1);
+  return after(isBusy, context, () => stream.destroyed || stream.flushSync());
+}
+
+/** The logger stays open, since later hooks and the log of the shutdown may use it. */
+export function flushPino(logger: object, context: Context): unknown {
+  for (let at = logger; at; at = Object.getPrototypeOf(at) as object) {
+    const key = Object.getOwnPropertySymbols(at).find(
+      ({ description }) => description === 'pino.stream',
+    );
+    if (key) return flushPinoStream(Reflect.get(at, key) as PinoStream, context);
+  }
+  return undefined;
 }
 
 interface Buffered extends Duplex {

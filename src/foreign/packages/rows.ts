@@ -4,9 +4,10 @@ import {
   closeBottleneck,
   closeCronTask,
   closeTinypool,
+  mysql2IsBusy,
   removeTemporary,
 } from './closers.js';
-import { closePinoStream, closeWinston } from './loggers.js';
+import { closePinoStream, closeWinston, flushPino, flushPinoStream } from './loggers.js';
 
 /** A package's object, of which a row knows more than the types here could check. */
 // oxlint-disable-next-line typescript/no-explicit-any
@@ -23,9 +24,25 @@ export const packageRows = (): Record<Rank, Shape[]> => ({
     { has: ['finalize', 'append', 'pipe'], close: closeArchive },
     { has: ['finalize', 'entry', 'pipe'], close: closeArchive },
     { has: ['write', 'end', 'on', 'log'], field: 'transports', close: closeWinston },
+    // pino's logger, and its multistream.
+    { has: ['flush', 'child', 'setBindings'], close: flushPino },
+    { has: ['flushSync', 'add', 'clone'], field: 'streams', close: flushPinoStream },
     { has: ['write', 'end', 'on', 'flushSync'], close: closePinoStream },
   ],
   beforeDisposal: [
+    // mysql2's pool, whose `Symbol.dispose` cannot be awaited, and the one of mysql2/promise.
+    {
+      has: ['end', 'releaseConnection'],
+      field: '_connectionQueue',
+      callback: true,
+      busy: mysql2IsBusy,
+    },
+    {
+      has: ['end', 'releaseConnection', 'escapeId'],
+      field: 'pool',
+      callback: false,
+      busy: ({ pool }: It) => pool._connectionQueue && mysql2IsBusy(pool),
+    },
     // knex, and postgres.js.
     {
       has: ['destroy', 'transaction'],

@@ -1,13 +1,20 @@
 // What we make of a function's source and of an object's methods, where the user has not said.
 import { hasMethod, isThenable, safely } from '../../common/check.js';
 import type { Hook } from '../../types.js';
-import { isCallback, sourceOf, uses } from './parameters.js';
+import { declaresAgain, isCallback, isShort, sourceOf, uses } from './parameters.js';
 
 /** A wrapper such as `promisify`'s, which puts a callback of its own behind the arguments. */
 const PROMISIFIED = /^[^{]*?\(\.\.\.([\w$]+)\).*?new Promise\(.*?(\b\1\.push\(|Push\(\1,)/s;
 
+const READS_CONTEXT = '\\??\\.(cause|signal)\\b';
+const BOUND = 'it is bound, which hides its source, and may take a callback';
+const mayBeCallback = (name: string): string =>
+  `its parameter ${name} may be a callback, which is not awaited`;
+
 /** The general verbs, gentlest first. */
 const VERBS = ['close', 'quit', 'end', 'shutdown', 'disconnect', 'stop', 'terminate'];
+/** These are never called unasked, but the one that is called may lose what they would save. */
+const SAVING_VERBS = ['drain', 'flush', 'shutdownAsync'];
 
 /** Names that suggest a wait for work, and those that suggest its loss. */
 const GENTLE =
@@ -26,7 +33,7 @@ export function styleOfHook(hook: Hook): 'plain' | 'callback' | 'promisified' {
   if (PROMISIFIED.test(Function.prototype.toString.call(hook))) return 'promisified';
   const source = sourceOf(hook);
   const [name = ''] = source.parameters;
-  const isContext = uses(source, name, '\\??\\.(cause|signal)\\b');
+  const isContext = uses(source, name, READS_CONTEXT);
   return isCallback(source, name) && uses(source, name) && !isContext ? 'callback' : 'plain';
 }
 
@@ -35,25 +42,53 @@ export function methodTakesCallback(method: Function): boolean {
   return isCallback(source, source.parameters[0]);
 }
 
-/** Why a general verb may not be the right call, or may not be awaited. `result` is what it gave. */
-export function doubtAbout(target: object, key: string, result: unknown): string | undefined {
-  const source = sourceOf((target as Record<string, Function>)[key]!);
-  const [first, ...later] = source.parameters;
-  const other = VERBS.find((verb) => verb !== key && hasMethod(target, verb));
-  if (other) return `it has ${other}() too`;
-  if (isThenable(result) || isCallback(source, first)) return undefined;
+function isBound(code: Function): boolean {
+  return code.name.startsWith('bound ');
+}
+
+/** Why a hook that was given no callback may have wanted one. `result` is what it gave. */
+export function doubtAboutHook(hook: Hook, result: unknown): string | undefined {
+  if (isBound(hook)) return hook.length > 0 && !isThenable(result) ? BOUND : undefined;
+  const source = sourceOf(hook);
+  const [name = ''] = source.parameters;
+  if (!isShort(name) || !uses(source, name) || uses(source, name, READS_CONTEXT)) return undefined;
+  const isOnlyPassedOn =
+    !uses(source, name, '\\??[.[]') && uses(source, name, '\\s*[,)}]', '[(,:]\\s*');
+  return isOnlyPassedOn || declaresAgain(source, name) ? mayBeCallback(name) : undefined;
+}
+
+/** The same for the method `key`. */
+export function doubtAboutMethod(target: object, key: string, result: unknown): string | undefined {
+  if (isThenable(result)) return undefined;
+  const method = Reflect.get(target, key) as Function;
+  if (isBound(method)) {
+    // A constructor has often bound its class's method.
+    const original: unknown = Reflect.get(Object.getPrototypeOf(target) ?? {}, key);
+    const [name = ''] = typeof original === 'function' ? sourceOf(original).parameters : [];
+    const mayTakeOne = isShort(name) || (name !== '' && methodTakesCallback(original as Function));
+    return method.length > 0 || mayTakeOne ? BOUND : undefined;
+  }
+  const source = sourceOf(method);
+  const [first = '', ...later] = source.parameters;
+  if (isCallback(source, first)) return undefined;
   if (later.some((name) => isCallback(source, name)))
     return 'its callback is not first, so it is not awaited';
-  return first && first.length < 3 && first !== 'ms'
-    ? `its parameter ${first} may be a callback, which is not awaited`
-    : undefined;
+  return isShort(first) && first !== 'ms' ? mayBeCallback(first) : undefined;
+}
+
+/** A second method that could close `target`, beside the general verb `key`. */
+export function otherVerb(target: object, key: string): string | undefined {
+  const others = [...VERBS, ...SAVING_VERBS].filter(
+    (verb) => verb !== key && hasMethod(target, verb),
+  );
+  return others.join('() and ') || undefined;
 }
 
 /** A line for the log, if `error` looks as if a function took `{ cause, signal }` for its callback. */
 export function callbackHint(error: unknown): string {
   const about = /callback|\b(cb|done|next|fn) is not a function/i;
   if (!safely(() => error instanceof TypeError && about.test(error.message))) return '';
-  return '\nIt may have taken { cause, signal } for a callback. Write: bind((done) => theFunction(done))';
+  return '\nIt may have taken { cause, signal } for a callback. Bind it with { callback: true }';
 }
 
 /** An Express or Connect app is a function, and no hook. */

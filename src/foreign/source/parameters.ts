@@ -3,6 +3,17 @@
 
 const CALLBACK_NAME = /^_?(cb|callback|done|fn|next|resolve)$|(Cb|Callback)$/;
 
+/** Comments, strings, templates and regular expressions, in which a name is no variable. */
+const NO_CODE =
+  /\/\*.*?\*\/|\/\/[^\n]*|(["'`])(?:\\.|(?!\1)[^\\])*\1|(?<=[(,=:[!&|?{;] *)\/(?:\\.|\[[^\]\n]*\]|[^/\\\n])+\//gs;
+
+/** Of a template, its expressions stay. */
+function codeIn(piece: string): string {
+  if (/^\/[/*]/.test(piece)) return ' ';
+  const expressions = (piece.startsWith('`') && piece.match(/(?<=\$\{)[^}]*/g)) || [];
+  return `"${expressions.map((each) => `{${each}}`).join('')}"`;
+}
+
 export interface Source {
   /** A pattern or a rest parameter has the name ''. */
   readonly parameters: string[];
@@ -10,8 +21,8 @@ export interface Source {
 }
 
 export function sourceOf(code: Function): Source {
-  const text = Function.prototype.toString.call(code).replace(/\/\*.*?\*\//gs, '');
-  const alone = /^(?:async )?([\w$]+)\s*=>/.exec(text);
+  const text = Function.prototype.toString.call(code).replace(NO_CODE, codeIn);
+  const alone = /^(?:async\s+)?([\w$]+)\s*=>/.exec(text);
   if (alone) return { parameters: [alone[1]!], body: text.slice(alone[0].length) };
   // A default value may hold brackets and commas of its own.
   const pieces = [''];
@@ -31,12 +42,31 @@ export function uses({ body }: Source, name: string, after = '(?![\\w$])', befor
   return RegExp(`${before}(?<![\\w$.])${name.replaceAll('$', '\\$')}${after}`).test(body);
 }
 
-/** A callback is named as one, or is called. */
+/** A minifier's name, which tells nothing. */
+export function isShort(name: string): boolean {
+  return name.length === 1 || name.length === 2;
+}
+
+/** Whether the body declares `name` again: as a variable, a function, or a parameter of an inner one. */
+export function declaresAgain(source: Source, name: string): boolean {
+  const end = '(?![\\w$])';
+  const listed = '\\s*[,)=\\]}]';
+  // What follows an inner function's parameters, as `if (name) {` does not.
+  const hasBody = `(?=${listed})[^()]*\\)\\s*(=>|\\{)`;
+  return (
+    uses(source, name, '\\s*=>') ||
+    uses(source, name, hasBody, '(?<!\\b(if|while|switch|for)\\s*)\\(([^()=]*[,:[{]\\s*)?') ||
+    uses(source, name, end, '\\b(var|let|const|function|class)\\b[\\s*]*([[{][^=;]*)?') ||
+    uses(source, name, '\\s*=(?![=>])', '\\b(var|let|const)\\b[^;]*,\\s*')
+  );
+}
+
+/** A callback is named as one, or is called. A short name that is declared again may be another's. */
 export function isCallback(source: Source, name: string | undefined): boolean {
   if (!name) return false;
-  return (
-    CALLBACK_NAME.test(name) ||
+  if (CALLBACK_NAME.test(name)) return true;
+  const isCalled =
     uses(source, name, '(\\?\\.)?\\(') ||
-    uses(source, name, '[,)]', '(setTimeout|setImmediate|nextTick)\\(')
-  );
+    uses(source, name, '[,)]', '(setTimeout|setImmediate|nextTick)\\(');
+  return isCalled && !(isShort(name) && declaresAgain(source, name));
 }

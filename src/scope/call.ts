@@ -1,0 +1,134 @@
+import { close } from '../closeables/table.js';
+import type { Site } from '../common/caller.js';
+import { isThenable } from '../common/check.js';
+import { describeChild } from '../common/child.js';
+import { noop } from '../common/loop.js';
+import { callbackHint, isPlainHook } from '../foreign/index.js';
+import type { Cause, Closeable, Hook, HookOptions } from '../types.js';
+import type { Deadline } from './deadline.js';
+import type { Environment } from './environment.js';
+import { clues, type Named } from './labels.js';
+import type { Entry } from './order.js';
+import type { Reporter, Step } from './report.js';
+import { LazySignal } from './signal.js';
+
+/** What a call needs of its scope. */
+export interface Caller {
+  readonly env: Environment;
+  readonly reporter: Reporter;
+  isStop(error: unknown): boolean;
+}
+
+/** A hook or a child scope, from the time it is added until its turn. */
+export interface Binding<C = unknown> extends Entry<Binding<C>> {
+  /** Cleared when the hook is released or called, so that a kept release function holds nothing. */
+  cleanup: Hook | Closeable | undefined;
+  site: Site | undefined;
+  readonly child: C | undefined;
+  readonly options: HookOptions | undefined;
+}
+
+/** The name of a hook's function or class. */
+function guessName(cleanup: Hook | Closeable | undefined): string | undefined {
+  const name: unknown = (typeof cleanup === 'function' ? cleanup : cleanup?.constructor)?.name;
+  return typeof name === 'string' && name !== 'Object' ? name : undefined;
+}
+
+/** One hook, from its call to its step in the report. */
+export class Call implements Named {
+  readonly name: string;
+  readonly site: Site | undefined;
+  readonly details: string | undefined;
+  readonly start: number;
+  isDone = false;
+  /** Called when it is done. */
+  onDone: () => void = noop;
+  readonly #caller: Caller;
+  readonly #cleanup: Hook | Closeable | undefined;
+  readonly #options: HookOptions | undefined;
+  readonly #timeUp = new LazySignal('the time is up');
+  #stopTimer = noop;
+
+  constructor(caller: Caller, { cleanup, site, child, options, id }: Binding) {
+    this.name = options?.name || guessName(cleanup) || `${child ? 'scope' : 'hook'} #${id}`;
+    this.site = site;
+    this.details = typeof cleanup === 'object' ? describeChild(cleanup) : undefined;
+    this.start = caller.env.now();
+    this.#caller = caller;
+    this.#cleanup = cleanup;
+    this.#options = options;
+  }
+
+  /** Runs the user's code. With no `deadline`, the time is up already. */
+  invoke(cause: Cause, deadline: Deadline | undefined): void {
+    const cleanup = this.#cleanup!;
+    const timeUp = this.#timeUp;
+    if (!deadline) timeUp.abort();
+    this.#caller.env.onHook?.(this);
+    const context = {
+      cause,
+      get signal(): AbortSignal {
+        return timeUp.signal;
+      },
+    };
+    try {
+      const callback = this.#options?.callback;
+      const result =
+        !callback && isPlainHook(cleanup)
+          ? cleanup(context)
+          : close(cleanup, context, {
+              callback,
+              warn: (message) => this.#warn(message),
+              time: deadline?.shareOf(this.#options?.timeout) ?? 0,
+            });
+      if (!isThenable(result)) return this.end('ok');
+      Promise.resolve(result).then(
+        () => this.end('ok'),
+        (error) => this.#fail(error),
+      );
+    } catch (error) {
+      this.#fail(error);
+    }
+  }
+
+  /** Gives it its own `timeout`, or else its share of `deadline`. */
+  limit(deadline: Deadline): void {
+    const { env, reporter } = this.#caller;
+    this.#stopTimer = deadline.wait(this.start, this.#options?.timeout, () => {
+      const ms = Math.round(env.now() - this.start);
+      this.end('timeout');
+      reporter.timeout(
+        this.name,
+        `${this.name} timed out after ${ms} ms${clues(this, 'registered at ')}`,
+      );
+      this.#timeUp.abort();
+    });
+  }
+
+  /** Stops waiting for it. The caller tells the log why. */
+  giveUp(): void {
+    this.end('timeout');
+    this.#timeUp.abort();
+  }
+
+  /** Only the first call counts. */
+  end(status: Step['status']): void {
+    if (this.isDone) return;
+    this.isDone = true;
+    this.#stopTimer();
+    this.#caller.reporter.step(this, 'hook', status, this.#caller.env.now() - this.start);
+    this.onDone();
+  }
+
+  #fail(error: unknown): void {
+    const { env, reporter, isStop } = this.#caller;
+    if (this.isDone || isStop(error)) return this.end('ok');
+    const hints = callbackHint(error) + (env.hintAtFailure?.() ?? '');
+    reporter.failure(error, this.name, reporter.lineOf(error, this) + hints);
+    this.end('failed');
+  }
+
+  #warn(message: string): void {
+    this.#caller.reporter.warnOnce(`${this.name} ${message}`, this);
+  }
+}
