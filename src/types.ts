@@ -183,6 +183,8 @@ export interface Options {
   timeout?: number;
   /** Bounds the wait for work. Default: `timeout`, less a share that is kept for the hooks. */
   drainTimeout?: number;
+  /** After an uncaught error, requests get only this long. Default: as long as any work. */
+  crashTimeout?: number;
   /** How long all keeps serving after a signal, while readiness already fails. Default 0. */
   delay?: number;
   /** Default `{ ok: 0, error: 1, signal: 'raise' }`, where `'raise'` is death by the signal. */

@@ -7,15 +7,21 @@ import { readProcess } from '../common/processes.js';
 
 /** A pod gets SIGTERM while traffic is still routed to it. */
 const KUBERNETES_DELAY = 5000;
-/** The name of an abstract socket, which needs no writable folder: this, a pid, and when its delay ends. */
+/** The name of an abstract socket, which needs no writable folder: this, a process, and when its delay ends. */
 const MARK = 'exit-closer-delay';
+
+/** The containers of a pod share their sockets, but each has pids of its own. */
+function markOf(pid: number): string {
+  const namespace = safely(() => builtin('node:fs').statSync('/proc/self/ns/pid').ino);
+  return `${MARK}:${namespace}:${pid}`;
+}
 
 /** When the delay of the nearest launcher above us that has had a signal ends. */
 function launchersEnd(): number | undefined {
   // With no /proc, each process has its own delay.
   const sockets = safely(() => builtin('node:fs').readFileSync('/proc/net/unix', 'utf8')) ?? '';
   for (let pid: number | undefined = process.ppid; pid; pid = readProcess(pid)?.parent) {
-    const end = RegExp(`@${MARK}:${pid}:(\\d+)`).exec(sockets)?.[1];
+    const end = RegExp(`@${markOf(pid)}:(\\d+)`).exec(sockets)?.[1];
     if (end) return Number(end);
   }
   return undefined;
@@ -30,7 +36,7 @@ export function beginDelay(signal: NodeJS.Signals, setting: number | undefined):
   const mark = builtin('node:net').createServer((socket) => socket.destroy());
   mark
     .on('error', noop)
-    .listen({ path: `\0${MARK}:${process.pid}:${end}`, exclusive: true })
+    .listen({ path: `\0${markOf(process.pid)}:${end}`, exclusive: true })
     .unref();
   return Math.max(0, end - Date.now());
 }

@@ -1,4 +1,6 @@
 import { isBun, isNode } from '../common/builtin.js';
+import { signalExitListeners } from '../foreign/index.js';
+import { relay, replaceEmit } from './relay.js';
 
 const emitter: NodeJS.EventEmitter = process;
 
@@ -14,6 +16,7 @@ export class Gate {
   readonly #signals: readonly string[];
   readonly #target: GateTarget;
   readonly #emit: (event: string, ...args: unknown[]) => boolean;
+  readonly #restoreEmit: () => void;
   #isShut = true;
   /** The signal whose listeners we are calling. */
   #passing: string | undefined;
@@ -22,12 +25,13 @@ export class Gate {
     this.#signals = signals;
     this.#target = target;
     const { emit } = emitter;
-    this.#emit = emitter.emit = (event, ...args) => {
+    this.#emit = relay.target = (event, ...args) => {
       if (!this.#isShut || event === this.#passing || !signals.includes(event as string))
         return emit.call(process, event, ...args);
       this.#hold(event as NodeJS.Signals, args);
       return true;
     };
+    this.#restoreEmit = replaceEmit(this.#emit);
     for (const signal of signals) this.#listenAnew(signal);
     emitter.on('removeListener', this.#onRemove);
     if (!isNode) emitter.on('newListener', this.#stayFirst);
@@ -38,9 +42,19 @@ export class Gate {
     return emitter.listeners(signal).some((listener) => listener !== this.#catch);
   }
 
+  /** The same, but signal-exit's is no handler: it only lets the signal end the process. */
+  isHandled(signal: string): boolean {
+    return (
+      emitter.listeners(signal).filter((each) => each !== this.#catch).length >
+      signalExitListeners(signal)
+    );
+  }
+
   /** From now on signals take Node's way. */
   open(): void {
     this.#isShut = false;
+    relay.target = undefined;
+    this.#restoreEmit();
     emitter.off('removeListener', this.#onRemove).off('newListener', this.#stayFirst);
     for (const signal of this.#signals) emitter.off(signal, this.#catch);
   }
@@ -50,8 +64,9 @@ export class Gate {
    * one comes, and Deno calls them in the order of their coming.
    */
   #listenAnew(signal: string): void {
-    // Bun does not tell which of them listen only once.
-    if (isBun) return void emitter.off(signal, this.#catch).prependListener(signal, this.#catch);
+    // A relayed signal needs none of that, and Bun does not tell which listeners are for one time.
+    if (isBun || relay.signals.has(signal))
+      return void emitter.off(signal, this.#catch).prependListener(signal, this.#catch);
     const listeners = emitter.rawListeners(signal) as (() => void)[];
     for (const listener of listeners) emitter.off(signal, listener);
     emitter.on(signal, this.#catch);

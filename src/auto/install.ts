@@ -1,38 +1,26 @@
 import type { ChildProcess } from 'node:child_process';
 import type { Server } from 'node:net';
 import { builtin, isLoaded } from '../common/builtin.js';
-import { outOfRange } from '../common/check.js';
-import { MAX_DELAY } from '../common/loop.js';
 import { platform } from '../common/platform.js';
 import { share, shareLazily } from '../common/shared.js';
 import { createCloser } from '../process/closer.js';
-import { formatOfEnvironment } from '../process/ending/formats.js';
 import { createServerApi } from '../server/api.js';
 import { isHttp } from '../server/drain/kind.js';
 import { gracefulAll, LISTEN_CHANNEL } from '../server/graceful.js';
 import type { Closer } from '../types.js';
-import { Porter, type Times } from './porter.js';
+import { Porter } from './porter.js';
+import { relaySignals } from './relay.js';
+import { readSettings } from './settings.js';
 import { whenWorkerServes } from './workers.js';
-
-/** An empty variable counts as unset, as a compose file makes of one that it lacks. */
-function milliseconds(name: string, max: number): number | undefined {
-  const text = process.env[name]?.trim();
-  if (!text) return undefined;
-  if (/^(\d+|Infinity)$/.test(text) && Number(text) <= max) return Number(text);
-  throw outOfRange(name, `a whole number of milliseconds, from 0 to ${max}`, text);
-}
 
 /** Does nothing until an HTTP server listens, or the program imports the package. */
 export function install(): void {
-  const times: Times = {
-    delay: milliseconds('EXIT_CLOSER_DELAY', MAX_DELAY),
-    timeout: milliseconds('EXIT_CLOSER_TIMEOUT', Infinity),
-  };
-  formatOfEnvironment();
+  const settings = readSettings();
+  relaySignals();
   const channels = builtin('node:diagnostics_channel');
   let porter: Porter | undefined;
   let hasOwner = false;
-  const onDuty = (): Porter => (porter = porter?.isOnDuty ? porter : new Porter(times));
+  const onDuty = (): Porter => (porter = porter?.isOnDuty ? porter : new Porter(settings));
 
   const onListen = (message: unknown): void => {
     const { server } = message as { server: Server };
@@ -49,7 +37,7 @@ export function install(): void {
   // A program that imports the package has asked for an owner.
   shareLazily<Closer>('exit-closer', createCloser, (closer) => {
     hasOwner = true;
-    closer.configure(times);
+    closer.configure(settings.times);
     const api = share('exit-closer/server', () => createServerApi(closer));
     // The first release has no such function.
     if (api.gracefulAll) api.gracefulAll();

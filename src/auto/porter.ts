@@ -3,7 +3,7 @@ import type { Server } from 'node:net';
 import { describeResources } from '../common/handles.js';
 import { hear, tell } from '../common/kin.js';
 import { linkOf } from '../common/link.js';
-import { MAX_DELAY } from '../common/loop.js';
+import { attempt, immediate, later, sleep, throwLater } from '../common/loop.js';
 import { platform } from '../common/platform.js';
 import { listenToParent } from '../process/causes/channel.js';
 import { ECHO_WINDOW } from '../process/causes/signals.js';
@@ -14,16 +14,15 @@ import { scopeOf } from '../scope/api.js';
 import { describe } from '../scope/describe.js';
 import { DEFAULT_TIMEOUT } from '../scope/lifecycle.js';
 import { PREFIX } from '../scope/log.js';
+import { isListening } from '../server/drain/listener.js';
 import { Service } from '../server/service.js';
 import type { Scope } from '../types.js';
 import { beginDelay } from './delay.js';
 import { Gate } from './gate.js';
-import { drainWorker, endWorker, hideExit } from './workers.js';
+import type { Settings } from './settings.js';
+import { acceptors, drainWorker, endWorker, forkedChildren, hideExits } from './workers.js';
 
-export interface Times {
-  readonly delay: number | undefined;
-  readonly timeout: number | undefined;
-}
+const POLL = 5;
 
 /**
  * A guest with one job: the servers drain before the application hears of a signal. Where the
@@ -31,7 +30,7 @@ export interface Times {
  */
 export class Porter {
   isOnDuty = true;
-  readonly #times: Times;
+  readonly #settings: Settings;
   readonly #ending: Ending;
   readonly #scope: Scope;
   readonly #gate: Gate;
@@ -40,11 +39,14 @@ export class Porter {
   readonly #undo: (() => void)[] = [];
   /** The signal that waits for the drain. In a worker whose primary has had it, there is nothing to `pass` yet. */
   #held: { signal: NodeJS.Signals; pass?(): void; at: number } | undefined;
+  /** Resolves once no further socket is handed to a worker. */
+  #handedAll: Promise<void> | undefined;
   #errors = 0;
 
-  constructor(times: Times) {
-    const config: Config = { ...defaults(), timeout: times.timeout };
-    this.#times = times;
+  constructor(settings: Settings) {
+    const { timeout, crashTimeout } = settings.times;
+    const config: Config = { ...defaults(), timeout, crashTimeout };
+    this.#settings = settings;
     this.#ending = new Ending(config, () => false);
     this.#scope = scopeOf(this.#ending.root);
     this.#gate = new Gate(config.signals, {
@@ -62,7 +64,7 @@ export class Porter {
     if (!service.isServed) service.serve(this.#scope, {});
     if (!this.#servers.has(server)) server.once('close', () => this.#forget(server));
     this.#servers.add(server);
-    void service.withdrawUnlessListening().then(() => server.listening || this.#forget(server));
+    void service.withdrawUnlessListening().then(() => isListening(server) || this.#forget(server));
   }
 
   addWorker(worker: ChildProcess): void {
@@ -81,8 +83,11 @@ export class Porter {
 
   #onSignal(signal: NodeJS.Signals, pass: () => void): void {
     // To a listener, SIGHUP may well mean a reload.
-    if (signal === 'SIGHUP' && this.#gate.isHeard(signal)) return pass();
+    const isHandled = this.#gate.isHandled(signal);
+    if (signal === 'SIGHUP' && isHandled) return pass();
     const first = this.#held;
+    if (!first && isHandled && this.#settings.handlersFirst && this.#scope.state === 'running')
+      return this.#passFirst(signal, pass);
     if (!first) return this.#hold(signal, pass);
     if (first.pass && Date.now() - first.at < ECHO_WINDOW) return;
     this.#held = { signal, pass, at: first.pass ? first.at : Date.now() };
@@ -98,15 +103,60 @@ export class Porter {
     );
   }
 
+  /** The timing is the application's. A server drains when the application closes it. */
+  #passFirst(signal: NodeJS.Signals, pass: () => void): void {
+    const services = [...this.#servers].map((server) => Service.of(server));
+    this.#ending.history.bySignal(signal, true, Infinity);
+    for (const service of services) service.disguise();
+    for (const service of services) service.drainAtClose();
+    this.#servers.clear();
+    this.#leave();
+    pass();
+  }
+
   /** Begins the delay and the drain. */
   #hold(signal: NodeJS.Signals, pass?: () => void): void {
+    const { times } = this.#settings;
+    const scope = this.#scope;
     this.#held = { signal, pass, at: Date.now() };
-    const delay = beginDelay(signal, this.#times.delay);
+    const delay = beginDelay(signal, times.delay);
     // The listeners may be the ones to end the long polls, or may mean to wait longer.
-    const half = Math.min((this.#times.timeout ?? DEFAULT_TIMEOUT) / 2, MAX_DELAY);
-    linkOf(this.#scope).onDrain(() => setTimeout(() => this.#passOn(), half).unref());
+    linkOf(scope).onDrain(() =>
+      later((times.timeout ?? DEFAULT_TIMEOUT) / 2, () => this.#passOn(), false),
+    );
+    if (this.#gate.isHandled(signal)) this.#passOnBeforeAnExit();
+    else hideExits(signal, () => scope.signal.aborted);
+    if (this.#workers.size > 0) this.#drainAcceptors();
     for (const worker of this.#workers) this.#drainWorker(worker, signal);
+    for (const server of this.#servers) Service.of(server).disguise();
+    if (this.#gate.isHeard(signal) && !this.#gate.isHandled(signal))
+      scope.bind(() => this.#passToSignalExit(), { name: 'signal-exit', priority: -Infinity });
     this.#ending.history.bySignal(signal, true, delay);
+  }
+
+  /** A supervisor that has not heard of the signal would replace a child that the same signal has ended. */
+  #passOnBeforeAnExit(): void {
+    const passOn = (): unknown => this.#passOn(true);
+    for (const child of forkedChildren())
+      child.prependListener('disconnect', passOn).prependListener('exit', passOn);
+  }
+
+  /** A worker's drain cannot end while it is handed more sockets. */
+  #drainAcceptors(): void {
+    const servers = acceptors();
+    for (const server of servers) this.addServer(server);
+    const waitForThem = async (): Promise<void> => {
+      while (this.isOnDuty && servers.some(isListening)) await sleep(POLL);
+    };
+    if (servers.length > 0) this.#handedAll = waitForThem();
+  }
+
+  #drainWorker(worker: ChildProcess, signal: NodeJS.Signals): void {
+    const release = this.#scope.busy(`worker ${worker.pid}`);
+    const drain = (): unknown => this.isOnDuty && drainWorker(worker, signal).then(release);
+    this.#undo.push(release);
+    if (this.#handedAll) void this.#handedAll.then(drain);
+    else drain();
   }
 
   /** The first hook. If it does not pass the signal on, the servers' hooks and an owner's end follow. */
@@ -116,25 +166,27 @@ export class Porter {
     return Promise.all([...this.#workers].map((worker) => endWorker(worker, held.signal)));
   }
 
-  /** Gives the end to the application, if that listens for the signal. Returns whether it has it now. */
-  #passOn(): boolean {
+  /** Gives the end to the application, if that has a handler. Returns whether it has it now. */
+  #passOn(atOnce = false): boolean {
     const { signal, pass } = this.#held!;
     if (!this.isOnDuty) return true;
     const awaitsPrimary = !pass && this.#scope.state === 'closing';
-    if (this.#ending.history.crashed || !(this.#gate.isHeard(signal) || awaitsPrimary))
+    if (this.#ending.history.crashed || !(this.#gate.isHandled(signal) || awaitsPrimary))
       return false;
     this.#leave();
     // Outside of our hook, so that what a listener throws is the application's own.
-    if (pass) setImmediate(pass);
+    if (pass && atOnce) attempt(pass).catch(throwLater);
+    else if (pass) immediate(pass);
     if (platform.clusterWorker) tell(process, 'drained');
     return true;
   }
 
-  #drainWorker(worker: ChildProcess, signal: NodeJS.Signals): void {
-    if (!this.#gate.isHeard(signal)) hideExit(worker);
-    const release = this.#scope.busy(`worker ${worker.pid}`);
-    this.#undo.push(release);
-    void drainWorker(worker, signal).then(release);
+  /** Its users are told of the signal as without us, and it raises that again. A failure's end is an owner's. */
+  #passToSignalExit(): void {
+    const { signal, pass } = this.#held!;
+    if (!this.isOnDuty || !pass || this.#ending.root.reporter.errors.length > 0) return;
+    this.#leave();
+    immediate(() => (this.#ending.progress.end(signal), pass()));
   }
 
   /** Node is about to call the listeners of an error. If there are none, it would end the process. */
@@ -152,18 +204,20 @@ export class Porter {
 
   /** The application may end the process at any moment of a shutdown. */
   readonly #onExit = (code: number): void => {
-    const { progress } = this.#ending;
+    const { log, progress } = this.#ending;
     if (this.#scope.state === 'running') return;
-    const { cut } = progress.requests;
-    progress.end(Number(code), cut === 0);
+    const open = progress.counts.flatMap((count) => count().open || []).join(', ');
+    if (open) log.warn(`the application has exited, and cut off ${open}`, 'the application');
+    progress.end(Number(code), !open);
   };
 
   #listenToParent(): void {
-    const { root } = this.#ending;
+    const { root, others } = this.#ending;
     const disconnected = (): void => root.close({ type: 'request', by: 'disconnect' });
     this.#undo.push(
       listenToParent({
-        shutdown: () => process.listenerCount('message') === 1 && process.emit('SIGINT', 'SIGINT'),
+        // Under pm2 the application may listen for it too, and what that starts is waited for.
+        shutdown: () => others.tell('message', () => process.emit('SIGINT', 'SIGINT')),
         disconnected,
         // Node goes on to wait for the servers, and the application then ends as it would.
         disconnecting: () => {

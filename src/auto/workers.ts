@@ -1,6 +1,10 @@
-// How a cluster's primary drains its workers.
+// A process's workers and forked children, while it holds a signal.
 import type { ChildProcess } from 'node:child_process';
+import type { Cluster, Worker } from 'node:cluster';
+import type { Server } from 'node:net';
+import { builtin, isLoaded } from '../common/builtin.js';
 import { isRunning } from '../common/child.js';
+import { activeHandles } from '../common/handles.js';
 import { hear, tell } from '../common/kin.js';
 
 export function whenWorkerServes(child: ChildProcess, listener: () => void): void {
@@ -17,9 +21,47 @@ export function drainWorker(worker: ChildProcess, signal: NodeJS.Signals): Promi
   return Promise.race([new Promise((resolve) => hear(worker, 'drained', resolve)), exitOf(worker)]);
 }
 
-/** For a primary that is to die by the signal. In Node it would never hear of these exits, and so fork no more. */
-export function hideExit(worker: ChildProcess): void {
-  worker.removeAllListeners('exit').removeAllListeners('disconnect');
+/** The children with an IPC channel, a cluster's workers among them. */
+export function forkedChildren(): ChildProcess[] {
+  return activeHandles().filter(
+    (handle) => 'spawnargs' in handle && 'send' in handle,
+  ) as unknown as ChildProcess[];
+}
+
+/** The servers that accept in order to hand their sockets to workers. */
+export function acceptors(): Server[] {
+  return activeHandles().filter(
+    (handle) => Reflect.get(handle, 'pauseOnConnect') && Reflect.get(handle, 'listening'),
+  ) as unknown as Server[];
+}
+
+/** Keeps the events for which `isHidden` holds from the listeners of `emitter`. */
+function hide(
+  emitter: NodeJS.EventEmitter,
+  isHidden: (event: unknown, ...args: unknown[]) => boolean,
+): void {
+  const { emit } = emitter;
+  emitter.emit = (event, ...args) => isHidden(event, ...args) || emit.call(emitter, event, ...args);
+}
+
+/**
+ * For a process that is to die by `signal`. In Node it would never hear of the exits that come of that,
+ * and so fork no more. A worker that dies of anything else before the drain is still the application's
+ * to replace. Node's own listeners are those of the worker's process, and hear of all.
+ */
+export function hideExits(signal: NodeJS.Signals, isDraining: () => boolean): void {
+  const cluster = isLoaded('cluster') ? (builtin('node:cluster') as unknown as Cluster) : undefined;
+  const isHidden = (event: unknown, ...args: unknown[]): boolean =>
+    event === 'disconnect' || (event === 'exit' && (isDraining() || args.at(-1) === signal));
+  const workers = Object.values(cluster?.workers ?? {}) as Worker[];
+  if (cluster)
+    hide(
+      cluster.on('fork', (worker) => hide(worker, isHidden)),
+      isHidden,
+    );
+  for (const worker of workers) hide(worker, isHidden);
+  for (const child of forkedChildren().filter((each) => !workers.some((it) => it.process === each)))
+    hide(child, (event, _code, by) => (event === 'exit' || event === 'close') && by === signal);
 }
 
 /** Passes the signal on to a worker that has drained, and resolves when that has ended. */

@@ -6,11 +6,17 @@ export interface WorkWatcher {
   describe(): string;
   /** Its time is up. It may yet end, which is then no failure. */
   lastCall(): void;
+  /** What the log should add if it overruns. */
+  advice?(): string | undefined;
+  /** Called from within the listeners of an uncaught error, with the option `crashTimeout`. */
+  crashed?(timeout: number | undefined): void;
 }
 
 export interface Requests {
   answered: number;
   cut: number;
+  /** Those that are still open, for the log. */
+  open?: string;
 }
 
 /**
@@ -38,6 +44,12 @@ export interface Link {
   countRequests?(count: () => Requests): void;
   /** For a hook. The result tells whether any work is in flight that has begun since this call. */
   noteWork?(): () => boolean;
+  /** The milliseconds that the scope's work has, asked as its drain begins. */
+  drainTime?(): number;
+  /** The time of the scope's work is up now. */
+  expire?(): void;
+  /** What the log is to say if `checked` ends the process for want of work. Nothing takes that back. */
+  explainEnd?(why: string | undefined): void;
   /** Closes before it returns. Hooks are called but not awaited, and `why` tells the log so. */
   closeNow?(cause: Cause, why: string): void;
 }

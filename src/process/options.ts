@@ -2,6 +2,7 @@ import { builtin } from '../common/builtin.js';
 import {
   aBoolean,
   aDelay,
+  aDuration,
   aFunction,
   aString,
   checkNumber,
@@ -16,7 +17,14 @@ import type { Options } from '../types.js';
 import { isExitCode, maxExitCode, type ExitCodes } from './ending/status.js';
 
 type Optional =
-  'timeout' | 'drainTimeout' | 'logger' | 'onError' | 'onEvent' | 'guest' | 'waitForHandlers';
+  | 'timeout'
+  | 'drainTimeout'
+  | 'logger'
+  | 'onError'
+  | 'crashTimeout'
+  | 'onEvent'
+  | 'guest'
+  | 'waitForHandlers';
 export type Config = Required<Omit<Options, Optional | 'exitCodes'>> &
   Pick<Options, Optional> & { exitCodes: ExitCodes };
 
@@ -88,6 +96,7 @@ export function merge(config: Config, options: Options): Config {
     signals: aListOf(aSignal),
     errors: aListOf(anErrorEvent),
     ...timeRules,
+    crashTimeout: aDuration,
     delay: aDelay,
     exitCodes: checkExitCodes,
     forceOnRepeat: aBoolean,

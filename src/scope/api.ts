@@ -91,6 +91,9 @@ class PublicScope {
         return () => life.drain.end(unit, 'ok');
       },
       noteWork: () => life.noteWork(),
+      drainTime: () => life.drainTime,
+      expire: () => life.drain.expire(),
+      explainEnd: (why) => life.explainEnd(why),
       closeNow: (cause, why) => life.closeNow(cause, why),
     };
   }

@@ -19,6 +19,8 @@ export interface Environment {
   onHook?(hook: Named): void;
   /** What the log should add to a hook's failure. */
   hintAtFailure?(): string | undefined;
+  /** As `Link.explainEnd` describes. */
+  explainEnd?(why: string | undefined): void;
   /** As `Link.countRequests` describes. */
   countRequests?(count: () => Requests): void;
 }

@@ -1,5 +1,5 @@
 import type { Server } from 'node:net';
-import { now } from '../common/loop.js';
+import { later, now } from '../common/loop.js';
 import type { Cause, Release, Scope } from '../types.js';
 import type { CloseMethod } from './drain/close.js';
 import type { Connections } from './drain/connections.js';
@@ -14,6 +14,9 @@ import { closeWebSocketsOn } from './websockets.js';
 const IDLE_GRACE = 250;
 /** Node keeps an idle connection this much longer than it has told the client. */
 const KEEP_ALIVE_BUFFER = 1000;
+
+const CRASH_ADVICE =
+  'The crash may have left it with no handler. To end sooner, set crashTimeout, or EXIT_CLOSER_CRASH_TIMEOUT under auto';
 
 /** A server, and what follows it for as long as it lives. */
 export interface Served {
@@ -44,10 +47,18 @@ export class Enlistment {
   readonly #unbind: Release;
   #drain: Drain | undefined;
   #hasLeft = false;
+  #leavesAtClose = false;
   #loopEmptied = false;
+  /** What a request gets after an uncaught error, once there has been one. */
+  #afterCrash: number | undefined;
 
   constructor(served: Served, parent: Scope, options: GracefulOptions) {
-    const { name = `${kindOf(served.server)} server`, drainTimeout, idleGrace } = options;
+    const {
+      name = `${kindOf(served.server)} server`,
+      drainTimeout,
+      crashTimeout,
+      idleGrace,
+    } = options;
     const scope = parent.scope({ name, drainTimeout });
     const link = fullLinkOf(scope);
     this.#served = served;
@@ -59,6 +70,8 @@ export class Enlistment {
     this.#endWork = link.busy(name, {
       describe: () => this.#drain?.describe() ?? '',
       lastCall: () => this.#drain?.lastCall(),
+      advice: () => (this.#afterCrash === Infinity ? CRASH_ADVICE : undefined),
+      crashed: (timeout) => this.#onCrash(crashTimeout ?? timeout),
     });
     link.onStop((cause) => this.#hasLeft || this.#onStop(cause));
     // Not on `signal`: an earlier listener may answer a long poll, and that reply is part of the drain.
@@ -85,6 +98,20 @@ export class Enlistment {
     void this.#scope.close();
   }
 
+  /** Call it once the scope has stopped. */
+  leaveAtClose(): void {
+    this.#leavesAtClose = true;
+    if (!this.#drain) this.#createDrain().beginDelay();
+  }
+
+  #onCrash(timeout = Infinity): void {
+    this.#drain?.giveUpThrower();
+    if (this.#afterCrash !== undefined) return;
+    this.#afterCrash = timeout;
+    // A timer that keeps the process alive is the drain's.
+    if (timeout < Infinity) later(timeout, () => this.#drain?.isOver || this.#link.expire(), false);
+  }
+
   #onStop(cause: Cause): void {
     const parent = this.#parent;
     this.#interceptClose();
@@ -100,7 +127,7 @@ export class Enlistment {
     const drain = this.#drain ?? this.#createDrain();
     // It may have begun to listen since the stop.
     this.#interceptClose();
-    drain.begin();
+    drain.begin(this.#link.drainTime());
     // No connection can have anything more to say.
     if (this.#loopEmptied) drain.force();
   }
@@ -111,15 +138,21 @@ export class Enlistment {
     return (this.#drain = new Drain(server, connections, this.#idleGrace ?? IDLE_GRACE, {
       lingers: mayLinger ? lingering(server) : () => false,
       ended: this.#endWork,
+      overflowed: () =>
+        this.#link.warn(
+          'the listener has closed with connections still in its queue, and those are reset',
+        ),
       dropped: (count, why) => this.#link.warn(`dropped ${counted(count, 'connection')} ${why}`),
     }));
   }
 
   /** A hook that closes the server would wait for connections that only our later hook ends. */
   #interceptClose(): void {
-    this.#served.close.intercept(
-      () => this.#drain?.isOver && !this.#hasLeft && this.#endConnections(this.#parent),
-    );
+    this.#served.close.intercept(() => {
+      if (this.#hasLeft) return;
+      if (this.#leavesAtClose) this.leave();
+      else if (this.#drain?.isOver) void this.#endConnections(this.#parent);
+    });
   }
 
   #force(): void {

@@ -19,7 +19,7 @@ import { Service } from './service.js';
 import type { GracefulOptions } from './types.js';
 import { isWebSocketServer, manageWebSockets } from './websockets.js';
 
-const aScope: Rule = (value, name) => {
+export const aScope: Rule = (value, name) => {
   if (!isObject(value) || !(LINK in value)) throw wrongType(name, 'a scope', value);
 };
 
@@ -27,6 +27,7 @@ export const gracefulRules = {
   name: aString,
   scope: aScope,
   drainTimeout: aDuration,
+  crashTimeout: aDuration,
   idleGrace: aDelay,
 };
 

@@ -3,13 +3,14 @@
 // lose no request that has reached the program.
 import type { ServerResponse } from 'node:http';
 import type { Server, Socket } from 'node:net';
+import { builtin } from '../common/builtin.js';
 import { hasMethod } from '../common/check.js';
 import { activeHandles, type Handle } from '../common/handles.js';
 import { now } from '../common/loop.js';
 
-function bySymbol<T>(server: Server, description: string): T | undefined {
-  const key = Object.getOwnPropertySymbols(server).find((it) => it.description === description);
-  return key && (server as unknown as Record<symbol, T>)[key];
+function bySymbol<T>(owner: object, description: string): T | undefined {
+  const key = Object.getOwnPropertySymbols(owner).find((it) => it.description === description);
+  return key && (owner as Record<symbol, T>)[key];
 }
 
 /** The sockets of the server's HTTP/1 parsers. Deno lists the sockets themselves, and Bun nothing. */
@@ -129,6 +130,26 @@ export function setSocketPath(server: Server, path: string): void {
 /** The socket of a ws client. Test: "whichever was made graceful first". */
 export function socketOfWebSocket(client: object): Socket {
   return (client as { _socket: Socket })._socket;
+}
+
+/** The client of ws that `socket` belongs to, if any. Test: "that it was not given". */
+export function webSocketOn<T>(socket: Socket): T | undefined {
+  return bySymbol<T>(socket, 'websocket');
+}
+
+/**
+ * The socket, or the HTTP/2 session and stream, whose request Node is handing to the program in the
+ * running callback. Tests: "a handler that throws".
+ */
+export function requestInHand(): { key: object; stream?: object } | undefined {
+  const resource = builtin('node:async_hooks').executionAsyncResource() as {
+    type?: string;
+    socket?: Socket;
+    args?: object[];
+  };
+  if (resource.type === 'HTTPINCOMINGMESSAGE') return { key: resource.socket! };
+  const [key, event, stream] = Array.isArray(resource.args) ? resource.args : [];
+  return (event as unknown) === 'stream' ? { key: key!, stream } : undefined;
 }
 
 /** The HTTP server that a ws server made for itself, if it did. Test: "a port of its own". */

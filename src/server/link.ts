@@ -13,6 +13,9 @@ export function fullLinkOf(scope: Scope): FullLink {
   return {
     info: noop,
     wrap: noop,
+    drainTime: () => 0,
+    expire: noop,
+    explainEnd: noop,
     noteWork: () => () => false,
     countRequests: noop,
     busy: (name) => scope.busy(name),

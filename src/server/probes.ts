@@ -1,4 +1,5 @@
 import {
+  aDuration,
   aFunction,
   aString,
   checkOptions,
@@ -8,8 +9,10 @@ import {
   type Rule,
 } from '../common/check.js';
 import { linkOf } from '../common/link.js';
+import { attempt, within } from '../common/loop.js';
 import { describe } from '../scope/describe.js';
 import type { Scope } from '../types.js';
+import { aScope } from './graceful.js';
 import { fullLinkOf } from './link.js';
 import type { ProbeHandler, ProbeOptions } from './types.js';
 
@@ -24,19 +27,22 @@ const aSetOfChecks: Rule = (value, name) => {
   for (const [key, check] of Object.entries(value)) aFunction(check, `${name}.${key}`);
 };
 
-/** `check` as a test that never rejects. A throw is logged when it begins, not at each probe. */
-function guarded(scope: Scope, label: string, check: () => unknown): () => Promise<boolean> {
-  let throwing = false;
+/** `check` as a test that never rejects. A throw or a timeout is logged when it begins, not at each probe. */
+function guarded(
+  scope: Scope,
+  label: string,
+  check: () => unknown,
+  timeout: number,
+): () => Promise<boolean> {
+  let isFailing = false;
   return async () => {
-    try {
-      const ok = (await check()) !== false;
-      throwing = false;
-      return ok;
-    } catch (error) {
-      if (!throwing) linkOf(scope).warn(`${label} failed: ${describe(error)}`);
-      throwing = true;
-      return false;
-    }
+    const running = attempt(check).then((result) => result !== false, describe);
+    const outcome = await (timeout === Infinity ? running : within(timeout, running));
+    const hasAnswer = typeof outcome === 'boolean';
+    if (!hasAnswer && !isFailing)
+      linkOf(scope).warn(`${label} failed: ${outcome ?? `no answer within ${timeout} ms`}`);
+    isFailing = !hasAnswer;
+    return outcome === true;
   };
 }
 
@@ -50,17 +56,29 @@ function reply(response: Parameters<ProbeHandler>[1], ok: boolean, failed: strin
   response.end(ok ? 'ok\n' : `not ready${failed.length > 0 ? `: ${failed.join(', ')}` : ''}\n`);
 }
 
-/** The probes whose checks are running. A check may hang, so the stop answers them. */
-const undecided = new Set<Parameters<ProbeHandler>[1]>();
+/** For each scope, the probes whose checks are running. A check may hang, so the stop answers them. */
+const undecidedIn = new WeakMap<Scope, Set<Parameters<ProbeHandler>[1]>>();
 
-export function probes(scope: Scope, options?: ProbeOptions): ProbeHandler {
-  const rules = { readyPath: aPath, livePath: aPath, check: aFunction, checks: aSetOfChecks };
+const rules = {
+  readyPath: aPath,
+  livePath: aPath,
+  check: aFunction,
+  checks: aSetOfChecks,
+  timeout: aDuration,
+  scope: aScope,
+};
+
+export function probes(root: Scope, options?: ProbeOptions): ProbeHandler {
   const {
     readyPath = '/readyz',
     livePath = '/livez',
     check,
     checks = {},
+    timeout = Infinity,
+    scope = root,
   } = checkOptions(options, rules);
+  const undecided = undecidedIn.get(scope) ?? new Set();
+  undecidedIn.set(scope, undecided);
   fullLinkOf(scope).onStop(() =>
     queueMicrotask(() => undecided.forEach((each) => reply(each, false))),
   );
@@ -68,9 +86,9 @@ export function probes(scope: Scope, options?: ProbeOptions): ProbeHandler {
 
   const tests = Object.entries(checks).map(([name, each]) => ({
     name,
-    test: guarded(scope, `readiness check ${name}`, each),
+    test: guarded(scope, `readiness check ${name}`, each, timeout),
   }));
-  if (check) tests.push({ name: '', test: guarded(scope, 'the readiness check', check) });
+  if (check) tests.push({ name: '', test: guarded(scope, 'the readiness check', check, timeout) });
 
   async function answerReady(response: Parameters<ProbeHandler>[1]): Promise<void> {
     if (!running()) return reply(response, false);

@@ -5,8 +5,9 @@ import { platform } from '../common/platform.js';
 import type { Scope } from '../types.js';
 import { CloseMethod } from './drain/close.js';
 import { Connections } from './drain/connections.js';
-import { closeListener } from './drain/listener.js';
+import { closeListener, isListening } from './drain/listener.js';
 import { Enlistment, type Served } from './enlistment.js';
+import { fullLinkOf } from './link.js';
 import type { GracefulOptions } from './types.js';
 
 const POLL = 20;
@@ -23,10 +24,13 @@ export class Service {
 
   private constructor(server: Server) {
     this.#served = { server, connections: new Connections(server), close: new CloseMethod(server) };
-    const withdraw = (): unknown => server.listening || this.#withdraw();
+    const withdraw = (): unknown => isListening(server) || this.#withdraw();
     server.on('close', withdraw);
     // A failed listen. An 'error' listener would hide it from the program.
-    (server as NodeJS.EventEmitter).on(builtin('node:events').errorMonitor, withdraw);
+    (server as NodeJS.EventEmitter).on(builtin('node:events').errorMonitor, (error: Error) => {
+      if (!isListening(server)) this.#explainEnd(`a server could not listen: ${error?.message}`);
+      withdraw();
+    });
     const { listen } = server;
     server.listen = ((...args: []) => {
       try {
@@ -37,6 +41,7 @@ export class Service {
       }
     }) as Server['listen'];
     server.on('listening', () => {
+      this.#explainEnd(undefined);
       this.#join();
       // The program's own listeners may still want the address.
       if (this.#terms?.[0].signal.aborted) process.nextTick(closeListener, server);
@@ -65,6 +70,16 @@ export class Service {
     this.#enlistment = this.#terms = undefined;
   }
 
+  /** For `auto`, whose application knows nothing of a drain. */
+  disguise(): void {
+    this.#served.close.disguise();
+  }
+
+  /** In a delay: the program's own `close` is to begin the drain, which then goes on by itself. */
+  drainAtClose(): void {
+    this.#enlistment?.leaveAtClose();
+  }
+
   /** For a `listen` that is under way. If it throws, no event tells: the server just never listens. */
   async withdrawUnlessListening(): Promise<void> {
     const { server } = this.#served;
@@ -72,9 +87,13 @@ export class Service {
     const isLookingUp = (): boolean =>
       process.getActiveResourcesInfo().includes('GetAddrInfoReqWrap');
     await afterPoll();
-    while (!server.listening && this.#enlistment && (isLookingUp() || polls-- > 0))
+    while (!isListening(server) && this.#enlistment && (isLookingUp() || polls-- > 0))
       await sleep(POLL);
-    if (!server.listening) this.#withdraw();
+    if (!isListening(server)) this.#withdraw();
+  }
+
+  #explainEnd(why: string | undefined): void {
+    if (this.#terms) fullLinkOf(this.#terms[0]).explainEnd(why);
   }
 
   #join(): void {

@@ -10,6 +10,8 @@ export interface GracefulOptions {
   scope?: Scope;
   /** Milliseconds after which this server's requests are cut off, within the scope's own limits. */
   drainTimeout?: number;
+  /** The same after an uncaught error. Default: the `crashTimeout` of `configure`. */
+  crashTimeout?: number;
   /** Milliseconds that an idle connection stays open, as a request may be on its way. Default 250. */
   idleGrace?: number;
 }
@@ -23,6 +25,10 @@ export interface ProbeOptions {
   check?: () => unknown;
   /** The same by name. They run together, and the reply names those that failed. */
   checks?: Record<string, () => unknown>;
+  /** Milliseconds after which a check has failed. Default: no limit. */
+  timeout?: number;
+  /** Readiness fails once this scope stops. Default: the process's. */
+  scope?: Scope;
 }
 
 /** Returns whether it took the request. If it did not, it has called `next`. */

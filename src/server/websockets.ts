@@ -2,7 +2,7 @@ import type { Socket } from 'node:net';
 import { hasMethod } from '../common/check.js';
 import { noop } from '../common/loop.js';
 import type { Scope } from '../types.js';
-import { socketOfWebSocket } from './internals.js';
+import { socketOfWebSocket, webSocketOn } from './internals.js';
 import { awaitClosing, withItsWork } from './peers.js';
 
 const GOING_AWAY = 1001;
@@ -56,11 +56,14 @@ function listClients(): Map<Socket, WebSocket> {
 }
 
 /**
- * Sends 1001 to the WebSockets on `sockets`, and returns the sockets that had one. An HTTP server's
+ * Sends 1001 to the clients of ws on `sockets`, and returns the sockets that had one. An HTTP server's
  * hook does this first, in case its turn comes before the WebSocket server's.
  */
 export function closeWebSocketsOn(sockets: Socket[]): Set<Socket> {
-  const found = sockets.filter((socket) => (bySocket ??= listClients()).has(socket));
-  for (const socket of found) bySocket!.get(socket)!.close(GOING_AWAY);
-  return new Set(found);
+  const closeOn = (socket: Socket): boolean => {
+    const client = (bySocket ??= listClients()).get(socket) ?? webSocketOn<WebSocket>(socket);
+    if (hasMethod(client, 'terminate')) client!.close(GOING_AWAY);
+    return hasMethod(client, 'terminate');
+  };
+  return new Set(sockets.filter(closeOn));
 }

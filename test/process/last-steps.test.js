@@ -96,7 +96,7 @@ for (const [title, run] of withControl(start)) {
 describe('a shutdown with no file descriptor to spare', () => {
   for (const [what, logged] of [
     ['hooks', /^$/],
-    ['child', /^exit-closer: .*what it has started cannot be found: EMFILE\n$/],
+    ['child', /^exit-closer: .*what it has started cannot be found: EMFILE \(pid .*\n$/],
     ['watchdog', /^exit-closer: the watchdog could not start: .*EMFILE/],
   ]) {
     it(`does all that it can, and says what it could not (${what})`, async () => {

@@ -23,6 +23,15 @@ export interface ChannelTarget {
   disconnecting(): void;
 }
 
+/** In a cluster's worker, Node has a listener that passes each message on to `cluster.worker`. */
+function onlyNodeListens(ours: unknown): boolean {
+  if (!platform.clusterWorker) return false;
+  const { worker } = builtin('node:cluster') as unknown as Cluster;
+  const others = process.listeners('message').filter((each) => each !== ours);
+  const isNodes = others.length === 1 && String(others[0]).includes("this.emit('message'");
+  return isNodes && worker!.listenerCount('message') === 0;
+}
+
 /** Listens to the parent's IPC channel, unnoticed by the program. Returns the way to stop. */
 export function listenToParent(target: ChannelTarget): () => void {
   // In a worker thread these can be getters that throw.
@@ -36,7 +45,8 @@ export function listenToParent(target: ChannelTarget): () => void {
   const onMessage = (...args: unknown[]): void => {
     const alone = process.listenerCount('message') === 1;
     // A program that listens may have its own meaning for the word.
-    if (args[0] === 'shutdown' && (alone || platform.pm2)) target.shutdown();
+    if (args[0] === 'shutdown' && (alone || platform.pm2 || onlyNodeListens(onMessage)))
+      target.shutdown();
     else if (alone) early.push(args);
   };
   const replay = (): void => early.splice(0).forEach((args) => emitter.emit('message', ...args));

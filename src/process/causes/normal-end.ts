@@ -19,7 +19,7 @@ export class NormalEnd {
   }
 
   async runMain(main: () => unknown, logging: boolean): Promise<void> {
-    const { root, history, others } = this.#ending;
+    const { root, history, others, log } = this.#ending;
     history.hasMain = true;
     history.runningMains++;
     const ended = attempt(main).finally(() => history.runningMains--);
@@ -32,6 +32,8 @@ export class NormalEnd {
     await nextTurn();
     await root.idle();
     if (history.runningMains > 0 || root.state !== 'running') return;
+    if (history.whyIdle)
+      log.warn(`main is done and no work is left, since ${history.whyIdle}`, 'main');
     // The loop will never empty, so the listeners of that get their turn from us.
     const isHeard = process.listeners('beforeExit').some((each) => each !== this.onBeforeExit);
     if (!isHeard || this.#isGuest()) return root.close({ type: 'end' });

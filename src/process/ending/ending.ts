@@ -70,6 +70,7 @@ export class Ending {
         if (history.emptied) this.#leftovers.note(hook);
       },
       hintAtFailure: () => history.hintAtFailure,
+      explainEnd: (why) => (history.whyIdle = why),
       countRequests: (count) => progress.counts.push(count),
       tell: (abort) =>
         (history.signal || config.waitForHandlers) && !isGuest()

@@ -23,6 +23,8 @@ export class History {
   /** `checked` has been called. */
   hasMain = false;
   runningMains = 0;
+  /** Why no work is left, where the program may well have expected some. */
+  whyIdle: string | undefined;
   /** `hold` has been called, so a main that is still running may only be waiting. */
   isHeld = false;
 
@@ -95,6 +97,8 @@ export class History {
   byCrash(error: unknown, name: string, line: Line): void {
     this.crashed = true;
     this.byError(error, name, line);
+    for (const { watcher } of this.#root.workInFlight())
+      watcher?.crashed?.(this.#config.crashTimeout);
   }
 
   byRequest(code: number | undefined): void {

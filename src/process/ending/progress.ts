@@ -25,7 +25,8 @@ export class Progress {
 
   get requests(): Requests {
     const all = this.counts.map((count) => count());
-    const sum = (key: keyof Requests): number => all.reduce((total, each) => total + each[key], 0);
+    const sum = (key: 'answered' | 'cut'): number =>
+      all.reduce((total, each) => total + each[key], 0);
     return { answered: sum('answered'), cut: sum('cut') };
   }
 

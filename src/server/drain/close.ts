@@ -1,5 +1,6 @@
 import type { Server } from 'node:net';
 import { noop } from '../../common/loop.js';
+import { disguised, isListening } from './listener.js';
 
 /**
  * A server's `close`. In a shutdown the drain closes the listener, at a moment of its choosing. So
@@ -7,6 +8,7 @@ import { noop } from '../../common/loop.js';
  */
 export class CloseMethod {
   readonly #server: Server;
+  #wasCalled = false;
   #onCall: (() => void) | undefined;
   /** Once the server has closed: the listeners that have heard of it. */
   #told: Set<unknown> | undefined;
@@ -17,7 +19,8 @@ export class CloseMethod {
     const { close } = server;
     server.close = (callback) => {
       // It may have begun to listen anew since its drain.
-      if (!this.#onCall || (this.#told && server.listening)) return close.call(server, callback);
+      if (!this.#onCall || (this.#told && isListening(server))) return close.call(server, callback);
+      this.#wasCalled = true;
       this.#onCall();
       if (typeof callback === 'function') server.once('close', callback);
       if (this.#told) process.nextTick(() => this.#tellLatecomers(this.#told!));
@@ -30,9 +33,22 @@ export class CloseMethod {
     const server = this.#server;
     // It would cut the idle grace short.
     if ('closeIdleConnections' in server) server.closeIdleConnections = noop;
-    if (!server.listening) return;
+    if (!isListening(server)) return;
     this.#onCall = onCall;
     server.prependOnceListener('close', () => (this.#told = new Set(server.rawListeners('close'))));
+  }
+
+  /** To a program that knows nothing of the drain, the server is open until the program closes it, and no longer. */
+  disguise(): void {
+    const server = this.#server;
+    if (!server.listening || Object.hasOwn(server, 'listening')) return;
+    const { address } = server;
+    const last = server.address();
+    const seemsOpen = (): boolean =>
+      !this.#wasCalled || (this.#told !== undefined && isListening(server));
+    disguised.add(server);
+    Object.defineProperty(server, 'listening', { get: seemsOpen, configurable: true });
+    server.address = () => (seemsOpen() ? (address.call(server) ?? last) : null);
   }
 
   /** A second 'close' event would reach the others twice. */

@@ -22,6 +22,8 @@ export interface Draining {
   readonly released: Promise<void>;
   /** A reply has been sent whole. */
   answered(): void;
+  /** As `Connection.giveUp`, once the program's own listeners of the error have had their turn to answer. */
+  giveUp(connection: Connection, subject?: object): void;
   /** The connection's activity may have changed. */
   review(connection: Connection): void;
 }
@@ -96,6 +98,11 @@ export class Connection {
   /** Gives up on its client. */
   drop(): void {
     this.socket.destroy();
+  }
+
+  /** The handler of a request has thrown: of `subject`, or else of the newest. Returns whether that cuts one off. */
+  giveUp(_subject?: object): boolean {
+    return false;
   }
 
   /** A request came during the drain. `dispatch` gives it to the program. */

@@ -1,6 +1,7 @@
 import type { Server } from 'node:net';
 import type { Requests } from '../../common/link.js';
-import { every, noop } from '../../common/loop.js';
+import { every, immediate, noop } from '../../common/loop.js';
+import { requestInHand } from '../internals.js';
 import type { Connection, Draining } from './connection.js';
 import type { Connections, Observer } from './connections.js';
 import { describeAll } from './describe.js';
@@ -20,6 +21,8 @@ export interface DrainTarget {
   lingers(): boolean;
   /** No connection is busy or quiet any more. */
   ended(): void;
+  /** The listener had to close while connections were still queued. */
+  overflowed(): void;
   /** So many connections were dropped that waited only on their clients. */
   dropped(count: number, why: string): void;
 }
@@ -56,7 +59,8 @@ export class Drain implements Draining, Observer {
     for (const connection of this.#connections) connection.join(this);
   }
 
-  begin(): void {
+  /** The drain has `time` milliseconds. */
+  begin(time: number): void {
     const closedInDelay = this.#traffic.events > 0;
     this.#phase = 'accepting';
     let release!: () => void;
@@ -65,11 +69,14 @@ export class Drain implements Draining, Observer {
     this.#stopPatrol = every(PATROL, () => this.#patrol());
     this.#traffic.accepted = 0;
     for (const connection of this.#connections) this.added(connection);
-    void closeListenerWhenEmpty(this.#server, this.#traffic, closedInDelay).then(() => {
-      if (this.#phase === 'accepting') this.#phase = 'draining';
-      release();
-      this.#endIfDone();
-    });
+    void closeListenerWhenEmpty(this.#server, this.#traffic, closedInDelay, time).then(
+      (wasEmpty) => {
+        if (!wasEmpty) this.#target.overflowed();
+        if (this.#phase === 'accepting') this.#phase = 'draining';
+        release();
+        this.#endIfDone();
+      },
+    );
   }
 
   get accepting(): boolean {
@@ -87,17 +94,30 @@ export class Drain implements Draining, Observer {
   /** Since the cause. Those that are still open count as cut. */
   get requests(): Requests {
     const { answered, cut } = this.#requests;
-    return { answered, cut: cut + unansweredOn([...this.#connections]) };
+    const open = [...this.#connections].filter((each) => unansweredOn([each]) > 0);
+    return { answered, cut: cut + unansweredOn(open), open: describeAll(open) };
   }
 
   answered(): void {
     this.#requests.answered++;
   }
 
+  /** Call it from within the listeners of an uncaught error. */
+  giveUpThrower(): void {
+    const { key, stream } = requestInHand() ?? {};
+    const connection = key && this.#connections.get(key);
+    if (connection) this.giveUp(connection, stream);
+  }
+
+  giveUp(connection: Connection, subject?: object): void {
+    immediate(() => (this.#requests.cut += Number(connection.giveUp(subject))));
+  }
+
   added(connection: Connection): void {
     this.#traffic.accepted++;
     connection.join(this);
-    this.review(connection);
+    // One that another process hands over so late has a request on its way.
+    if (this.#phase !== 'over') this.review(connection);
   }
 
   removed(connection: Connection): void {

@@ -77,7 +77,10 @@ export class Http1Connection extends Connection {
 
   override get activity(): Activity {
     const response = this.#newest;
-    if (!response) return isUpgraded(this.socket) ? 'endless' : 'quiet';
+    // A framework may give an upgraded socket a reply, which it never ends.
+    if (isUpgraded(this.socket) && (!response || Reflect.get(response.req, 'upgrade')))
+      return 'endless';
+    if (!response) return 'quiet';
     const { req, headersSent, writableEnded } = response;
     if (!headersSent || writableEnded) return 'busy';
     return isEventStream(req.method, req.headers, contentTypeOf(response)) ? 'endless' : 'busy';
@@ -107,6 +110,13 @@ export class Http1Connection extends Connection {
     super.drop();
     if (request?.complete !== false) return;
     request.destroy(Object.assign(coded('ECONNRESET', 'aborted'), { name: 'AbortError' }));
+  }
+
+  override giveUp(response = this.#newest): boolean {
+    if (!response || response.writableEnded || this.socket.destroyed) return false;
+    // This waits for the replies before it.
+    response.destroy();
+    return true;
   }
 
   override pending(): Pending[] {

@@ -1,5 +1,6 @@
 import type { IncomingHttpHeaders, ServerHttp2Session, ServerHttp2Stream } from 'node:http2';
 import type { Socket } from 'node:net';
+import { builtin } from '../../common/builtin.js';
 import { immediate, noop, now, within } from '../../common/loop.js';
 import {
   Connection,
@@ -51,7 +52,8 @@ export class Http2Connection extends Connection {
 
   override get waitsOnClient(): boolean {
     return [...this.#streams.keys()].every((stream) => {
-      const isUnread = stream.writableEnded || stream.writableLength > 0;
+      // The reply to a HEAD is ended before it has begun.
+      const isUnread = stream.headersSent && (stream.writableEnded || stream.writableLength > 0);
       return (
         isUnread || this.#isEndless(stream) || (!stream.state.remoteClose && isStarved(stream))
       );
@@ -60,6 +62,12 @@ export class Http2Connection extends Connection {
 
   override get unanswered(): number {
     return [...this.#streams.keys()].filter((stream) => !this.#isEndless(stream)).length;
+  }
+
+  override giveUp(stream?: ServerHttp2Stream): boolean {
+    if (!stream || stream.closed || (stream.headersSent && stream.writableEnded)) return false;
+    stream.on('error', noop).close(builtin('node:http2').constants.NGHTTP2_INTERNAL_ERROR);
+    return true;
   }
 
   override pending(): Pending[] {

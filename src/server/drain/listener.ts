@@ -5,8 +5,13 @@ import { platform } from '../../common/platform.js';
 import { spareIdleOnBun, stopTimeoutChecks } from '../internals.js';
 import { kindOf } from './kind.js';
 
-/** How long a queue that never empties is accepted from. */
+/**
+ * A queue that does not empty is accepted from for this long, and on until its whole length has been
+ * taken, or the drain's time has gone but for the share that the requests need.
+ */
 const ACCEPT_LIMIT = 1000;
+const MAX_QUEUE = 4096;
+const ACCEPT_SHARE = 0.75;
 /** Under load, how long nothing must happen before the queue is taken to stay empty. */
 const LULL = 10;
 /** How long such a lull is waited for. */
@@ -24,9 +29,21 @@ export const sharedListeners = new WeakSet<Server>();
 /** Those whose socket a successor serves on, each with a way to ask whether that waits for our exit. */
 export const handedOver = new WeakMap<Server, () => boolean>();
 
+/** Further listeners that accept for a server. */
+export const twins = new WeakMap<Server, Server[]>();
+/** Servers whose `listening` says what the program expects. */
+export const disguised = new WeakSet<Server>();
+
+export function isListening(server: Server): boolean {
+  return disguised.has(server)
+    ? Reflect.get(Object.getPrototypeOf(server), 'listening', server)
+    : server.listening;
+}
+
 /** Stops listening. An HTTP server's own close() would also destroy the idle connections. */
 export function closeListener(server: Server): void {
-  if (!server.listening) return;
+  if (!isListening(server)) return;
+  twins.get(server)?.forEach(closeListener);
   // On Bun an HTTP server has only its own close().
   spareIdleOnBun(server);
   const { prototype } = builtin('node:net').Server;
@@ -44,16 +61,19 @@ export interface Traffic {
 /**
  * Closes the listener once the kernel has no connection queued for it, since the close resets those.
  * Clients that `wereSentAway` may all be between two connections, and the queue empty only for that.
+ * Gives false if it could not wait for that within the drain's `time`.
  */
 export async function closeListenerWhenEmpty(
   server: Server,
   traffic: Traffic,
   wereSentAway: boolean,
-): Promise<void> {
+  time: number,
+): Promise<boolean> {
   const shared = sharedListeners.has(server) || handedOver.has(server);
-  if (wereSentAway && server.listening && !shared) await sleep(RETURN);
+  if (wereSentAway && isListening(server) && !shared) await sleep(RETURN);
   const start = now();
-  for (let round = 0; server.listening && !shared; round++) {
+  let hasTime = true;
+  for (let round = 0; isListening(server) && !shared; round++) {
     // A lull shows that no client is about to connect. If none comes, an empty queue must do.
     const elapsed = now() - start;
     const sign = elapsed < LULL_LIMIT ? 'events' : 'accepted';
@@ -61,8 +81,12 @@ export async function closeListenerWhenEmpty(
     // Deno accepts on another thread, so one poll shows nothing there.
     if ((round > 0 || 'deno' in process.versions) && sign === 'events') await sleep(LULL);
     await afterPoll();
-    if (traffic[sign] === before || elapsed > ACCEPT_LIMIT) break;
+    if (traffic[sign] === before) break;
+    hasTime =
+      elapsed < ACCEPT_LIMIT || (traffic.accepted < MAX_QUEUE && elapsed < time * ACCEPT_SHARE);
+    if (!hasTime) break;
   }
   closeListener(server);
   if (traffic.accepted > 0 && platform.clusterWorker) await sleep(CLUSTER_CLOSE);
+  return hasTime;
 }

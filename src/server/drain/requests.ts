@@ -22,7 +22,17 @@ export function interceptRequests(
       // HTTP/2's compatibility layer emits 'request' from 'stream', with a socket we do not know.
       const connection = connections.get(event === 'stream' ? first.session! : first.socket);
       if (!connection) return dispatch();
-      connection.admit(event === 'stream' ? first : second, dispatch);
+      const subject = event === 'stream' ? first : second;
+      connection.admit(subject, () => {
+        // A `catch` would change where Node says that the error was thrown.
+        let hasReturned = false;
+        try {
+          dispatch();
+          hasReturned = true;
+        } finally {
+          if (!hasReturned) drain.giveUp(connection, subject);
+        }
+      });
       return true;
     }
     return dispatch();

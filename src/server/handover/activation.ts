@@ -1,76 +1,80 @@
 import type { ListenOptions } from 'node:net';
 import { builtin } from '../../common/builtin.js';
-import { safely } from '../../common/check.js';
-import { activeHandles } from '../../common/handles.js';
+import { outOfRange, safely } from '../../common/check.js';
+import { activeHandles, isNonBlocking } from '../../common/handles.js';
+import { boundAddress, boundHost } from './bound.js';
 
 const FIRST_FD = 3;
 
 /** The sockets of systemd's socket activation. They are the program's own until `listen` takes one. */
 export class Activation {
-  #unclaimed = offered();
+  /** As `LISTEN_FDS` had it, if that names descriptors which are not open. */
+  readonly #badCount: string | undefined;
+  readonly #cameBlocking: number[];
+  #unclaimed: number[] = [];
   #taken = false;
 
+  constructor() {
+    const { LISTEN_PID, LISTEN_FDS } = process.env;
+    const length = Number(LISTEN_PID) === process.pid ? Number(LISTEN_FDS) || 0 : 0;
+    if (length > 0 && !safely(() => builtin('node:fs').fstatSync(FIRST_FD + length - 1)))
+      this.#badCount = LISTEN_FDS;
+    else this.#unclaimed = Array.from({ length }, (_, index) => FIRST_FD + index);
+    this.#cameBlocking = this.#unclaimed.filter((fd) => !isNonBlocking(fd));
+  }
+
   /** The socket that has the address, or else the next one: the unit has the last word. */
-  claim({ port, path }: ListenOptions, warn: (message: string) => void): number | undefined {
+  claim({ port, path, host }: ListenOptions, warn: (message: string) => void): number | undefined {
+    if (this.#badCount)
+      throw outOfRange('LISTEN_FDS', 'the number of sockets that were passed', this.#badCount);
     const free = this.#free();
     if (free.length === 0) return undefined;
     const wanted = port === undefined ? path : Number(port);
-    const bound = free.map(boundAddress);
-    const at = Math.max(0, bound.indexOf(wanted));
-    if (wanted && bound[at] !== undefined && bound[at] !== wanted) {
-      warn(`listen() asked for ${wanted}, and takes systemd's socket on ${bound[at]}`);
+    const fitting = free.filter((fd) => boundAddress(fd) === wanted);
+    const fd = fitting.find((each) => boundHost(each) === host) ?? fitting[0] ?? free[0]!;
+    const bound = boundAddress(fd);
+    if (wanted && bound !== undefined && bound !== wanted) {
+      warn(`listen() asked for ${wanted}, and takes systemd's socket on ${bound}`);
     }
     // As systemd's own library does.
     for (const name of ['PID', 'PIDFDID', 'FDS', 'FDNAMES']) delete process.env[`LISTEN_${name}`];
     this.#taken = true;
-    this.#unclaimed = free.filter((fd) => fd !== free[at]);
-    return free[at];
+    this.#unclaimed = free.filter((each) => each !== fd);
+    return fd;
   }
 
-  closeUnclaimed(): void {
-    if (!this.#taken) return;
-    for (const fd of this.#free()) builtin('node:fs').closeSync(fd);
+  /** Gives up those that no `listen` has claimed, if any has. */
+  takeUnclaimed(): number[] {
+    if (!this.#taken) return [];
+    const free = this.#free();
     this.#unclaimed = [];
+    return free;
   }
 
-  /** Without those that the program has given to a server by itself. */
+  /** Without those that the program has given to a server by itself. An unref'd one shows only by its mode. */
   #free(): number[] {
-    const inUse = (fd: number): boolean =>
-      activeHandles().some(({ _handle }) => _handle?.fd === fd);
-    return this.#unclaimed.filter((fd) => !inUse(fd));
+    const listed = activeHandles().map((handle) =>
+      'listening' in handle || 'bytesRead' in handle ? handle._handle?.fd : undefined,
+    );
+    return this.#unclaimed.filter(
+      (fd) => !listed.includes(fd) && !(this.#cameBlocking.includes(fd) && isNonBlocking(fd)),
+    );
   }
 }
 
-function offered(): number[] {
-  const { LISTEN_PID, LISTEN_FDS } = process.env;
-  const length = Number(LISTEN_PID) === process.pid ? Number(LISTEN_FDS) || 0 : 0;
-  return Array.from({ length }, (_, index) => FIRST_FD + index);
-}
-
-/** The port or path that `fd` is bound to. Node can tell only of a socket that it has taken over. */
-function boundAddress(fd: number): number | string | undefined {
-  const fs = builtin('node:fs');
-  const find = (table: string, inodeColumn: number): string[] | undefined =>
-    safely(() => {
-      const inode = String(fs.fstatSync(fd).ino);
-      const lines = fs.readFileSync(`/proc/self/net/${table}`, 'utf8').split('\n');
-      return lines.map((line) => line.trim().split(/ +/)).find((row) => row[inodeColumn] === inode);
-    });
-  const tcp = find('tcp', 9) ?? find('tcp6', 9);
-  if (tcp) return parseInt(tcp[1]!.split(':')[1]!, 16);
-  return find('unix', 6)?.slice(7).join(' ').replace(/^@/, '\0');
-}
-
-/** systemd's default, which the kernel cuts down to its own limit. */
-const MAX_BACKLOG = 2 ** 31 - 1;
-
-/** The backlog that the unit gave `fd`. Node listens anew, with 511 unless told, and only `ss` can ask. */
-export function backlogOf(fd: number): number {
-  const address = boundAddress(fd);
-  const inode = builtin('node:fs').fstatSync(fd).ino;
-  const words = [typeof address === 'number' ? '-lnet' : '-lnex'];
-  const options = { encoding: 'utf8', timeout: 1000 } as const;
-  const { stdout } = builtin('node:child_process').spawnSync('ss', words, options);
-  const row = RegExp(String.raw`LISTEN +\d+ +(\d+) .*(ino:| )${inode}\b`).exec(stdout ?? '');
-  return Number(row?.[1]) || MAX_BACKLOG;
+/** Node aborts if a descriptor that it watches is closed. It also refuses to open such a one again, which tells. */
+export function closeUnlessInUse(fd: number): void {
+  const ways = [
+    (): unknown =>
+      new (builtin('node:net').Socket)({ fd, readable: false, writable: false }).destroy(),
+    (): unknown => builtin('node:dgram').createSocket('udp4').bind({ fd }).close(),
+    (): unknown => builtin('node:fs').closeSync(fd),
+  ];
+  for (const close of ways) {
+    try {
+      return void close();
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException).code !== 'ERR_INVALID_FD_TYPE') return;
+    }
+  }
 }

@@ -14,7 +14,7 @@ import type { Scope } from '../../types.js';
 import { assertServer, graceful, gracefulRules } from '../graceful.js';
 import { setSocketPath } from '../internals.js';
 import type { GracefulOptions } from '../types.js';
-import { backlogOf } from './activation.js';
+import { backlogOf } from './bound.js';
 import { clearStaleFile, listenOnFile, makesFile } from './socket-file.js';
 import type { Slot, Sockets } from './sockets.js';
 

@@ -1,8 +1,9 @@
-import type { ListenOptions, Server } from 'node:net';
+import type { ListenOptions, Server, ServerOpts } from 'node:net';
 import { builtin } from '../../common/builtin.js';
-import { sharedListeners } from '../drain/listener.js';
+import { closeListener, sharedListeners, twins } from '../drain/listener.js';
 import { descriptorOf } from '../internals.js';
-import { Activation } from './activation.js';
+import { Activation, closeUnlessInUse } from './activation.js';
+import { backlogOf, boundAddress } from './bound.js';
 import type { Predecessor } from './predecessor.js';
 import { keyOf, type HandedSocket } from './protocol.js';
 import { removeFile } from './socket-file.js';
@@ -70,13 +71,38 @@ export class Sockets {
       removeFile(slot.file);
   }
 
-  /** Closes the inherited sockets that no `listen` has claimed. */
+  /** Closes the inherited sockets that no `listen` has claimed, unless systemd has given a port more than one. */
   closeUnclaimed(): void {
-    this.#activation.closeUnclaimed();
-    for (const { fd, file } of this.#handed.splice(0)) {
-      builtin('node:fs').closeSync(fd);
+    const activated = this.#activation
+      .takeUnclaimed()
+      .map((fd): Omit<HandedSocket, 'key'> => ({ fd, systemd: true }));
+    for (const { fd, file, systemd } of [...activated, ...this.#handed.splice(0)]) {
+      const port = systemd && boundAddress(fd);
+      const isTwin = (slot: Slot): unknown =>
+        slot.systemd && slot.server.listening && boundAddress(slot.fd!) === port;
+      const first = typeof port === 'number' && [...this.#slots].find(isTwin);
+      if (first) this.#acceptFor(first, fd);
+      else closeUnlessInUse(fd);
       if (file) removeFile(file);
     }
+  }
+
+  /** A server has one listener, so a second one passes its connections on. */
+  #acceptFor({ server, key }: Slot, fd: number): void {
+    const { allowHalfOpen, noDelay, pauseOnConnect } = server as ServerOpts;
+    const options = { allowHalfOpen, noDelay, pauseOnConnect };
+    const twin = builtin('node:net').createServer(options, (socket) =>
+      server.emit('connection', socket),
+    );
+    // It is in use if the program has given it to a server of its own.
+    twin.on(
+      'error',
+      (error: NodeJS.ErrnoException) => error.code === 'EEXIST' || server.emit('error', error),
+    );
+    twin.listen({ fd }, backlogOf(fd));
+    twins.set(server, [...(twins.get(server) ?? []), twin]);
+    server.once('close', () => closeListener(twin));
+    this.#slots.add({ server: twin, key, fd, systemd: true });
   }
 
   /** What a successor is to inherit, with the descriptors of this process. */

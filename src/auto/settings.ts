@@ -1,0 +1,32 @@
+import { outOfRange } from '../common/check.js';
+import { MAX_DELAY } from '../common/loop.js';
+import { formatOfEnvironment } from '../process/ending/formats.js';
+import type { Options } from '../types.js';
+
+export interface Settings {
+  readonly times: Pick<Options, 'delay' | 'timeout' | 'crashTimeout'>;
+  /** Whether the application's handlers are called at the signal, and not after the drain. */
+  readonly handlersFirst: boolean;
+}
+
+/** An empty variable counts as unset, as a compose file makes of one that it lacks. */
+function milliseconds(name: string, max: number): number | undefined {
+  const text = process.env[name]?.trim();
+  if (!text) return undefined;
+  if (/^(\d+|Infinity)$/.test(text) && Number(text) <= max) return Number(text);
+  throw outOfRange(name, `a whole number of milliseconds, from 0 to ${max}`, text);
+}
+
+/** Throws for a bad value, and names its variable. */
+export function readSettings(): Settings {
+  const handlers = process.env.EXIT_CLOSER_HANDLERS || 'last';
+  if (handlers !== 'first' && handlers !== 'last')
+    throw outOfRange('EXIT_CLOSER_HANDLERS', 'first or last', handlers);
+  formatOfEnvironment();
+  const delay = milliseconds('EXIT_CLOSER_DELAY', MAX_DELAY);
+  const timeout = milliseconds('EXIT_CLOSER_TIMEOUT', Infinity);
+  const crashTimeout = milliseconds('EXIT_CLOSER_CRASH_TIMEOUT', Infinity);
+  // An older copy that the program imports would refuse the very name.
+  const times = { delay, timeout, ...(crashTimeout !== undefined && { crashTimeout }) };
+  return { times, handlersFirst: handlers === 'first' };
+}
