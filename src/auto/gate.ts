@@ -13,104 +13,103 @@ export interface GateTarget {
 
 /** Keeps signals from the application's listeners, whenever and however those were added. */
 export class Gate {
-  readonly #signals: readonly string[];
-  readonly #target: GateTarget;
-  readonly #emit: (event: string, ...args: unknown[]) => boolean;
-  readonly #restoreEmit: () => void;
-  #isShut = true;
+  private readonly emit: (event: string, ...args: unknown[]) => boolean;
+  private readonly restoreEmit: () => void;
+  private isShut = true;
   /** The signal whose listeners we are calling. */
-  #passing: string | undefined;
+  private passing: string | undefined;
 
-  constructor(signals: readonly string[], target: GateTarget) {
-    this.#signals = signals;
-    this.#target = target;
+  constructor(
+    private readonly signals: readonly string[],
+    private readonly target: GateTarget,
+  ) {
     const { emit } = emitter;
-    this.#emit = relay.target = (event, ...args) => {
-      if (!this.#isShut || event === this.#passing || !signals.includes(event as string))
+    this.emit = relay.target = (event, ...args) => {
+      if (!this.isShut || event === this.passing || !signals.includes(event as string))
         return emit.call(process, event, ...args);
-      this.#hold(event as NodeJS.Signals, args);
+      this.hold(event as NodeJS.Signals, args);
       return true;
     };
-    this.#restoreEmit = replaceEmit(this.#emit);
-    for (const signal of signals) this.#listenAnew(signal);
-    emitter.on('removeListener', this.#onRemove);
-    if (!isNode) emitter.on('newListener', this.#stayFirst);
+    this.restoreEmit = replaceEmit(this.emit);
+    for (const signal of signals) this.listenAnew(signal);
+    emitter.on('removeListener', this.onRemove);
+    if (!isNode) emitter.on('newListener', this.stayFirst);
   }
 
   /** Whether the application has a listener of `signal`. */
   isHeard(signal: string): boolean {
-    return emitter.listeners(signal).some((listener) => listener !== this.#catch);
+    return emitter.listeners(signal).some((listener) => listener !== this.catch);
   }
 
   /** The same, but signal-exit's is no handler: it only lets the signal end the process. */
   isHandled(signal: string): boolean {
     return (
-      emitter.listeners(signal).filter((each) => each !== this.#catch).length >
+      emitter.listeners(signal).filter((each) => each !== this.catch).length >
       signalExitListeners(signal)
     );
   }
 
   /** From now on signals take Node's way. */
   open(): void {
-    this.#isShut = false;
+    this.isShut = false;
     relay.target = undefined;
-    this.#restoreEmit();
-    emitter.off('removeListener', this.#onRemove).off('newListener', this.#stayFirst);
-    for (const signal of this.#signals) emitter.off(signal, this.#catch);
+    this.restoreEmit();
+    emitter.off('removeListener', this.onRemove).off('newListener', this.stayFirst);
+    for (const signal of this.signals) emitter.off(signal, this.catch);
   }
 
   /**
    * Adds all listeners again, ours first. Node binds a signal to `process.emit` as it is when the first
    * one comes, and Deno calls them in the order of their coming.
    */
-  #listenAnew(signal: string): void {
+  private listenAnew(signal: string): void {
     // A relayed signal needs none of that, and Bun does not tell which listeners are for one time.
     if (isBun || relay.signals.has(signal))
-      return void emitter.off(signal, this.#catch).prependListener(signal, this.#catch);
+      return void emitter.off(signal, this.catch).prependListener(signal, this.catch);
     const listeners = emitter.rawListeners(signal) as (() => void)[];
     for (const listener of listeners) emitter.off(signal, listener);
-    emitter.on(signal, this.#catch);
-    for (const listener of listeners) if (listener !== this.#catch) emitter.on(signal, listener);
+    emitter.on(signal, this.catch);
+    for (const listener of listeners) if (listener !== this.catch) emitter.on(signal, listener);
   }
 
-  #hold(signal: NodeJS.Signals, args: unknown[]): void {
-    this.#target.held(signal, () => {
+  private hold(signal: NodeJS.Signals, args: unknown[]): void {
+    this.target.held(signal, () => {
       // signal-exit acts only if it is the one listener.
-      emitter.off(signal, this.#catch);
-      this.#passing = signal;
+      emitter.off(signal, this.catch);
+      this.passing = signal;
       try {
         emitter.emit(signal, ...args);
       } finally {
-        this.#passing = undefined;
+        this.passing = undefined;
       }
     });
   }
 
   /** Our listener keeps the signal caught. It is called only if the signal goes round our `emit`, as on Bun and Deno. */
-  readonly #catch = (signal: NodeJS.Signals, ...rest: unknown[]): void => {
-    if (this.isHeard(signal)) this.#target.slipped(signal);
-    else this.#hold(signal, [signal, ...rest]);
+  private readonly catch = (signal: NodeJS.Signals, ...rest: unknown[]): void => {
+    if (this.isHeard(signal)) this.target.slipped(signal);
+    else this.hold(signal, [signal, ...rest]);
   };
 
   /** Where listeners are called in turn, ours must see the others before one of them exits or goes. */
-  readonly #stayFirst = (event: string): void => {
-    if (!this.#signals.includes(event)) return;
+  private readonly stayFirst = (event: string): void => {
+    if (!this.signals.includes(event)) return;
     process.nextTick(() => {
-      if (this.#isShut && emitter.listeners(event)[0] !== this.#catch) this.#listenAnew(event);
+      if (this.isShut && emitter.listeners(event)[0] !== this.catch) this.listenAnew(event);
     });
   };
 
   /** Our listener comes back after `removeAllListeners`, too. */
-  readonly #onRemove = (event: string, listener: unknown): void => {
-    if (listener !== this.#catch || !this.#signals.includes(event)) return;
-    const wasOurDoing = event === this.#passing;
+  private readonly onRemove = (event: string, listener: unknown): void => {
+    if (listener !== this.catch || !this.signals.includes(event)) return;
+    const wasOurDoing = event === this.passing;
     process.nextTick(() => {
-      if (!this.#isShut || emitter.listeners(event).includes(this.#catch)) return;
+      if (!this.isShut || emitter.listeners(event).includes(this.catch)) return;
       // Another package may have put back an `emit` from before ours.
       const { emit } = emitter;
-      emitter.emit = this.#emit;
-      if (emit !== this.#emit && !wasOurDoing) this.#listenAnew(event);
-      else emitter.on(event, this.#catch);
+      emitter.emit = this.emit;
+      if (emit !== this.emit && !wasOurDoing) this.listenAnew(event);
+      else emitter.on(event, this.catch);
       emitter.emit = emit;
     });
   };

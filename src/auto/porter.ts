@@ -30,150 +30,148 @@ const POLL = 5;
  */
 export class Porter {
   isOnDuty = true;
-  readonly #settings: Settings;
-  readonly #ending: Ending;
-  readonly #scope: Scope;
-  readonly #gate: Gate;
-  readonly #servers = new Set<Server>();
-  readonly #workers = new Set<ChildProcess>();
-  readonly #undo: (() => void)[] = [];
+  private readonly ending: Ending;
+  private readonly scope: Scope;
+  private readonly gate: Gate;
+  private readonly servers = new Set<Server>();
+  private readonly workers = new Set<ChildProcess>();
+  private readonly undo: (() => void)[] = [];
   /** The signal that waits for the drain. In a worker whose primary has had it, there is nothing to `pass` yet. */
-  #held: { signal: NodeJS.Signals; pass?(): void; at: number } | undefined;
+  private held: { signal: NodeJS.Signals; pass?(): void; at: number } | undefined;
   /** Resolves once no further socket is handed to a worker. */
-  #handedAll: Promise<void> | undefined;
-  #errors = 0;
+  private handedAll: Promise<void> | undefined;
+  private errors = 0;
 
-  constructor(settings: Settings) {
+  constructor(private readonly settings: Settings) {
     const { timeout, crashTimeout } = settings.times;
     const config: Config = { ...defaults(), timeout, crashTimeout };
-    this.#settings = settings;
-    this.#ending = new Ending(config, () => false);
-    this.#scope = scopeOf(this.#ending.root);
-    this.#gate = new Gate(config.signals, {
-      held: (signal, pass) => this.#onSignal(signal, pass),
-      slipped: (signal) => this.#onSlipped(signal),
+    this.ending = new Ending(config, () => false);
+    this.scope = scopeOf(this.ending.root);
+    this.gate = new Gate(config.signals, {
+      held: (signal, pass) => this.onSignal(signal, pass),
+      slipped: (signal) => this.onSlipped(signal),
     });
-    this.#scope.bind(() => this.#afterDrain(), { name: 'the application', priority: Infinity });
-    process.on('uncaughtExceptionMonitor', this.#onError).on('exit', this.#onExit);
-    if (process.send) this.#listenToParent();
+    this.scope.bind(() => this.afterDrain(), { name: 'the application', priority: Infinity });
+    process.on('uncaughtExceptionMonitor', this.onError).on('exit', this.onExit);
+    if (process.send) this.listenToParent();
   }
 
   addServer(server: Server): void {
     if (platform.clusterWorker) tell(process, 'serving');
     const service = Service.of(server);
-    if (!service.isServed) service.serve(this.#scope, {});
-    if (!this.#servers.has(server)) server.once('close', () => this.#forget(server));
-    this.#servers.add(server);
-    void service.withdrawUnlessListening().then(() => isListening(server) || this.#forget(server));
+    if (!service.isServed) service.serve(this.scope, {});
+    if (!this.servers.has(server)) server.once('close', () => this.forget(server));
+    this.servers.add(server);
+    void service.withdrawUnlessListening().then(() => isListening(server) || this.forget(server));
   }
 
   addWorker(worker: ChildProcess): void {
-    if (this.#workers.has(worker)) return;
-    this.#workers.add(worker);
-    worker.once('exit', () => this.#forget(worker));
-    if (this.#held) this.#drainWorker(worker, this.#held.signal);
+    if (this.workers.has(worker)) return;
+    this.workers.add(worker);
+    worker.once('exit', () => this.forget(worker));
+    if (this.held) this.drainWorker(worker, this.held.signal);
   }
 
   /** The program has imported the package, whose root takes the servers, unless they are draining. */
   handOver(root: Scope): void {
-    if (!this.isOnDuty || this.#scope.state !== 'running') return;
-    this.#leave();
-    for (const server of this.#servers) Service.of(server).serve(root, {});
+    if (!this.isOnDuty || this.scope.state !== 'running') return;
+    this.leave();
+    for (const server of this.servers) Service.of(server).serve(root, {});
   }
 
-  #onSignal(signal: NodeJS.Signals, pass: () => void): void {
+  private onSignal(signal: NodeJS.Signals, pass: () => void): void {
     // To a listener, SIGHUP may well mean a reload.
-    const isHandled = this.#gate.isHandled(signal);
+    const isHandled = this.gate.isHandled(signal);
     if (signal === 'SIGHUP' && isHandled) return pass();
-    const first = this.#held;
-    if (!first && isHandled && this.#settings.handlersFirst && this.#scope.state === 'running')
-      return this.#passFirst(signal, pass);
-    if (!first) return this.#hold(signal, pass);
+    const first = this.held;
+    if (!first && isHandled && this.settings.handlersFirst && this.scope.state === 'running')
+      return this.passFirst(signal, pass);
+    if (!first) return this.hold(signal, pass);
     if (first.pass && Date.now() - first.at < ECHO_WINDOW) return;
-    this.#held = { signal, pass, at: first.pass ? first.at : Date.now() };
-    if (first.pass && !this.#passOn()) this.#ending.history.bySecondSignal(signal);
+    this.held = { signal, pass, at: first.pass ? first.at : Date.now() };
+    if (first.pass && !this.passOn()) this.ending.history.bySecondSignal(signal);
   }
 
   /** The end is the application's already, and a drain could only get in its way. */
-  #onSlipped(signal: NodeJS.Signals): void {
+  private onSlipped(signal: NodeJS.Signals): void {
     if (signal === 'SIGHUP') return;
-    this.#leave();
-    this.#ending.log.warn(
+    this.leave();
+    this.ending.log.warn(
       `auto cannot hold ${signal} back from its handlers here, so the servers do not drain first: use graceful(server), and bind() the cleanup`,
     );
   }
 
   /** The timing is the application's. A server drains when the application closes it. */
-  #passFirst(signal: NodeJS.Signals, pass: () => void): void {
-    const services = [...this.#servers].map((server) => Service.of(server));
-    this.#ending.history.bySignal(signal, true, Infinity);
+  private passFirst(signal: NodeJS.Signals, pass: () => void): void {
+    const services = [...this.servers].map((server) => Service.of(server));
+    this.ending.history.bySignal(signal, true, Infinity);
     for (const service of services) service.disguise();
     for (const service of services) service.drainAtClose();
-    this.#servers.clear();
-    this.#leave();
+    this.servers.clear();
+    this.leave();
     pass();
   }
 
   /** Begins the delay and the drain. */
-  #hold(signal: NodeJS.Signals, pass?: () => void): void {
-    const { times } = this.#settings;
-    const scope = this.#scope;
-    this.#held = { signal, pass, at: Date.now() };
+  private hold(signal: NodeJS.Signals, pass?: () => void): void {
+    const { times } = this.settings;
+    const scope = this.scope;
+    this.held = { signal, pass, at: Date.now() };
     const delay = beginDelay(signal, times.delay);
     // The listeners may be the ones to end the long polls, or may mean to wait longer.
     linkOf(scope).onDrain(() =>
-      later((times.timeout ?? DEFAULT_TIMEOUT) / 2, () => this.#passOn(), false),
+      later((times.timeout ?? DEFAULT_TIMEOUT) / 2, () => this.passOn(), false),
     );
-    if (this.#gate.isHandled(signal)) this.#passOnBeforeAnExit();
+    if (this.gate.isHandled(signal)) this.passOnBeforeAnExit();
     else hideExits(signal, () => scope.signal.aborted);
-    if (this.#workers.size > 0) this.#drainAcceptors();
-    for (const worker of this.#workers) this.#drainWorker(worker, signal);
-    for (const server of this.#servers) Service.of(server).disguise();
-    if (this.#gate.isHeard(signal) && !this.#gate.isHandled(signal))
-      scope.bind(() => this.#passToSignalExit(), { name: 'signal-exit', priority: -Infinity });
-    this.#ending.history.bySignal(signal, true, delay);
+    if (this.workers.size > 0) this.drainAcceptors();
+    for (const worker of this.workers) this.drainWorker(worker, signal);
+    for (const server of this.servers) Service.of(server).disguise();
+    if (this.gate.isHeard(signal) && !this.gate.isHandled(signal))
+      scope.bind(() => this.passToSignalExit(), { name: 'signal-exit', priority: -Infinity });
+    this.ending.history.bySignal(signal, true, delay);
   }
 
   /** A supervisor that has not heard of the signal would replace a child that the same signal has ended. */
-  #passOnBeforeAnExit(): void {
-    const passOn = (): unknown => this.#passOn(true);
+  private passOnBeforeAnExit(): void {
+    const passOn = (): unknown => this.passOn(true);
     for (const child of forkedChildren())
       child.prependListener('disconnect', passOn).prependListener('exit', passOn);
   }
 
   /** A worker's drain cannot end while it is handed more sockets. */
-  #drainAcceptors(): void {
+  private drainAcceptors(): void {
     const servers = acceptors();
     for (const server of servers) this.addServer(server);
     const waitForThem = async (): Promise<void> => {
       while (this.isOnDuty && servers.some(isListening)) await sleep(POLL);
     };
-    if (servers.length > 0) this.#handedAll = waitForThem();
+    if (servers.length > 0) this.handedAll = waitForThem();
   }
 
-  #drainWorker(worker: ChildProcess, signal: NodeJS.Signals): void {
-    const release = this.#scope.busy(`worker ${worker.pid}`);
+  private drainWorker(worker: ChildProcess, signal: NodeJS.Signals): void {
+    const release = this.scope.busy(`worker ${worker.pid}`);
     const drain = (): unknown => this.isOnDuty && drainWorker(worker, signal).then(release);
-    this.#undo.push(release);
-    if (this.#handedAll) void this.#handedAll.then(drain);
+    this.undo.push(release);
+    if (this.handedAll) void this.handedAll.then(drain);
     else drain();
   }
 
   /** The first hook. If it does not pass the signal on, the servers' hooks and an owner's end follow. */
-  #afterDrain(): unknown {
-    const held = this.#held;
-    if (!held || this.#passOn()) return undefined;
-    return Promise.all([...this.#workers].map((worker) => endWorker(worker, held.signal)));
+  private afterDrain(): unknown {
+    const held = this.held;
+    if (!held || this.passOn()) return undefined;
+    return Promise.all([...this.workers].map((worker) => endWorker(worker, held.signal)));
   }
 
   /** Gives the end to the application, if that has a handler. Returns whether it has it now. */
-  #passOn(atOnce = false): boolean {
-    const { signal, pass } = this.#held!;
+  private passOn(atOnce = false): boolean {
+    const { signal, pass } = this.held!;
     if (!this.isOnDuty) return true;
-    const awaitsPrimary = !pass && this.#scope.state === 'closing';
-    if (this.#ending.history.crashed || !(this.#gate.isHandled(signal) || awaitsPrimary))
+    const awaitsPrimary = !pass && this.scope.state === 'closing';
+    if (this.ending.history.crashed || !(this.gate.isHandled(signal) || awaitsPrimary))
       return false;
-    this.#leave();
+    this.leave();
     // Outside of our hook, so that what a listener throws is the application's own.
     if (pass && atOnce) attempt(pass).catch(throwLater);
     else if (pass) immediate(pass);
@@ -182,20 +180,20 @@ export class Porter {
   }
 
   /** Its users are told of the signal as without us, and it raises that again. A failure's end is an owner's. */
-  #passToSignalExit(): void {
-    const { signal, pass } = this.#held!;
-    if (!this.isOnDuty || !pass || this.#ending.root.reporter.errors.length > 0) return;
-    this.#leave();
-    immediate(() => (this.#ending.progress.end(signal), pass()));
+  private passToSignalExit(): void {
+    const { signal, pass } = this.held!;
+    if (!this.isOnDuty || !pass || this.ending.root.reporter.errors.length > 0) return;
+    this.leave();
+    immediate(() => (this.ending.progress.end(signal), pass()));
   }
 
   /** Node is about to call the listeners of an error. If there are none, it would end the process. */
-  readonly #onError = (error: unknown, origin: string): void => {
+  private readonly onError = (error: unknown, origin: string): void => {
     if (process.listenerCount('uncaughtException') > 0) return;
     if (process.hasUncaughtExceptionCaptureCallback()) return;
-    const { root, history } = this.#ending;
+    const { root, history } = this.ending;
     // Reporting an error can cause the next, as on a broken stderr.
-    if (++this.#errors > MAX_REPORTS) return;
+    if (++this.errors > MAX_REPORTS) return;
     process.once('uncaughtException', () => {
       if (!root.isStop(error))
         history.byCrash(error, origin, `${PREFIX}${origin}: ${describe(error)}`);
@@ -203,18 +201,18 @@ export class Porter {
   };
 
   /** The application may end the process at any moment of a shutdown. */
-  readonly #onExit = (code: number): void => {
-    const { log, progress } = this.#ending;
-    if (this.#scope.state === 'running') return;
+  private readonly onExit = (code: number): void => {
+    const { log, progress } = this.ending;
+    if (this.scope.state === 'running') return;
     const open = progress.counts.flatMap((count) => count().open || []).join(', ');
     if (open) log.warn(`the application has exited, and cut off ${open}`, 'the application');
     progress.end(Number(code), !open);
   };
 
-  #listenToParent(): void {
-    const { root, others } = this.#ending;
+  private listenToParent(): void {
+    const { root, others } = this.ending;
     const disconnected = (): void => root.close({ type: 'request', by: 'disconnect' });
-    this.#undo.push(
+    this.undo.push(
       listenToParent({
         // Under pm2 the application may listen for it too, and what that starts is waited for.
         shutdown: () => others.tell('message', () => process.emit('SIGINT', 'SIGINT')),
@@ -222,34 +220,34 @@ export class Porter {
         // Node goes on to wait for the servers, and the application then ends as it would.
         disconnecting: () => {
           disconnected();
-          this.#leave();
+          this.leave();
         },
       }),
-      hear(process, 'drain', (signal) => this.#held ?? this.#hold(signal)),
+      hear(process, 'drain', (signal) => this.held ?? this.hold(signal)),
     );
   }
 
-  #forget(gone: Server | ChildProcess): void {
-    if (this.#scope.state !== 'running') return;
-    if (!this.#workers.delete(gone as ChildProcess)) {
-      this.#servers.delete(gone as Server);
+  private forget(gone: Server | ChildProcess): void {
+    if (this.scope.state !== 'running') return;
+    if (!this.workers.delete(gone as ChildProcess)) {
+      this.servers.delete(gone as Server);
       if (this.isOnDuty) Service.of(gone as Server).letGo();
     }
-    if (this.#servers.size + this.#workers.size === 0) this.#leave();
+    if (this.servers.size + this.workers.size === 0) this.leave();
   }
 
   /** Leaves the process as it would be without us. A drain goes on, but nothing is cut. */
-  #leave(): void {
+  private leave(): void {
     if (!this.isOnDuty) return;
     this.isOnDuty = false;
-    this.#ending.abandon();
-    this.#ending.progress.waitsFor('handlers', () => [
+    this.ending.abandon();
+    this.ending.progress.waitsFor('handlers', () => [
       { name: 'the application', details: describeResources() },
     ]);
-    this.#gate.open();
-    process.off('uncaughtExceptionMonitor', this.#onError);
-    if (this.#scope.state === 'running') process.off('exit', this.#onExit);
-    for (const undo of this.#undo) undo();
-    for (const server of this.#servers) Service.of(server).letGo();
+    this.gate.open();
+    process.off('uncaughtExceptionMonitor', this.onError);
+    if (this.scope.state === 'running') process.off('exit', this.onExit);
+    for (const undo of this.undo) undo();
+    for (const server of this.servers) Service.of(server).letGo();
   }
 }

@@ -19,35 +19,35 @@ export type Result =
 
 /** Sends one request at a time, and never tries one again. */
 export class Client {
-  readonly #target: Target;
-  readonly #request: Request;
-  readonly #protocol: typeof http | typeof https;
-  readonly #agent: http.Agent;
+  private readonly protocol: typeof http | typeof https;
+  private readonly agent: http.Agent;
 
-  constructor(target: Target, request: Request, keepAlive: boolean) {
-    this.#target = target;
-    this.#request = request;
-    this.#protocol = target.url.protocol === 'https:' ? https : http;
+  constructor(
+    private readonly target: Target,
+    private readonly request: Request,
+    keepAlive: boolean,
+  ) {
+    this.protocol = target.url.protocol === 'https:' ? https : http;
     // The server is one that we have started, so its certificate proves nothing.
-    this.#agent = new this.#protocol.Agent({ keepAlive, maxSockets: 1, rejectUnauthorized: false });
+    this.agent = new this.protocol.Agent({ keepAlive, maxSockets: 1, rejectUnauthorized: false });
   }
 
   /** A request that is under way fails. */
   destroy(): void {
-    this.#agent.destroy();
+    this.agent.destroy();
   }
 
   send(): Promise<Result> {
-    const { url, host } = this.#target;
-    const { method, headers, body } = this.#request;
+    const { url, host } = this.target;
+    const { method, headers, body } = this.request;
     const options = {
       hostname: host,
       method,
       headers: { host: url.host, ...headers },
-      agent: this.#agent,
+      agent: this.agent,
     };
     return new Promise((resolve) => {
-      const request = this.#protocol.request(url, options);
+      const request = this.protocol.request(url, options);
       let isOpen = false;
       let openedAt: number | undefined;
       let wasUnread: Promise<boolean> | undefined;
@@ -55,7 +55,7 @@ export class Client {
         isOpen = request.reusedSocket;
         if (isOpen) return;
         socket.once('connect', () => (openedAt = now()));
-        socket.once(this.#protocol === https ? 'secureConnect' : 'connect', () => (isOpen = true));
+        socket.once(this.protocol === https ? 'secureConnect' : 'connect', () => (isOpen = true));
         // If the server closed before our request had come, the kernel has reset the connection since.
         socket.prependOnceListener('end', () => {
           if (socket.bytesRead === 0)

@@ -16,36 +16,36 @@ export class Family {
   static readonly alive = new Set<Family>();
   /** For the command's environment. The name differs, so that a check can run within a check. */
   readonly mark = `EXIT_CLOSER_CHECK_${randomUUID().slice(0, 8)}`;
-  readonly #guard = spawn('/bin/sh', ['-c', GUARD], {
+  private readonly guard = spawn('/bin/sh', ['-c', GUARD], {
     detached: true,
     stdio: ['pipe', 'ignore', 'ignore'],
   });
   /** Whether each process that has been seen belongs to it, by pid and start time. */
-  readonly #belongs = new Map<string, boolean>();
-  #leader: number | undefined;
+  private readonly belongs = new Map<string, boolean>();
+  private leader: number | undefined;
 
   constructor() {
-    this.#guard.on('error', noop).stdin?.on('error', noop);
+    this.guard.on('error', noop).stdin?.on('error', noop);
   }
 
   /** `pid` leads a new session. */
   adopt(pid: number): void {
-    this.#leader = pid;
+    this.leader = pid;
     Family.alive.add(this);
-    this.#guard.stdin?.write(`-${pid}\n`);
+    this.guard.stdin?.write(`-${pid}\n`);
   }
 
   /** Those that are alive. */
   list(): ProcessInfo[] {
     const keyOf = ({ pid, started }: ProcessInfo): string => `${pid} ${started}`;
     const all = safely(listProcesses) ?? [];
-    const known = all.filter((each) => this.#belongs.get(keyOf(each)) ?? this.#isMember(each));
+    const known = all.filter((each) => this.belongs.get(keyOf(each)) ?? this.isMember(each));
     const members = new Set(
       known.flatMap((each) => walk(each, ({ pid }) => all.filter(({ parent }) => parent === pid))),
     );
-    for (const each of all) this.#belongs.set(keyOf(each), members.has(each));
-    const groups = [...members].map(({ group, pid }) => (group === this.#leader ? -group : pid));
-    this.#guard.stdin?.write(`${[...new Set(groups)].join(' ')}\n`);
+    for (const each of all) this.belongs.set(keyOf(each), members.has(each));
+    const groups = [...members].map(({ group, pid }) => (group === this.leader ? -group : pid));
+    this.guard.stdin?.write(`${[...new Set(groups)].join(' ')}\n`);
     return [...members];
   }
 
@@ -57,13 +57,13 @@ export class Family {
       await sleep(10);
     }
     Family.alive.delete(this);
-    this.#guard.stdin?.end();
-    if (isRunning(this.#guard)) await new Promise((resolve) => this.#guard.once('exit', resolve));
+    this.guard.stdin?.end();
+    if (isRunning(this.guard)) await new Promise((resolve) => this.guard.once('exit', resolve));
   }
 
-  #isMember({ pid, group, session }: ProcessInfo): boolean {
-    if (this.#leader === undefined) return false;
-    if (group === this.#leader || session === this.#leader) return true;
+  private isMember({ pid, group, session }: ProcessInfo): boolean {
+    if (this.leader === undefined) return false;
+    if (group === this.leader || session === this.leader) return true;
     return safely(() => fs.readFileSync(`/proc/${pid}/environ`).includes(this.mark)) === true;
   }
 }

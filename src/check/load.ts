@@ -17,15 +17,15 @@ export class Load {
   /** When a connection was first refused after the signal. */
   closedAt: number | undefined;
   readonly finished: Promise<unknown>;
-  readonly #clients: Client[];
-  #isStopped = false;
+  private readonly clients: Client[];
+  private isStopped = false;
 
   constructor(target: Target, { request, clients }: Plan) {
-    this.#clients = Array.from(
+    this.clients = Array.from(
       { length: clients },
       (_, at) => new Client(target, request, (at + 1) % FRESH_EVERY !== 0),
     );
-    this.finished = Promise.all(this.#clients.map((client) => this.#run(client)));
+    this.finished = Promise.all(this.clients.map((client) => this.run(client)));
   }
 
   get lost(): number {
@@ -34,20 +34,20 @@ export class Load {
 
   /** No further request is sent. */
   stop(): void {
-    this.#isStopped = true;
+    this.isStopped = true;
   }
 
   /** Those that are under way are lost. */
   async destroy(): Promise<void> {
     this.stop();
-    for (const client of this.#clients) client.destroy();
+    for (const client of this.clients) client.destroy();
     await this.finished;
   }
 
-  async #run(client: Client): Promise<void> {
-    while (!this.#isStopped) {
+  private async run(client: Client): Promise<void> {
+    while (!this.isStopped) {
       const result = await client.send();
-      if (this.#count(result)) continue;
+      if (this.count(result)) continue;
       // A balancer would send this client elsewhere. One that has a connection goes on using it.
       if (result.type === 'refused' && this.closedAt !== undefined) break;
       await sleep(10);
@@ -56,7 +56,7 @@ export class Load {
   }
 
   /** Returns whether the request was answered. */
-  #count(result: Result): boolean {
+  private count(result: Result): boolean {
     const isLate = now() >= this.signalledAt;
     if (
       result.type === 'refused' ||
@@ -67,16 +67,16 @@ export class Load {
       return false;
     }
     if (result.type === 'failed')
-      return this.#lose(isLate ? result.why : `${result.why}, before the signal`);
+      return this.lose(isLate ? result.why : `${result.why}, before the signal`);
     if (!isLate) this.statuses.add(result.status);
     const isNewError =
       isLate && result.status >= 500 && ![...this.statuses].some((each) => each >= 500);
-    if (isNewError) return this.#lose(`the reply had the status ${result.status}`);
+    if (isNewError) return this.lose(`the reply had the status ${result.status}`);
     this.answered++;
     return true;
   }
 
-  #lose(why: string): false {
+  private lose(why: string): false {
     this.losses.set(why, (this.losses.get(why) ?? 0) + 1);
     return false;
   }

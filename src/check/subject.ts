@@ -35,22 +35,22 @@ export class Subject {
   /** Rejects if the command could not be started. */
   readonly ended: Promise<{ status: CheckReport['status']; at: number }>;
   hasSaidReady = false;
-  readonly #child: ChildProcess;
-  readonly #closed: Promise<unknown>;
-  readonly #lines: string[] = [];
-  readonly #unfinished = new Map<Readable, string>();
-  readonly #ready: string | undefined;
+  private readonly child: ChildProcess;
+  private readonly closed: Promise<unknown>;
+  private readonly lines: string[] = [];
+  private readonly unfinished = new Map<Readable, string>();
+  private readonly ready: string | undefined;
 
   constructor({ command: [file, ...args], cwd, env, ready }: Plan) {
-    this.#ready = ready;
+    this.ready = ready;
     // With a session of its own it gets no Ctrl+C of ours. Its stdin stays open, as some end with that.
-    const child = (this.#child = spawn(file!, args, {
+    const child = (this.child = spawn(file!, args, {
       cwd,
       detached: true,
       env: { ...process.env, ...env, EXIT_CLOSER_LOG: 'json', [this.family.mark]: '1' },
     }));
     if (child.pid) this.family.adopt(child.pid);
-    this.#closed = new Promise((resolve) => child.once('close', resolve));
+    this.closed = new Promise((resolve) => child.once('close', resolve));
     this.ended = new Promise((resolve, reject) => {
       child.on('error', (error) =>
         reject(cannotCheck(`${file} could not be started: ${error.message}`)),
@@ -58,51 +58,51 @@ export class Subject {
       child.on('exit', (code, signal) => resolve({ status: signal ?? code!, at: now() }));
     });
     for (const stream of [child.stdout, child.stderr])
-      stream?.setEncoding('utf8').on('data', (text: string) => this.#read(stream, text));
+      stream?.setEncoding('utf8').on('data', (text: string) => this.read(stream, text));
   }
 
   get pid(): number | undefined {
-    return this.#child.pid;
+    return this.child.pid;
   }
 
   get isRunning(): boolean {
-    return isRunning(this.#child);
+    return isRunning(this.child);
   }
 
   get lastOutput(): string {
-    const lines = [...this.#lines, ...this.#unfinished.values()].filter((line) => line.trim());
+    const lines = [...this.lines, ...this.unfinished.values()].filter((line) => line.trim());
     return lines
       .map((line) => `  ${stripVTControlCharacters(line).slice(0, SHOWN_LINE)}`)
       .join('\n');
   }
 
   signal(name: NodeJS.Signals): void {
-    this.#child.kill(name);
+    this.child.kill(name);
   }
 
   /** Leaves nothing running, and reads the rest of the output. */
   async dispose(): Promise<void> {
-    this.#child.kill('SIGKILL');
+    this.child.kill('SIGKILL');
     await this.family.kill();
-    await within(OUTPUT_PATIENCE, this.#closed);
-    for (const stream of this.#child.stdio) stream?.destroy();
+    await within(OUTPUT_PATIENCE, this.closed);
+    for (const stream of this.child.stdio) stream?.destroy();
   }
 
-  #read(stream: Readable, chunk: string): void {
-    const text = (this.#unfinished.get(stream) ?? '') + chunk;
-    const ready = this.#ready;
+  private read(stream: Readable, chunk: string): void {
+    const text = (this.unfinished.get(stream) ?? '') + chunk;
+    const ready = this.ready;
     this.hasSaidReady ||=
       ready !== undefined &&
       (text.includes(ready) || stripVTControlCharacters(text).includes(ready));
     const lines = text.split('\n');
-    this.#unfinished.set(stream, lines.pop()!.slice(-MAX_LINE));
+    this.unfinished.set(stream, lines.pop()!.slice(-MAX_LINE));
     for (const line of lines) {
       const event = eventIn(line);
       if (event && (this.events.length < MAX_EVENTS || event.type === 'end'))
         this.events.push(event);
-      if (!event) this.#lines.push(line);
-      else if (event.type === 'problem') this.#lines.push(...event.message.split('\n').slice(0, 5));
+      if (!event) this.lines.push(line);
+      else if (event.type === 'problem') this.lines.push(...event.message.split('\n').slice(0, 5));
     }
-    this.#lines.splice(0, this.#lines.length - LAST_LINES);
+    this.lines.splice(0, this.lines.length - LAST_LINES);
   }
 }

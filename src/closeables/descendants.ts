@@ -72,49 +72,49 @@ export function groupHasOrphans(): boolean {
 export class Descendants {
   /** Whether the child is in our process group, and whether that gets a terminal's Ctrl+C. */
   readonly group: 'foreground' | 'ours' | undefined;
-  readonly #child: ProcessInfo | undefined;
-  #known: ProcessInfo[];
+  private readonly child: ProcessInfo | undefined;
+  private known: ProcessInfo[];
 
   /** `pid` is undefined if the child has ended, since it may be another's by now. */
   constructor(pid: number | undefined, warn: Context['warn']) {
     const all = census(pid);
     if (all.shortage) warn(`is stopped, but what it has started cannot be found: ${all.shortage}`);
     const self = all.byPid.get(process.pid);
-    this.#child = pid === undefined ? undefined : all.byPid.get(pid);
-    this.#known = this.#child ? [this.#child] : [];
+    this.child = pid === undefined ? undefined : all.byPid.get(pid);
+    this.known = this.child ? [this.child] : [];
     // One that has gone is taken to have been in it.
-    if (self && self.group === (this.#child ?? self).group) {
+    if (self && self.group === (this.child ?? self).group) {
       this.group = self.foreground === self.group ? 'foreground' : 'ours';
     }
-    this.#update(all);
+    this.update(all);
   }
 
   /** Looks anew, and gives the pids of those that are alive. */
   find(): number[] {
-    const all = this.#known.length > 0 ? census() : undefined;
-    if (all) this.#update(all);
+    const all = this.known.length > 0 ? census() : undefined;
+    if (all) this.update(all);
     // The reading may be old, and Linux is quick to tell of a single process.
     if (platform.linux && !all?.shortage)
-      this.#known = this.#known.filter(({ pid, started }) => readProcess(pid)?.started === started);
-    return this.#known.map(({ pid }) => pid).filter((pid) => pid !== this.#child!.pid);
+      this.known = this.known.filter(({ pid, started }) => readProcess(pid)?.started === started);
+    return this.known.map(({ pid }) => pid).filter((pid) => pid !== this.child!.pid);
   }
 
   signal(signal: NodeJS.Signals): void {
     for (const pid of this.find()) signalProcess(pid, signal);
   }
 
-  #update({ byPid, byParent, bySession, shortage }: Census): void {
-    const child = this.#child;
+  private update({ byPid, byParent, bySession, shortage }: Census): void {
+    const child = this.child;
     if (!child || shortage) return;
     // One that has left the session is a daemon on purpose.
     const inSession = ({ session }: ProcessInfo): boolean =>
       session === undefined || session === child.session;
-    const alive = this.#known.flatMap(({ pid, started }) =>
+    const alive = this.known.flatMap(({ pid, started }) =>
       byPid.get(pid)?.started === started ? byPid.get(pid)! : [],
     );
     const known = new Set([...alive, ...(bySession.get(child.pid) ?? [])].filter(inSession));
     const childrenOf = ({ pid }: ProcessInfo): ProcessInfo[] =>
       (byParent.get(pid) ?? []).filter((each) => inSession(each) && !known.has(each));
-    this.#known = [...known].flatMap((each) => walk(each, childrenOf));
+    this.known = [...known].flatMap((each) => walk(each, childrenOf));
   }
 }

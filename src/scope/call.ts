@@ -43,28 +43,29 @@ export class Call implements Named {
   isDone = false;
   /** Called when it is done. */
   onDone: () => void = noop;
-  readonly #caller: Caller;
-  readonly #cleanup: Hook | Closeable | undefined;
-  readonly #options: HookOptions | undefined;
-  readonly #timeUp = new LazySignal('the time is up');
-  #stopTimer = noop;
+  private readonly cleanup: Hook | Closeable | undefined;
+  private readonly options: HookOptions | undefined;
+  private readonly timeUp = new LazySignal('the time is up');
+  private stopTimer = noop;
 
-  constructor(caller: Caller, { cleanup, site, child, options, id }: Binding) {
+  constructor(
+    private readonly caller: Caller,
+    { cleanup, site, child, options, id }: Binding,
+  ) {
     this.name = options?.name || guessName(cleanup) || `${child ? 'scope' : 'hook'} #${id}`;
     this.site = site;
     this.details = typeof cleanup === 'object' ? describeChild(cleanup) : undefined;
     this.start = caller.env.now();
-    this.#caller = caller;
-    this.#cleanup = cleanup;
-    this.#options = options;
+    this.cleanup = cleanup;
+    this.options = options;
   }
 
   /** Runs the user's code. With no `deadline`, the time is up already. */
   invoke(cause: Cause, deadline: Deadline | undefined): void {
-    const cleanup = this.#cleanup!;
-    const timeUp = this.#timeUp;
+    const cleanup = this.cleanup!;
+    const timeUp = this.timeUp;
     if (!deadline) timeUp.abort();
-    this.#caller.env.onHook?.(this);
+    this.caller.env.onHook?.(this);
     const context = {
       cause,
       get signal(): AbortSignal {
@@ -72,63 +73,63 @@ export class Call implements Named {
       },
     };
     try {
-      const callback = this.#options?.callback;
+      const callback = this.options?.callback;
       const result =
         !callback && isPlainHook(cleanup)
           ? cleanup(context)
           : close(cleanup, context, {
               callback,
-              warn: (message) => this.#warn(message),
-              time: deadline?.shareOf(this.#options?.timeout) ?? 0,
+              warn: (message) => this.warn(message),
+              time: deadline?.shareOf(this.options?.timeout) ?? 0,
             });
       if (!isThenable(result)) return this.end('ok');
       Promise.resolve(result).then(
         () => this.end('ok'),
-        (error) => this.#fail(error),
+        (error) => this.fail(error),
       );
     } catch (error) {
-      this.#fail(error);
+      this.fail(error);
     }
   }
 
   /** Gives it its own `timeout`, or else its share of `deadline`. */
   limit(deadline: Deadline): void {
-    const { env, reporter } = this.#caller;
-    this.#stopTimer = deadline.wait(this.start, this.#options?.timeout, () => {
+    const { env, reporter } = this.caller;
+    this.stopTimer = deadline.wait(this.start, this.options?.timeout, () => {
       const ms = Math.round(env.now() - this.start);
       this.end('timeout');
       reporter.timeout(
         this.name,
         `${this.name} timed out after ${ms} ms${clues(this, 'registered at ')}`,
       );
-      this.#timeUp.abort();
+      this.timeUp.abort();
     });
   }
 
   /** Stops waiting for it. The caller tells the log why. */
   giveUp(): void {
     this.end('timeout');
-    this.#timeUp.abort();
+    this.timeUp.abort();
   }
 
   /** Only the first call counts. */
   end(status: Step['status']): void {
     if (this.isDone) return;
     this.isDone = true;
-    this.#stopTimer();
-    this.#caller.reporter.step(this, 'hook', status, this.#caller.env.now() - this.start);
+    this.stopTimer();
+    this.caller.reporter.step(this, 'hook', status, this.caller.env.now() - this.start);
     this.onDone();
   }
 
-  #fail(error: unknown): void {
-    const { env, reporter, isStop } = this.#caller;
+  private fail(error: unknown): void {
+    const { env, reporter, isStop } = this.caller;
     if (this.isDone || isStop(error)) return this.end('ok');
     const hints = callbackHint(error) + (env.hintAtFailure?.() ?? '');
     reporter.failure(error, this.name, reporter.lineOf(error, this) + hints);
     this.end('failed');
   }
 
-  #warn(message: string): void {
-    this.#caller.reporter.warnOnce(`${this.name} ${message}`, this);
+  private warn(message: string): void {
+    this.caller.reporter.warnOnce(`${this.name} ${message}`, this);
   }
 }

@@ -12,40 +12,38 @@ function reserveOf(ms: number): number {
 
 /** The time that a shutdown has, and how it is shared among the waits in it. */
 export class Deadline {
-  readonly #now: Clock;
-  readonly #pending: () => boolean;
-  readonly #waits = new Set<() => void>();
-  #at = Infinity;
-  #ranOut = false;
-  #nested = false;
+  private readonly waits = new Set<() => void>();
+  private at = Infinity;
+  private ranOut = false;
+  private nested = false;
   /** Hooks of an outer scope are queued behind all of these waits. */
-  #followed = false;
+  private followed = false;
 
   /** `pending` tells whether hooks are queued behind the current wait. */
-  constructor(now: Clock, pending: () => boolean = () => false) {
-    this.#now = now;
-    this.#pending = pending;
-  }
+  constructor(
+    private readonly now: Clock,
+    private readonly pending: () => boolean = () => false,
+  ) {}
 
   get left(): number {
-    return this.#ranOut ? 0 : Math.max(0, this.#at - this.#now());
+    return this.ranOut ? 0 : Math.max(0, this.at - this.now());
   }
 
   /** Puts the deadline `ms` from now, unless it is sooner already. */
   limit(ms: number): void {
-    this.#at = Math.min(this.#at, this.#now() + ms);
-    for (const arm of this.#waits) arm();
+    this.at = Math.min(this.at, this.now() + ms);
+    for (const arm of this.waits) arm();
   }
 
   /** Makes this the deadline of one step of `outer`. `own` is the step's timeout, if it has one. */
   nest(outer: Deadline, own: number | undefined): void {
     let ms = outer.left;
-    if (own === undefined && outer.#othersWait) {
+    if (own === undefined && outer.othersWait) {
       // A reserve taken at every level would leave a deep scope no time, so there its waits take it.
-      if (outer.#nested) this.#followed = true;
+      if (outer.nested) this.followed = true;
       else ms -= reserveOf(ms);
     }
-    this.#nested = true;
+    this.nested = true;
     this.limit(ms);
   }
 
@@ -57,42 +55,42 @@ export class Deadline {
     let timer: NodeJS.Timeout | undefined;
     const cancel = (): void => {
       clearTimeout(timer);
-      this.#waits.delete(arm);
+      this.waits.delete(arm);
     };
     // Hooks come and go meanwhile, so assume that some wait, and look again when the timer fires.
-    const arm = (end = this.#end(start, own, true)): void => {
+    const arm = (end = this.end(start, own, true)): void => {
       clearTimeout(timer);
-      const ms = Math.max(0, Math.ceil(end - this.#now()));
+      const ms = Math.max(0, Math.ceil(end - this.now()));
       timer = setTimeout(
         () => {
-          const due = this.#end(start, own, this.#othersWait);
+          const due = this.end(start, own, this.othersWait);
           if (ms > MAX_DELAY || due > end) return arm(due);
           // A timer can fire a little before the clock agrees.
-          if (end >= this.#at) this.#ranOut = true;
+          if (end >= this.at) this.ranOut = true;
           cancel();
           expire();
         },
         Math.min(ms, MAX_DELAY),
       );
     };
-    this.#waits.add(arm);
+    this.waits.add(arm);
     arm();
     return cancel;
   }
 
   /** The milliseconds that such a wait would have if it began now. */
   shareOf(own: number | undefined): number {
-    const now = this.#now();
-    return this.#end(now, own, this.#othersWait) - now;
+    const now = this.now();
+    return this.end(now, own, this.othersWait) - now;
   }
 
-  get #othersWait(): boolean {
-    return this.#followed || this.#pending();
+  private get othersWait(): boolean {
+    return this.followed || this.pending();
   }
 
-  #end(start: number, own: number | undefined, othersWait: boolean): number {
-    if (own !== undefined) return Math.min(start + own, this.#at);
-    if (!othersWait) return this.#at;
-    return this.#at - reserveOf(this.#at - start);
+  private end(start: number, own: number | undefined, othersWait: boolean): number {
+    if (own !== undefined) return Math.min(start + own, this.at);
+    if (!othersWait) return this.at;
+    return this.at - reserveOf(this.at - start);
   }
 }

@@ -8,22 +8,19 @@ import type { Work } from './work.js';
 export class DrainHooks {
   /** Those that have yet to be called. */
   readonly waiting = new Set<Binding>();
-  readonly #calls = new Set<Call>();
-  readonly #caller: Caller;
-  readonly #work: Work;
-  readonly #awaited: Work;
+  private readonly calls = new Set<Call>();
 
   /** A call is a unit of `work`, which may be dropped, and of `awaited`, which is not. */
-  constructor(caller: Caller, work: Work, awaited: Work) {
-    this.#caller = caller;
-    this.#work = work;
-    this.#awaited = awaited;
-  }
+  constructor(
+    private readonly caller: Caller,
+    private readonly work: Work,
+    private readonly awaited: Work,
+  ) {}
 
   /** With no `deadline`, the time is up already. If the drain `isOver`, the hook gets a hook's time. */
   call(binding: Binding, cause: Cause, deadline: Deadline | undefined, isOver: boolean): void {
     if (!this.waiting.delete(binding)) return;
-    const call = new Call(this.#caller, binding);
+    const call = new Call(this.caller, binding);
     binding.cleanup = binding.site = undefined;
     call.invoke(cause, deadline);
     if (call.isDone) return;
@@ -35,11 +32,11 @@ export class DrainHooks {
       else call.limit(deadline);
     };
     const extras = { hook: { details: call.details, hasOwnTime, onDrop } };
-    const works = [this.#work, this.#awaited];
+    const works = [this.work, this.awaited];
     const units = works.map((work) => work.start(call.name, call.site, extras));
-    this.#calls.add(call);
+    this.calls.add(call);
     call.onDone = () => {
-      this.#calls.delete(call);
+      this.calls.delete(call);
       works.forEach((work, at) => work.end(units[at]!));
     };
     if (hasOwnTime && deadline) call.limit(deadline);
@@ -47,7 +44,7 @@ export class DrainHooks {
 
   /** Stops waiting for those under way, and adds them to `unawaited`. */
   abandon(unawaited: Named[]): void {
-    for (const call of this.#calls) {
+    for (const call of this.calls) {
       unawaited.push(call);
       call.giveUp();
     }

@@ -23,39 +23,36 @@ export class Drain {
   hasBegun = false;
   /** Set by a wait or a limit, and ends that. */
   stopWaiting: (() => void) | undefined;
-  readonly #scope: Drained;
-  #start = 0;
-  #onBegin: (() => void) | undefined;
+  private start = 0;
+  private beginCallback: (() => void) | undefined;
 
-  constructor(scope: Drained) {
-    this.#scope = scope;
-  }
+  constructor(private readonly scope: Drained) {}
 
   /** As `Link.onDrain` describes. */
   onBegin(callback: () => void): void {
     if (this.hasBegun) callback();
-    else this.#onBegin = callback;
+    else this.beginCallback = callback;
   }
 
   /** Counts the work's time from now. */
   begin(): void {
     const first = !this.hasBegun;
     this.hasBegun = true;
-    this.#start = this.#scope.now();
-    if (first) this.#onBegin?.();
+    this.start = this.scope.now();
+    if (first) this.beginCallback?.();
   }
 
   /** Resolves when the work is done or dropped. It has `own` ms, or else a share of `deadline`. */
   wait(deadline: Deadline, own: number | undefined): Promise<void> {
     return new Promise((resolve) => {
       this.limit(deadline, own, () => true, resolve);
-      void this.#scope.work.idle().then(this.stopWaiting);
+      void this.scope.work.idle().then(this.stopWaiting);
     });
   }
 
   /** Sets that limit alone, for work that another scope waits for, and only while it `holds`. */
   limit(deadline: Deadline, own: number | undefined, holds: () => boolean, onEnd = noop): void {
-    const stopTimer = deadline.wait(this.#start, own, () => holds() && (this.expire() || onEnd()));
+    const stopTimer = deadline.wait(this.start, own, () => holds() && (this.expire() || onEnd()));
     this.stopWaiting = () => {
       stopTimer();
       onEnd();
@@ -64,7 +61,7 @@ export class Drain {
 
   /** The work's time is up. Returns whether any of it has overrun. */
   expire(): boolean {
-    const { work, reporter, hasHooks, onOverrun } = this.#scope;
+    const { work, reporter, hasHooks, onOverrun } = this.scope;
     for (const { watcher } of work.list()) watcher?.lastCall();
     const units = work.units().filter(({ extras }) => !extras?.hook?.hasOwnTime);
     if (units.length === 0) return false;
@@ -73,30 +70,30 @@ export class Drain {
     );
     const lines = [...new Set(advice)].filter(Boolean).map((line) => `\n${line}`);
     const overdue = units.map(named);
-    const message = `work timed out after ${Math.round(this.#ms)} ms: ${listLabels(overdue)}`;
+    const message = `work timed out after ${Math.round(this.ms)} ms: ${listLabels(overdue)}`;
     reporter.timeout(listNames(overdue), message, lines.join(''));
     onOverrun();
     return true;
   }
 
   end(unit: Unit, status: Step['status']): void {
-    if (this.#scope.work.end(unit) && this.hasBegun) this.#record(unit, status);
+    if (this.scope.work.end(unit) && this.hasBegun) this.record(unit, status);
   }
 
   /** Gives up on the scope's own work, which becomes steps with `status`, if one is given. */
   drop(status: Step['status'] | undefined): void {
-    for (const unit of this.#scope.work.drop()) {
+    for (const unit of this.scope.work.drop()) {
       if (unit.extras?.hook) unit.extras.hook.onDrop(status !== undefined);
-      else if (status) this.#record(unit, status);
+      else if (status) this.record(unit, status);
     }
     this.stopWaiting?.();
   }
 
-  get #ms(): number {
-    return this.#scope.now() - this.#start;
+  private get ms(): number {
+    return this.scope.now() - this.start;
   }
 
-  #record(unit: Unit, status: Step['status']): void {
-    this.#scope.reporter.step(named(unit), 'work', status, this.#ms);
+  private record(unit: Unit, status: Step['status']): void {
+    this.scope.reporter.step(named(unit), 'work', status, this.ms);
   }
 }

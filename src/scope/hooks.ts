@@ -15,29 +15,26 @@ export interface Child {
 
 /** A scope's hooks: keeps them, and calls each once, in order and within the deadline. */
 export class Hooks<C extends Child> {
-  readonly #order = new Order<Binding<C>>();
-  readonly #calls = new Map<Binding<C>, Call>();
-  readonly #caller: Caller;
-  #count = 0;
-  #wake: () => void = noop;
+  private readonly order = new Order<Binding<C>>();
+  private readonly calls = new Map<Binding<C>, Call>();
+  private count = 0;
+  private wake: () => void = noop;
 
-  constructor(caller: Caller) {
-    this.#caller = caller;
-  }
+  constructor(private readonly caller: Caller) {}
 
   /** Whether any hook has yet to be called. */
   get pending(): boolean {
-    return this.#order.first !== undefined;
+    return this.order.first !== undefined;
   }
 
   /** The child scope whose turn it is. It never shares its turn. */
   get currentChild(): C | undefined {
-    const [binding] = this.#calls.keys();
+    const [binding] = this.calls.keys();
     return binding?.child;
   }
 
   underWay(): Named[] {
-    return [...this.#calls.values()];
+    return [...this.calls.values()];
   }
 
   /** One for the drain only gets its number here. */
@@ -51,50 +48,50 @@ export class Hooks<C extends Child> {
       previous: undefined,
       next: undefined,
       priority: options?.priority ?? 0,
-      id: ++this.#count,
+      id: ++this.count,
       removed: false,
       cleanup,
       site,
       child,
       options,
     };
-    if (options?.phase !== 'drain') this.#order.add(binding);
+    if (options?.phase !== 'drain') this.order.add(binding);
     return binding;
   }
 
   remove(binding: Binding<C>): void {
     binding.cleanup = binding.site = undefined;
-    this.#order.remove(binding);
+    this.order.remove(binding);
   }
 
   /** A child scope has closed, in its turn or before. */
   childClosed(binding: Binding<C>, status: Step['status']): void {
     this.remove(binding);
-    this.#calls.get(binding)?.end(status);
+    this.calls.get(binding)?.end(status);
   }
 
   /** Calls and awaits hooks, until none is left or the time is up. */
   async run(cause: Cause, deadline: Deadline): Promise<void> {
     while (this.pending && deadline.left > 0) {
       this.callNext(cause, deadline);
-      if (this.#calls.size) await new Promise<void>((resolve) => this.whenIdle(resolve));
+      if (this.calls.size) await new Promise<void>((resolve) => this.whenIdle(resolve));
     }
   }
 
   /** Sets the one callback for when no hook is under way, or calls it now. */
   whenIdle(callback: () => void): void {
-    if (this.#calls.size > 0) this.#wake = callback;
+    if (this.calls.size > 0) this.wake = callback;
     else callback();
   }
 
   /** Calls the next hook, and those that run together with it. */
   callNext(cause: Cause, deadline: Deadline): void {
-    const first = this.#order.first!;
-    this.#call(first, cause, deadline);
+    const first = this.order.first!;
+    this.call(first, cause, deadline);
     // One at a time, since a hook may bind or release its neighbour.
-    for (let next; first.options?.concurrent && (next = this.#order.first)?.options?.concurrent;) {
+    for (let next; first.options?.concurrent && (next = this.order.first)?.options?.concurrent;) {
       if (next.priority !== first.priority) break;
-      this.#call(next, cause, deadline);
+      this.call(next, cause, deadline);
     }
   }
 
@@ -105,27 +102,27 @@ export class Hooks<C extends Child> {
    */
   abandon(cause: Cause, unawaited: Named[]): C | undefined {
     for (;;) {
-      for (const [binding, call] of this.#calls) {
+      for (const [binding, call] of this.calls) {
         if (binding.child) return binding.child;
         unawaited.push(call);
         call.giveUp();
       }
-      const next = this.#order.first;
+      const next = this.order.first;
       if (!next) return undefined;
-      this.#call(next, cause, undefined);
+      this.call(next, cause, undefined);
     }
   }
 
   /** With no `deadline`, the time is up already. */
-  #call(binding: Binding<C>, cause: Cause, deadline: Deadline | undefined): void {
+  private call(binding: Binding<C>, cause: Cause, deadline: Deadline | undefined): void {
     const { child } = binding;
-    const call = new Call(this.#caller, binding);
+    const call = new Call(this.caller, binding);
     this.remove(binding);
     if (!child) call.invoke(cause, deadline);
     if (call.isDone) return;
 
-    this.#calls.set(binding, call);
-    call.onDone = () => this.#calls.delete(binding) && this.#calls.size === 0 && this.#wake();
+    this.calls.set(binding, call);
+    call.onDone = () => this.calls.delete(binding) && this.calls.size === 0 && this.wake();
     if (!deadline) return;
     if (child) child.takeTurn(deadline);
     else call.limit(deadline);

@@ -36,7 +36,7 @@ type Phase =
   | 'closing'
   | 'closed';
 
-/** A scope's way from `running` to `closed`. Start at `#close`. */
+/** A scope's way from `running` to `closed`. Start at `closeInOrder`. */
 export class Lifecycle implements Child {
   readonly signal = new LazySignal('the scope is stopping');
   readonly forceSignal = new LazySignal('the drain was cut short');
@@ -46,85 +46,85 @@ export class Lifecycle implements Child {
   readonly reporter: Reporter;
   readonly done: Promise<Report>;
 
-  #phase: Phase = 'running';
-  #resolve!: (report: Report) => void;
-  readonly #env: Environment;
-  readonly #settings: Settings;
+  private phase: Phase = 'running';
+  private resolve!: (report: Report) => void;
   /** The nearest settings that have a timeout, here or above. */
-  readonly #timed: Settings;
-  readonly #parent: Lifecycle | undefined;
-  readonly #top: Lifecycle;
-  readonly #children = new Set<Lifecycle>();
-  readonly #caller: Caller;
-  readonly #hooks: Hooks<Lifecycle>;
-  #drainHooks: DrainHooks | undefined;
+  private readonly timed: Settings;
+  private readonly parent: Lifecycle | undefined;
+  private readonly top: Lifecycle;
+  private readonly children = new Set<Lifecycle>();
+  private readonly caller: Caller;
+  private readonly hooks: Hooks<Lifecycle>;
+  private drainHooks: DrainHooks | undefined;
   /** The drain's hooks that are under way, here and below. Unlike work, they are never dropped. */
-  readonly #stopping: Work;
+  private readonly stopping: Work;
   /** This scope among its parent's hooks. */
-  #binding: Binding<Lifecycle> | undefined;
-  readonly #onClosed = new Set<() => void>();
+  private binding: Binding<Lifecycle> | undefined;
+  private readonly closedCallbacks = new Set<() => void>();
   /** Set on the top, for all scopes. */
-  #hasBound = false;
+  private hasBound = false;
   /** The top keeps those of all closed scopes that have a hook under way. */
-  #late: Set<Hooks<Lifecycle>> | undefined;
+  private late: Set<Hooks<Lifecycle>> | undefined;
 
   /** `settings` is read when it is needed, so its maker may change it until then. */
-  constructor(env: Environment, settings: Settings, parent?: Lifecycle) {
-    this.#env = env;
-    this.#settings = settings;
-    this.#timed = parent && settings.timeout === undefined ? parent.#timed : settings;
-    this.#parent = parent;
-    this.#top = parent ? parent.#top : this;
+  constructor(
+    private readonly env: Environment,
+    private readonly settings: Settings,
+    parent?: Lifecycle,
+  ) {
+    this.timed = parent && settings.timeout === undefined ? parent.timed : settings;
+    this.parent = parent;
+    this.top = parent ? parent.top : this;
     this.reporter = new Reporter(env.log, settings.name, parent?.reporter);
     this.work = new Work(parent?.work);
     this.drain = new Drain({
       work: this.work,
       reporter: this.reporter,
       now: env.now,
-      hasHooks: () => this.#top.#hasBound,
-      onOverrun: () => this.#dropWork('timeout'),
+      hasHooks: () => this.top.hasBound,
+      onOverrun: () => this.dropWork('timeout'),
     });
     const isStop = (error: unknown): boolean => this.isStop(error, wasCancelledOnPurpose);
-    this.#caller = { env, reporter: this.reporter, isStop };
-    this.#hooks = new Hooks(this.#caller);
-    this.#stopping = new Work(parent && parent.#stopping);
-    this.deadline = new Deadline(env.now, () => this.#hooks.pending);
-    this.done = new Promise((resolve) => (this.#resolve = resolve));
+    this.caller = { env, reporter: this.reporter, isStop };
+    this.hooks = new Hooks(this.caller);
+    this.stopping = new Work(parent && parent.stopping);
+    this.deadline = new Deadline(env.now, () => this.hooks.pending);
+    this.done = new Promise((resolve) => (this.resolve = resolve));
   }
 
   /** Every graceful close. A call with no delay overtakes one that is still in its delay, which may be endless. */
-  async #close(cause: Cause, delay = 0): Promise<void> {
-    this.#stop(cause);
+  private async closeInOrder(cause: Cause, delay = 0): Promise<void> {
+    this.stop(cause);
     if (delay === Infinity) return;
     if (delay > 0) await sleep(delay);
-    if (!this.#beginDrain()) return;
-    this.#callDrainHooks(this.reporter.cause!, true);
+    if (!this.beginDrain()) return;
+    if (this.drainHooks) this.callDrainHooks(this.reporter.cause!, true);
     do {
       // The code that asked for the close goes on first, and may yet mark work.
       await undefined;
-      if (this.work.inFlight && !this.forceSignal.aborted) await this.#drainWork();
-      if (this.#stopping.inFlight) await this.#stopping.idle();
-      if (this.#phase === 'closed') return;
-      this.#phase = 'closing';
-      await this.#hooks.run(this.reporter.cause!, this.deadline);
-      if (!this.work.inFlight && !this.#hasHooksLeft) return this.#report();
-    } while (this.deadline.left > 0 && (this.#hasHooksLeft || !this.forceSignal.aborted));
+      if (this.work.inFlight && !this.forceSignal.aborted) await this.drainWork();
+      if (this.stopping.inFlight) await this.stopping.idle();
+      if (this.phase === 'closed') return;
+      this.phase = 'closing';
+      await this.hooks.run(this.reporter.cause!, this.deadline);
+      if (!this.work.inFlight && !this.hasHooksLeft) return this.report();
+    } while (this.deadline.left > 0 && (this.hasHooksLeft || !this.forceSignal.aborted));
     this.closeNow(this.reporter.cause!, 'time is up');
   }
 
   /** Its twin, which waits for nothing: it calls the hooks that are left, and `why` tells the log so. */
   closeNow(cause: Cause, why: string): void {
-    if (this.#phase === 'closed') return;
+    if (this.phase === 'closed') return;
     const unawaited: Named[] = [];
-    const open = [this.#skipToHooks(cause, unawaited)];
+    const open = [this.skipToHooks(cause, unawaited)];
     for (let scope; (scope = open.at(-1));) {
-      const child = scope.#hooks.abandon(cause, unawaited);
+      const child = scope.hooks.abandon(cause, unawaited);
       if (child) {
-        open.push(child.#skipToHooks(cause, unawaited));
+        open.push(child.skipToHooks(cause, unawaited));
         continue;
       }
       if (scope === this) this.reporter.unawaited(unawaited, cause, why);
-      open.pop()!.#report();
+      open.pop()!.report();
     }
   }
 
@@ -132,200 +132,199 @@ export class Lifecycle implements Child {
 
   close(cause: Cause, delay?: number): void {
     // The top keeps its delay. A child cannot wait its turn: the parent may be waiting for the caller.
-    if (this.#phase === 'running' || this.#parent) void this.#close(cause, delay);
+    if (this.phase === 'running' || this.parent) void this.closeInOrder(cause, delay);
   }
 
   /** Records a failure, and closes without any delay. `reach` is how far up it closes scopes. */
   fail(error: unknown, name: string, line?: Line, reach: 'top' | 'self' = 'top'): void {
-    const closing = reach === 'top' ? this.#top : this;
+    const closing = reach === 'top' ? this.top : this;
     const cause: Cause = { type: 'error', error };
-    closing.#stop(cause);
+    closing.stop(cause);
     this.reporter.failure(error, name, line);
-    void closing.#close(cause);
+    void closing.closeInOrder(cause);
   }
 
   /** Closes without waiting for work, which is no failure. The hooks are awaited. */
   force(cause: Cause): void {
-    void this.#close(cause);
-    if (this.#phase !== 'closed') this.#dropWork(undefined);
+    void this.closeInOrder(cause);
+    if (this.phase !== 'closed') this.dropWork(undefined);
   }
 
   takeTurn(outer: Deadline): void {
-    this.deadline.nest(outer, this.#settings.timeout);
-    void this.#close(this.reporter.cause!);
+    this.deadline.nest(outer, this.settings.timeout);
+    void this.closeInOrder(this.reporter.cause!);
   }
 
   // The steps of a close, in order.
 
-  #stop(cause: Cause): void {
-    if (this.#phase !== 'running') return;
-    for (const scope of this.#tree((child) => child.#phase === 'running')) {
-      scope.#phase = 'stopping';
+  private stop(cause: Cause): void {
+    if (this.phase !== 'running') return;
+    for (const scope of this.tree((child) => child.phase === 'running')) {
+      scope.phase = 'stopping';
       scope.reporter.begin(cause);
     }
-    if (this.#parent) return;
-    this.#env.onStop?.();
+    if (this.parent) return;
+    this.env.onStop?.();
     this.reporter.announce();
   }
 
   /** Sets the deadline, and aborts `signal` here and below. Returns false if that is past. */
-  #beginDrain(): boolean {
-    if (this.#phase !== 'stopping' && this.#phase !== 'following') return false;
+  private beginDrain(): boolean {
+    if (this.phase !== 'stopping' && this.phase !== 'following') return false;
     // Work that a hook above has started gets a drain of its own.
-    const anew = this.#phase === 'stopping' || this.#hooksAboveRun;
-    this.#phase = 'draining';
+    const anew = this.phase === 'stopping' || this.hooksAboveRun;
+    this.phase = 'draining';
     this.drain.stopWaiting?.();
-    this.deadline.limit(this.#timeout);
-    if (!this.#parent) this.#env.onDeadline?.();
+    this.deadline.limit(this.timeout);
+    if (!this.parent) this.env.onDeadline?.();
     else if (!this.reporter.isWrapper)
       this.reporter.note(`closing: ${describeCause(this.reporter.cause!)}`);
     if (anew) this.drain.begin();
     // Every drain begins before the first listener of a signal is called.
-    const scopes = this.#tree((child) => !child.signal.aborted);
-    for (const scope of scopes) if (scope.#phase === 'stopping') scope.#follow();
-    if (this.#env.tell && !this.#parent && this.signal.controller)
-      this.#env.tell(() => this.signal.abort());
+    const scopes = this.tree((child) => !child.signal.aborted);
+    for (const scope of scopes) if (scope.phase === 'stopping') scope.follow();
+    if (this.env.tell && !this.parent && this.signal.controller)
+      this.env.tell(() => this.signal.abort());
     for (const scope of scopes) scope.signal.abort();
     return true;
   }
 
   /** While the parent drains a child's work, the child's own limits still hold for it. */
-  #follow(): void {
-    this.#phase = 'following';
+  private follow(): void {
+    this.phase = 'following';
     this.drain.begin();
-    const { timeout = Infinity, drainTimeout } = this.#settings;
+    const { timeout = Infinity, drainTimeout } = this.settings;
     if (timeout === Infinity && drainTimeout === undefined) return;
-    const own = new Deadline(this.#env.now, () => this.#hooks.pending);
+    const own = new Deadline(this.env.now, () => this.hooks.pending);
     own.limit(timeout);
-    this.drain.limit(own, drainTimeout, () => !this.#hooksAboveRun);
+    this.drain.limit(own, drainTimeout, () => !this.hooksAboveRun);
   }
 
   /** Calls those here and below, in the order that they would have as ordinary hooks. */
-  #callDrainHooks(cause: Cause, areAwaited: boolean): void {
-    if (!this.#drainHooks) return;
+  private callDrainHooks(cause: Cause, areAwaited: boolean): void {
     type Place = [Lifecycle, Binding | undefined];
     const inside = ([scope, binding]: Place): Place[] => {
       if (binding) return [];
-      const own = [...scope.#drainHooks!.waiting].map((each): Place => [scope, each]);
-      const children = [...scope.#children].filter((child) => child.#drainHooks);
-      const rankOf = ([inner, each]: Place): Binding => each ?? inner.#binding!;
+      const own = [...scope.drainHooks!.waiting].map((each): Place => [scope, each]);
+      const children = [...scope.children].filter((child) => child.drainHooks);
+      const rankOf = ([inner, each]: Place): Binding => each ?? inner.binding!;
       const places = [...own, ...children.map((child): Place => [child, undefined])];
       return places.sort((a, b) => (precedes(rankOf(a), rankOf(b)) ? -1 : 1));
     };
     for (const [scope, binding] of walk<Place>([this, undefined], inside))
-      if (binding) scope.#callDrainHook(binding, cause, areAwaited);
+      if (binding) scope.callDrainHook(binding, cause, areAwaited);
   }
 
-  #callDrainHook(binding: Binding, cause: Cause, isAwaited: boolean): void {
-    const deadline = isAwaited ? this.#leader.deadline : undefined;
-    this.#drainHooks!.call(binding, cause, deadline, this.forceSignal.aborted);
+  private callDrainHook(binding: Binding, cause: Cause, isAwaited: boolean): void {
+    const deadline = isAwaited ? this.leader.deadline : undefined;
+    this.drainHooks!.call(binding, cause, deadline, this.forceSignal.aborted);
   }
 
-  #drainWork(): Promise<void> {
+  private drainWork(): Promise<void> {
     // Work that began while the hooks ran gets a drain of its own.
-    if (this.#phase === 'closing') this.drain.begin();
-    return this.drain.wait(this.deadline, this.#settings.drainTimeout);
+    if (this.phase === 'closing') this.drain.begin();
+    return this.drain.wait(this.deadline, this.settings.drainTimeout);
   }
 
   /** Cuts the drain short, here and below. */
-  #dropWork(status: Step['status'] | undefined): void {
-    const scopes = this.#tree((child) => child.work.inFlight || !child.forceSignal.aborted);
+  private dropWork(status: Step['status'] | undefined): void {
+    const scopes = this.tree((child) => child.work.inFlight || !child.forceSignal.aborted);
     for (const scope of scopes) scope.drain.drop(status);
     for (const scope of scopes.reverse()) scope.forceSignal.abort();
   }
 
-  #skipToHooks(cause: Cause, unawaited: Named[]): Lifecycle {
-    this.#stop(cause);
-    this.#beginDrain();
-    this.#callDrainHooks(cause, false);
-    for (const scope of this.#tree((child) => child.#stopping.inFlight))
-      scope.#drainHooks?.abandon(unawaited);
-    if (this.#phase === 'draining' || this.work.inFlight) this.#dropWork('timeout');
-    this.#phase = 'closing';
+  private skipToHooks(cause: Cause, unawaited: Named[]): Lifecycle {
+    this.stop(cause);
+    this.beginDrain();
+    if (this.drainHooks) this.callDrainHooks(cause, false);
+    for (const scope of this.tree((child) => child.stopping.inFlight))
+      scope.drainHooks?.abandon(unawaited);
+    if (this.phase === 'draining' || this.work.inFlight) this.dropWork('timeout');
+    this.phase = 'closing';
     return this;
   }
 
-  #report(): void {
-    this.#phase = 'closed';
+  private report(): void {
+    this.phase = 'closed';
     if (this.work.inFlight) this.drain.drop(undefined);
     this.drain.stopWaiting?.();
-    this.#resolve(this.reporter.report());
-    for (const callback of this.#onClosed) callback();
-    this.#onClosed.clear();
+    this.resolve(this.reporter.report());
+    for (const callback of this.closedCallbacks) callback();
+    this.closedCallbacks.clear();
   }
 
   // What a scope holds, and what it is asked.
 
   /** Returns the way to remove the hook. On a closed scope it runs now, with `timeout` to itself. */
   bind(cleanup: Hook | Closeable, options: HookOptions | undefined, site?: Site): () => void {
-    const isClosed = this.#phase === 'closed';
-    this.#top.#hasBound = true;
-    const binding = this.#hooks.add(
+    const isClosed = this.phase === 'closed';
+    this.top.hasBound = true;
+    const binding = this.hooks.add(
       cleanup,
       isClosed ? { ...options, phase: 'hooks' } : options,
       site,
     );
-    if (isClosed) this.#callLate();
-    else if (options?.phase === 'drain') this.#bindForDrain(binding);
+    if (isClosed) this.callLate();
+    else if (options?.phase === 'drain') this.bindForDrain(binding);
     return () => {
-      this.#drainHooks?.waiting.delete(binding);
-      this.#hooks.remove(binding);
+      this.drainHooks?.waiting.delete(binding);
+      this.hooks.remove(binding);
     };
   }
 
   /** The scopes above get their set too, which shows the way to this one. */
-  #bindForDrain(binding: Binding): void {
+  private bindForDrain(binding: Binding): void {
     for (const scope of walk<Lifecycle>(this, (it) =>
-      it.#parent && !it.#parent.#drainHooks ? [it.#parent] : [],
+      it.parent && !it.parent.drainHooks ? [it.parent] : [],
     ))
-      scope.#drainHooks ??= new DrainHooks(scope.#caller, scope.work, scope.#stopping);
-    this.#drainHooks!.waiting.add(binding);
-    if (this.signal.aborted) this.#callDrainHook(binding, this.reporter.cause!, true);
+      scope.drainHooks ??= new DrainHooks(scope.caller, scope.work, scope.stopping);
+    this.drainHooks!.waiting.add(binding);
+    if (this.signal.aborted) this.callDrainHook(binding, this.reporter.cause!, true);
   }
 
-  #callLate(): void {
-    const own = new Deadline(this.#env.now);
-    own.limit(this.#timeout);
-    const late = (this.#top.#late ??= new Set()).add(this.#hooks);
-    this.#hooks.callNext(this.reporter.cause!, own);
-    this.#hooks.whenIdle(() => late.delete(this.#hooks));
+  private callLate(): void {
+    const own = new Deadline(this.env.now);
+    own.limit(this.timeout);
+    const late = (this.top.late ??= new Set()).add(this.hooks);
+    this.hooks.callNext(this.reporter.cause!, own);
+    this.hooks.whenIdle(() => late.delete(this.hooks));
   }
 
   /** The child starts in the state that this scope is in. */
   createChild(settings: Settings): Lifecycle {
-    const child = new Lifecycle(this.#env, settings, this);
-    const binding = (child.#binding = this.#hooks.add(undefined, settings, undefined, child));
-    this.#children.add(child);
+    const child = new Lifecycle(this.env, settings, this);
+    const binding = (child.binding = this.hooks.add(undefined, settings, undefined, child));
+    this.children.add(child);
     child.onClosed(() => {
-      this.#children.delete(child);
-      this.#hooks.childClosed(binding, child.reporter.statusAsStep);
+      this.children.delete(child);
+      this.hooks.childClosed(binding, child.reporter.statusAsStep);
     });
     const { cause } = this.reporter;
-    if (cause) child.#stop(cause);
+    if (cause) child.stop(cause);
     if (this.drain.hasBegun) {
-      child.#follow();
+      child.follow();
       child.signal.abort();
     }
-    if (this.forceSignal.aborted) child.#dropWork(undefined);
-    if (this.#phase === 'closed') child.closeNow(cause!, 'closed');
+    if (this.forceSignal.aborted) child.dropWork(undefined);
+    if (this.phase === 'closed') child.closeNow(cause!, 'closed');
     return child;
   }
 
   /** Calls `callback` once the scope has closed, unless the result is called first. */
   onClosed(callback: () => void): () => void {
-    if (this.#phase === 'closed') callback();
-    else this.#onClosed.add(callback);
-    return () => void this.#onClosed.delete(callback);
+    if (this.phase === 'closed') callback();
+    else this.closedCallbacks.add(callback);
+    return () => void this.closedCallbacks.delete(callback);
   }
 
   get state(): Scope['state'] {
-    return this.#phase === 'following' || this.#phase === 'draining' ? 'stopping' : this.#phase;
+    return this.phase === 'following' || this.phase === 'draining' ? 'stopping' : this.phase;
   }
 
   /** Whether `error` is only how work stops. */
   isStop(error: unknown, isCancelled?: (error: Error) => boolean): boolean {
     const { cause } = this.reporter;
-    return isStop(error, cause, this.signal.aborted, isCancelled) || !!this.#env.isStop?.(error);
+    return isStop(error, cause, this.signal.aborted, isCancelled) || !!this.env.isStop?.(error);
   }
 
   /** Whether any work has ever been marked, here or below. */
@@ -343,69 +342,69 @@ export class Lifecycle implements Child {
 
   /** The hooks under way that were bound after their scope had closed, here or below. */
   lateHooks(): Named[] {
-    return this.#late ? [...this.#late].flatMap((hooks) => hooks.underWay()) : [];
+    return this.late ? [...this.late].flatMap((hooks) => hooks.underWay()) : [];
   }
 
   /** What the close is waiting for, for the log. */
   waitingFor(): Wait {
     if (!this.drain.hasBegun) return { phase: 'delay', items: [{ name: 'the delay' }] };
-    const inner = this.#tree((child) => child === child.#parent!.#hooks.currentChild).pop()!;
-    const hooks = inner.#hooks.underWay();
+    const inner = this.tree((child) => child === child.parent!.hooks.currentChild).pop()!;
+    const hooks = inner.hooks.underWay();
     return hooks.length > 0
       ? { phase: 'hooks', items: hooks }
-      : { phase: 'drain', items: (inner.work.inFlight ? inner.work : inner.#stopping).list() };
+      : { phase: 'drain', items: (inner.work.inFlight ? inner.work : inner.stopping).list() };
   }
 
   /** A scope that closes alone is no part of the process's shutdown. */
   countRequests(count: () => Requests): void {
-    if (this.#top.reporter.cause) this.#env.countRequests?.(count);
+    if (this.top.reporter.cause) this.env.countRequests?.(count);
   }
 
   /** The milliseconds that this scope's work would have if its drain began now. */
   get drainTime(): number {
-    const leader = this.#leader;
-    const { timeout = Infinity, drainTimeout = timeout } = this.#settings;
-    return Math.min(leader.deadline.shareOf(leader.#settings.drainTimeout), drainTimeout);
+    const leader = this.leader;
+    const { timeout = Infinity, drainTimeout = timeout } = this.settings;
+    return Math.min(leader.deadline.shareOf(leader.settings.drainTimeout), drainTimeout);
   }
 
   explainEnd(why: string | undefined): void {
-    this.#env.explainEnd?.(why);
+    this.env.explainEnd?.(why);
   }
 
   /** As `Link.noteWork` describes. It looks at every scope that waits for the hook. */
   noteWork(): () => boolean {
     const closing = walk<Lifecycle>(this, (it) =>
-      it.#parent?.state === 'closing' ? [it.#parent] : [],
+      it.parent?.state === 'closing' ? [it.parent] : [],
     );
     const { work } = closing.at(-1)!;
     const before = new Set(work.units());
     return () => work.units().some((unit) => !before.has(unit));
   }
 
-  get #hasHooksLeft(): boolean {
-    return this.#hooks.pending || this.#stopping.inFlight;
+  private get hasHooksLeft(): boolean {
+    return this.hooks.pending || this.stopping.inFlight;
   }
 
   /** The scope whose drain this one's work is part of. */
-  get #leader(): Lifecycle {
-    if (this.#phase !== 'following') return this;
-    let leader = this.#parent!;
-    while (leader.#phase === 'following') leader = leader.#parent!;
+  private get leader(): Lifecycle {
+    if (this.phase !== 'following') return this;
+    let leader = this.parent!;
+    while (leader.phase === 'following') leader = leader.parent!;
     return leader;
   }
 
   /** For a child that follows: whether the drain that it was part of is over. */
-  get #hooksAboveRun(): boolean {
-    return this.#leader.#phase === 'closing';
+  private get hooksAboveRun(): boolean {
+    return this.leader.phase === 'closing';
   }
 
-  get #timeout(): number {
-    return this.#timed.timeout ?? DEFAULT_TIMEOUT;
+  private get timeout(): number {
+    return this.timed.timeout ?? DEFAULT_TIMEOUT;
   }
 
   /** This scope and those inside it, outermost first. A child that does not fit hides its own. */
-  #tree(fits: (child: Lifecycle) => boolean): Lifecycle[] {
-    if (this.#children.size === 0) return [this];
-    return walk<Lifecycle>(this, (scope) => [...scope.#children].filter(fits));
+  private tree(fits: (child: Lifecycle) => boolean): Lifecycle[] {
+    if (this.children.size === 0) return [this];
+    return walk<Lifecycle>(this, (scope) => [...scope.children].filter(fits));
   }
 }

@@ -44,82 +44,78 @@ export class Log {
   /** How many promises of `onEvent` have yet to settle. */
   pending = 0;
   hasEnded = false;
-  readonly #options: LogOptions;
-  readonly #outlet: Outlet;
-  #start: number | undefined;
-  #onEventFailed = false;
+  private start: number | undefined;
+  private onEventFailed = false;
 
   /** `options` is read at each call. */
-  constructor(options: LogOptions, outlet: Outlet) {
-    this.#options = options;
-    this.#outlet = outlet;
-  }
+  constructor(
+    private readonly options: LogOptions,
+    private readonly outlet: Outlet,
+  ) {}
 
   /** Whether anyone gets the events that are no problem. If not, they need not be built. */
   get isVerbose(): boolean {
-    const { logger, onEvent } = this.#options;
-    return Boolean(
-      onEvent ?? this.#outlet.format ?? (this.#outlet.debug || (logger && logger.info)),
-    );
+    const { logger, onEvent } = this.options;
+    return Boolean(onEvent ?? this.outlet.format ?? (this.outlet.debug || (logger && logger.info)));
   }
 
   /** The milliseconds since the cause. */
   get at(): number {
-    return this.#start === undefined ? 0 : this.#outlet.now() - this.#start;
+    return this.start === undefined ? 0 : this.outlet.now() - this.start;
   }
 
   begin(cause: Cause, label: string): void {
-    this.#start = this.#outlet.now();
+    this.start = this.outlet.now();
     if (this.isVerbose)
       this.info({ type: 'begin', cause }, `${label}closing: ${describeCause(cause)}`);
   }
 
   info(happening: Happening, message: string): void {
-    this.#emit(happening, 'info', message, PREFIX + message);
+    this.emit(happening, 'info', message, PREFIX + message);
   }
 
   /** A line for the `logger` that is no event, such as that a child scope's turn has come. */
   note(message: string): void {
-    this.#write('info', PREFIX + message, true);
+    this.write('info', PREFIX + message, true);
   }
 
   warn(message: string, name = 'exit-closer', level: 'warn' | 'error' = 'warn'): void {
-    this.#emit({ type: 'problem', name }, level, message, PREFIX + message);
+    this.emit({ type: 'problem', name }, level, message, PREFIX + message);
   }
 
   /** Logs `line` as it is, unless it is false, and tells `onError`. */
   failure(err: unknown, name: string, line: Line): void {
     const message = line === false ? `${name} failed` : line.replace(PREFIX, '');
-    const shown = this.#outlet.isSilent?.(err) ? false : line;
-    this.#emit({ type: 'problem', name, err }, 'error', message, shown);
-    const { onError } = this.#options;
+    const shown = this.outlet.isSilent?.(err) ? false : line;
+    this.emit({ type: 'problem', name, err }, 'error', message, shown);
+    const { onError } = this.options;
     if (!onError) return;
-    this.#call(
+    this.call(
       onError,
       () => onError(err, name),
       (thrown) => this.warn(`onError failed: ${describe(thrown)}`, 'onError', 'error'),
     );
   }
 
-  #emit(happening: Happening, level: Level, message: string, line: Line): void {
+  private emit(happening: Happening, level: Level, message: string, line: Line): void {
     const { type, ...more } = happening;
     const at = type === 'begin' ? 0 : this.at;
     const event = { type, level, message, at, ...more } as LogEvent;
-    const { format } = this.#outlet;
+    const { format } = this.outlet;
     const isLate = this.hasEnded;
     this.hasEnded ||= type === 'end';
     // What goes wrong after the end is still worth a line.
     if (isLate && type !== 'problem') return;
-    if (format) shield(() => this.#outlet.print(format(event)), noop);
-    if (line !== false) this.#write(level, line, type === 'begin' || type === 'step');
-    if (!isLate) this.#tell(event);
+    if (format) shield(() => this.outlet.print(format(event)), noop);
+    if (line !== false) this.write(level, line, type === 'begin' || type === 'step');
+    if (!isLate) this.tell(event);
   }
 
-  #tell(event: LogEvent): void {
-    const { onEvent } = this.#options;
+  private tell(event: LogEvent): void {
+    const { onEvent } = this.options;
     const failed = (error: unknown): void => {
-      if (this.#onEventFailed) return;
-      this.#onEventFailed = true;
+      if (this.onEventFailed) return;
+      this.onEventFailed = true;
       this.warn(`onEvent failed: ${describe(error)}`, 'onEvent');
     };
     const result = onEvent && shield(() => onEvent(event), failed);
@@ -129,19 +125,18 @@ export class Log {
   }
 
   /** `debug` shows only a line that `isStep`. */
-  #write(level: Level, line: string, isStep: boolean): void {
-    const { logger } = this.#options;
-    const { format, debug } = this.#outlet;
-    const print = (): unknown => format ?? shield(() => this.#outlet.print(line), noop);
+  private write(level: Level, line: string, isStep: boolean): void {
+    const { logger } = this.options;
+    const { format, debug } = this.outlet;
+    const print = (): unknown => format ?? shield(() => this.outlet.print(line), noop);
     if (level === 'info' ? debug && isStep : logger === undefined) print();
     const method = logger && (logger[level] ?? (level === 'warn' && logger.error));
-    if (method)
-      this.#call(logger, () => method.call(logger, line), level === 'info' ? noop : print);
+    if (method) this.call(logger, () => method.call(logger, line), level === 'info' ? noop : print);
   }
 
   /** `console` writes only to stdout and stderr, which the exit flushes anyway. */
-  #call(whom: unknown, code: () => unknown, failed: (error: unknown) => void): void {
-    if (this.#outlet.call && whom !== console) this.#outlet.call(() => shield(code, failed));
+  private call(whom: unknown, code: () => unknown, failed: (error: unknown) => void): void {
+    if (this.outlet.call && whom !== console) this.outlet.call(() => shield(code, failed));
     else shield(code, failed);
   }
 }

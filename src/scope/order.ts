@@ -17,37 +17,37 @@ export function precedes<T>(a: Entry<T>, b: Entry<T>): boolean {
  * Otherwise they enter a binary heap when the order is asked for.
  */
 export class Order<T extends Entry<T>> {
-  readonly #unsorted = new List<T>();
-  readonly #heap: T[] = [];
-  #hasPriorities = false;
+  private readonly unsorted = new List<T>();
+  private readonly heap: T[] = [];
+  private hasPriorities = false;
 
   add(entry: T): void {
-    this.#hasPriorities ||= entry.priority !== 0;
-    this.#unsorted.add(entry);
+    this.hasPriorities ||= entry.priority !== 0;
+    this.unsorted.add(entry);
   }
 
   /** An entry in the heap stays there until it reaches the top. */
   remove(entry: T): void {
     entry.removed = true;
-    this.#unsorted.delete(entry);
+    this.unsorted.delete(entry);
   }
 
   /** The entry whose turn is next. */
   get first(): T | undefined {
-    return this.#hasPriorities ? this.#top() : this.#unsorted.last;
+    return this.hasPriorities ? this.top() : this.unsorted.last;
   }
 
-  #top(): T | undefined {
-    for (let entry; (entry = this.#unsorted.first);) {
-      this.#unsorted.delete(entry);
-      this.#push(entry);
+  private top(): T | undefined {
+    for (let entry; (entry = this.unsorted.first);) {
+      this.unsorted.delete(entry);
+      this.push(entry);
     }
-    while (this.#heap[0]?.removed) this.#pop();
-    return this.#heap[0];
+    while (this.heap[0]?.removed) this.pop();
+    return this.heap[0];
   }
 
-  #push(entry: T): void {
-    const heap = this.#heap;
+  private push(entry: T): void {
+    const heap = this.heap;
     let at = heap.length;
     while (at > 0) {
       const parent = (at - 1) >> 1;
@@ -58,8 +58,8 @@ export class Order<T extends Entry<T>> {
     heap[at] = entry;
   }
 
-  #pop(): void {
-    const heap = this.#heap;
+  private pop(): void {
+    const heap = this.heap;
     const entry = heap.pop()!;
     if (heap.length === 0) return;
     let at = 0;

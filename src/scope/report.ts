@@ -17,52 +17,50 @@ export class Reporter {
   status: Step['status'] = 'ok';
   /** Set if the scope only stands for its one hook, which is then logged and judged as the parent's. */
   isWrapper = false;
-  #onBegin: ((cause: Cause) => void) | undefined;
-  #warned: Set<string> | undefined;
-  readonly #steps: Step[] = [];
-  readonly #log: Log;
-  readonly #name: string | undefined;
-  readonly #label: string;
-  readonly #parent: Reporter | undefined;
-  readonly #top: Reporter;
+  private beginCallback: ((cause: Cause) => void) | undefined;
+  private warned: Set<string> | undefined;
+  private readonly steps: Step[] = [];
+  private readonly label: string;
+  private readonly top: Reporter;
 
-  constructor(log: Log, name: string | undefined, parent: Reporter | undefined) {
-    this.#log = log;
-    this.#name = name;
-    this.#label = name ? `[${name}] ` : '';
-    this.#parent = parent;
-    this.#top = parent ? parent.#top : this;
+  constructor(
+    private readonly log: Log,
+    private readonly name: string | undefined,
+    private readonly parent: Reporter | undefined,
+  ) {
+    this.label = name ? `[${name}] ` : '';
+    this.top = parent ? parent.top : this;
   }
 
   /** As `Link.onStop` describes. */
   onBegin(callback: (cause: Cause) => void): void {
     if (this.cause) callback(this.cause);
-    else this.#onBegin = callback;
+    else this.beginCallback = callback;
   }
 
   begin(cause: Cause): void {
     this.cause = cause;
-    this.#onBegin?.(cause);
+    this.beginCallback?.(cause);
   }
 
   /** The top scope's cause is an event. It may run the user's code, so it follows `begin`. */
   announce(): void {
-    this.#log.begin(this.cause!, this.#label);
+    this.log.begin(this.cause!, this.label);
   }
 
   failure(error: unknown, name: string, line?: Line): void {
-    for (const reporter of this.#concerned()) {
+    for (const reporter of this.concerned()) {
       reporter.errors.push(error);
       if (reporter.status === 'ok') reporter.status = 'failed';
     }
-    this.#log.failure(error, name, line ?? this.lineOf(error, { name }));
+    this.log.failure(error, name, line ?? this.lineOf(error, { name }));
   }
 
   /** The usual line for a failure of `what`. */
   lineOf(error: unknown, what: Named): string {
     const place = !what.site?.isNamed && placeOf(what);
     const where = place ? `\n${what.name} was registered at ${place}` : '';
-    return `${PREFIX}${this.#label}${what.name}${what.details ? ` (${what.details})` : ''} failed: ${describe(error)}${where}`;
+    return `${PREFIX}${this.label}${what.name}${what.details ? ` (${what.details})` : ''} failed: ${describe(error)}${where}`;
   }
 
   /** Nobody threw this failure, so its stack would say nothing. */
@@ -70,7 +68,7 @@ export class Reporter {
     this.failure(
       coded('ERR_CLOSER_TIMEOUT', message),
       name,
-      PREFIX + this.#label + message + advice,
+      PREFIX + this.label + message + advice,
     );
   }
 
@@ -90,51 +88,51 @@ export class Reporter {
   /** The status of this scope's step among its parent's hooks. */
   get statusAsStep(): Step['status'] {
     if (!this.isWrapper) return this.status;
-    return this.#steps.find(({ kind }) => kind === 'hook')?.status ?? 'ok';
+    return this.steps.find(({ kind }) => kind === 'hook')?.status ?? 'ok';
   }
 
   step(what: Named, kind: Step['kind'], status: Step['status'], ms: number): void {
     const step = { name: what.name, kind, status, ms };
     // A child's work is the parent's too, while its hooks are one step there.
-    for (const reporter of kind === 'hook' ? [this] : this.#concerned()) {
-      reporter.#steps.push(step);
+    for (const reporter of kind === 'hook' ? [this] : this.concerned()) {
+      reporter.steps.push(step);
       if (status === 'timeout') reporter.status = status;
     }
-    if (!this.#isWorthLines || (this.isWrapper && kind === 'hook')) return;
-    const message = `${this.#label}${kind} ${what.name}: ${status}, ${ms.toFixed(1)} ms`;
-    this.#log.info({ type: 'step', ...step, site: placeOf(what) }, message);
+    if (!this.isWorthLines || (this.isWrapper && kind === 'hook')) return;
+    const message = `${this.label}${kind} ${what.name}: ${status}, ${ms.toFixed(1)} ms`;
+    this.log.info({ type: 'step', ...step, site: placeOf(what) }, message);
   }
 
   note(message: string): void {
-    if (this.#isWorthLines) this.#log.note(this.#label + message);
+    if (this.isWorthLines) this.log.note(this.label + message);
   }
 
-  warn(message: string, name = this.#name): void {
-    this.#log.warn(this.#label + message, name);
+  warn(message: string, name = this.name): void {
+    this.log.warn(this.label + message, name);
   }
 
   /** For what may come with each request's scope. Names of the form `hook #n` count as one. */
   warnOnce(message: string, about: Named): void {
     const key = message.replace(/#\d+/, '');
-    const warned = (this.#top.#warned ??= new Set());
+    const warned = (this.top.warned ??= new Set());
     if (!warned.has(key)) this.warn(message + clues(about, 'registered at '), about.name);
     if (warned.size < MAX_WARNINGS) warned.add(key);
   }
 
   report(): Report {
     const ok = this.status === 'ok';
-    return { cause: this.cause!, ok, errors: [...this.errors], steps: [...this.#steps] };
+    return { cause: this.cause!, ok, errors: [...this.errors], steps: [...this.steps] };
   }
 
   /** A child that closes alone, perhaps once for each request, is not. */
-  get #isWorthLines(): boolean {
-    return this.#top.cause !== undefined && this.#log.isVerbose;
+  private get isWorthLines(): boolean {
+    return this.top.cause !== undefined && this.log.isVerbose;
   }
 
   /** This reporter, and those of the scopes above it that are shutting down. */
-  #concerned(): Reporter[] {
+  private concerned(): Reporter[] {
     const reporters: Reporter[] = [this];
-    for (let above = this.#parent; above?.cause; above = above.#parent) reporters.push(above);
+    for (let above = this.parent; above?.cause; above = above.parent) reporters.push(above);
     return reporters;
   }
 }

@@ -7,19 +7,16 @@ export class LazySignal {
   aborted = false;
   /** Set once someone has asked for the signal, and so may be listening. */
   controller: AbortController | undefined;
-  readonly #why: string;
 
   /** `why` is the message of its reason. */
-  constructor(why: string) {
-    this.#why = why;
-  }
+  constructor(private readonly why: string) {}
 
   get signal(): AbortSignal {
     if (this.controller === undefined) {
       this.controller = new AbortController();
       // jsdom's is refused, and has no limit.
       safely(() => builtin('node:events').setMaxListeners(Infinity, this.controller!.signal));
-      if (this.aborted) this.#fire(this.controller);
+      if (this.aborted) this.fire(this.controller);
     }
     return this.controller.signal;
   }
@@ -27,11 +24,11 @@ export class LazySignal {
   abort(): void {
     if (this.aborted) return;
     this.aborted = true;
-    if (this.controller) this.#fire(this.controller);
+    if (this.controller) this.fire(this.controller);
   }
 
-  #fire(controller: AbortController): void {
-    const reason = new DOMException(this.#why, 'AbortError');
+  private fire(controller: AbortController): void {
+    const reason = new DOMException(this.why, 'AbortError');
     reasons.add(reason);
     controller.abort(reason);
   }

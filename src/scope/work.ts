@@ -41,39 +41,42 @@ export function named({ name, id, start, site, extras }: Unit): Named {
 /** A scope's work in flight. While there is any, it is one unit of the parent's work. */
 export class Work {
   wasUsed = false;
-  readonly #units = new List<Unit>();
-  readonly #parent: Work | undefined;
-  readonly #inParent: Unit = { previous: undefined, next: undefined, name: '', id: 0, child: this };
-  readonly #waiting: (() => void)[] = [];
-  #count = 0;
+  private readonly own = new List<Unit>();
+  private readonly inParent: Unit = {
+    previous: undefined,
+    next: undefined,
+    name: '',
+    id: 0,
+    child: this,
+  };
+  private readonly waiting: (() => void)[] = [];
+  private count = 0;
 
-  constructor(parent: Work | undefined) {
-    this.#parent = parent;
-  }
+  constructor(private readonly parent: Work | undefined) {}
 
   get inFlight(): boolean {
-    return this.#units.first !== undefined;
+    return this.own.first !== undefined;
   }
 
   start(name: string | undefined, site: Site | undefined, extras?: Extras): Unit {
-    const id = ++this.#count;
+    const id = ++this.count;
     const unit = { previous: undefined, next: undefined, name, id, start: now(), site, extras };
-    if (!this.inFlight) Work.#becomeBusy(this);
-    this.#units.add(unit);
+    if (!this.inFlight) Work.becomeBusy(this);
+    this.own.add(unit);
     return unit;
   }
 
   /** Returns false if the unit had ended or been dropped already. */
   end(unit: Unit): boolean {
-    if (!this.#units.delete(unit)) return false;
+    if (!this.own.delete(unit)) return false;
     unit.extras?.onEnd?.();
-    Work.#becomeIdle(this);
+    Work.becomeIdle(this);
     return true;
   }
 
   /** What is in flight, here and in child scopes. */
   units(): Unit[] {
-    const units = walk(this.#inParent, ({ child }) => (child ? child.#units.toArray() : []));
+    const units = walk(this.inParent, ({ child }) => (child ? child.own.toArray() : []));
     return units.filter((unit) => !unit.child);
   }
 
@@ -83,7 +86,7 @@ export class Work {
 
   /** Gives up on this scope's own units, and returns them. */
   drop(): Unit[] {
-    return this.#units.toArray().filter((unit) => !unit.child && this.end(unit));
+    return this.own.toArray().filter((unit) => !unit.child && this.end(unit));
   }
 
   /**
@@ -92,26 +95,26 @@ export class Work {
    */
   async idle(): Promise<void> {
     while (this.inFlight) {
-      await new Promise<void>((resolve) => this.#waiting.push(resolve));
+      await new Promise<void>((resolve) => this.waiting.push(resolve));
       await nextTurn();
     }
   }
 
   /** Adds `work` to its parent, and so on upwards through those that were idle. */
-  static #becomeBusy(work: Work): void {
+  private static becomeBusy(work: Work): void {
     work.wasUsed = true;
-    for (let wasIdle = true; wasIdle && work.#parent; work = work.#parent) {
-      work.#parent.wasUsed = true;
-      wasIdle = !work.#parent.inFlight;
-      work.#parent.#units.add(work.#inParent);
+    for (let wasIdle = true; wasIdle && work.parent; work = work.parent) {
+      work.parent.wasUsed = true;
+      wasIdle = !work.parent.inFlight;
+      work.parent.own.add(work.inParent);
     }
   }
 
   /** If `work` is idle, wakes those who wait for it and takes it out of its parent, and so on upwards. */
-  static #becomeIdle(work: Work | undefined): void {
-    for (; work && !work.inFlight; work = work.#parent) {
-      if (work.#parent) work.#parent.#units.delete(work.#inParent);
-      while (work.#waiting.length > 0) work.#waiting.shift()!();
+  private static becomeIdle(work: Work | undefined): void {
+    for (; work && !work.inFlight; work = work.parent) {
+      if (work.parent) work.parent.own.delete(work.inParent);
+      while (work.waiting.length > 0) work.waiting.shift()!();
     }
   }
 }

@@ -38,21 +38,23 @@ function counted(count: number, noun: string): string {
 
 /** A server as work and as a hook of a scope, by way of a child scope, which gives it a drainTimeout of its own. */
 export class Enlistment {
-  readonly #served: Served;
-  readonly #parent: Scope;
-  readonly #scope: Scope;
-  readonly #link: FullLink;
-  readonly #idleGrace: number | undefined;
-  readonly #endWork: () => void;
-  readonly #unbind: Release;
-  #drain: Drain | undefined;
-  #hasLeft = false;
-  #leavesAtClose = false;
-  #loopEmptied = false;
+  private readonly scope: Scope;
+  private readonly link: FullLink;
+  private readonly idleGrace: number | undefined;
+  private readonly endWork: () => void;
+  private readonly unbind: Release;
+  private drain: Drain | undefined;
+  private hasLeft = false;
+  private leavesAtClose = false;
+  private loopEmptied = false;
   /** What a request gets after an uncaught error, once there has been one. */
-  #afterCrash: number | undefined;
+  private afterCrash: number | undefined;
 
-  constructor(served: Served, parent: Scope, options: GracefulOptions) {
+  constructor(
+    private readonly served: Served,
+    private readonly parent: Scope,
+    options: GracefulOptions,
+  ) {
     const {
       name = `${kindOf(served.server)} server`,
       drainTimeout,
@@ -61,108 +63,106 @@ export class Enlistment {
     } = options;
     const scope = parent.scope({ name, drainTimeout });
     const link = fullLinkOf(scope);
-    this.#served = served;
-    this.#parent = parent;
-    this.#scope = scope;
-    this.#link = link;
-    this.#idleGrace = idleGrace;
+    this.scope = scope;
+    this.link = link;
+    this.idleGrace = idleGrace;
     link.wrap();
-    this.#endWork = link.busy(name, {
-      describe: () => this.#drain?.describe() ?? '',
-      lastCall: () => this.#drain?.lastCall(),
-      advice: () => (this.#afterCrash === Infinity ? CRASH_ADVICE : undefined),
-      crashed: (timeout) => this.#onCrash(crashTimeout ?? timeout),
+    this.endWork = link.busy(name, {
+      describe: () => this.drain?.describe() ?? '',
+      lastCall: () => this.drain?.lastCall(),
+      advice: () => (this.afterCrash === Infinity ? CRASH_ADVICE : undefined),
+      crashed: (timeout) => this.onCrash(crashTimeout ?? timeout),
     });
-    link.onStop((cause) => this.#hasLeft || this.#onStop(cause));
+    link.onStop((cause) => this.hasLeft || this.onStop(cause));
     // Not on `signal`: an earlier listener may answer a long poll, and that reply is part of the drain.
-    link.onDrain(() => (this.#hasLeft && !this.#drain) || this.#onDrain());
-    if (scope.forceSignal.aborted) this.#force();
-    else scope.forceSignal.addEventListener('abort', () => this.#hasLeft || this.#force());
-    this.#unbind = scope.bind(
-      ({ signal }) => withItsWork(scope, signal, () => this.#endConnections(scope, signal)),
+    link.onDrain(() => (this.hasLeft && !this.drain) || this.onDrain());
+    if (scope.forceSignal.aborted) this.force();
+    else scope.forceSignal.addEventListener('abort', () => this.hasLeft || this.force());
+    this.unbind = scope.bind(
+      ({ signal }) => withItsWork(scope, signal, () => this.endConnections(scope, signal)),
       { name },
     );
   }
 
   /** Undoes it all, unless the shutdown has reached the server. Returns whether it did. */
   withdraw(): boolean {
-    if (!this.#drain) this.leave();
-    return this.#hasLeft;
+    if (!this.drain) this.leave();
+    return this.hasLeft;
   }
 
   /** The scope is to wait for nothing and cut nothing. A delay ends, and a drain goes on by itself. */
   leave(): void {
-    this.#hasLeft = true;
-    this.#endWork();
-    this.#unbind();
-    void this.#scope.close();
+    this.hasLeft = true;
+    this.endWork();
+    this.unbind();
+    void this.scope.close();
   }
 
   /** Call it once the scope has stopped. */
   leaveAtClose(): void {
-    this.#leavesAtClose = true;
-    if (!this.#drain) this.#createDrain().beginDelay();
+    this.leavesAtClose = true;
+    if (!this.drain) this.createDrain().beginDelay();
   }
 
-  #onCrash(timeout = Infinity): void {
-    this.#drain?.giveUpThrower();
-    if (this.#afterCrash !== undefined) return;
-    this.#afterCrash = timeout;
+  private onCrash(timeout = Infinity): void {
+    this.drain?.giveUpThrower();
+    if (this.afterCrash !== undefined) return;
+    this.afterCrash = timeout;
     // A timer that keeps the process alive is the drain's.
-    if (timeout < Infinity) later(timeout, () => this.#drain?.isOver || this.#link.expire(), false);
+    if (timeout < Infinity) later(timeout, () => this.drain?.isOver || this.link.expire(), false);
   }
 
-  #onStop(cause: Cause): void {
-    const parent = this.#parent;
-    this.#interceptClose();
-    this.#link.countRequests(() => this.#drain?.requests ?? { answered: 0, cut: 0 });
+  private onStop(cause: Cause): void {
+    const parent = this.parent;
+    this.interceptClose();
+    this.link.countRequests(() => this.drain?.requests ?? { answered: 0, cut: 0 });
     // While a server is work, nothing else leads to this cause.
-    this.#loopEmptied =
+    this.loopEmptied =
       cause.type === 'end' && parent.state === 'stopping' && !parent.signal.aborted;
     // With no delay, the drain has begun by then.
-    queueMicrotask(() => this.#hasLeft || this.#drain || this.#createDrain().beginDelay());
+    queueMicrotask(() => this.hasLeft || this.drain || this.createDrain().beginDelay());
   }
 
-  #onDrain(): void {
-    const drain = this.#drain ?? this.#createDrain();
+  private onDrain(): void {
+    const drain = this.drain ?? this.createDrain();
     // It may have begun to listen since the stop.
-    this.#interceptClose();
-    drain.begin(this.#link.drainTime());
+    this.interceptClose();
+    drain.begin(this.link.drainTime());
     // No connection can have anything more to say.
-    if (this.#loopEmptied) drain.force();
+    if (this.loopEmptied) drain.force();
   }
 
-  #createDrain(): Drain {
-    const { server, connections } = this.#served;
-    const mayLinger = this.#idleGrace === undefined && this.#link.makesLastCall;
-    return (this.#drain = new Drain(server, connections, this.#idleGrace ?? IDLE_GRACE, {
+  private createDrain(): Drain {
+    const { server, connections } = this.served;
+    const mayLinger = this.idleGrace === undefined && this.link.makesLastCall;
+    return (this.drain = new Drain(server, connections, this.idleGrace ?? IDLE_GRACE, {
       lingers: mayLinger ? lingering(server) : () => false,
-      ended: this.#endWork,
+      ended: this.endWork,
       overflowed: () =>
-        this.#link.warn(
+        this.link.warn(
           'the listener has closed with connections still in its queue, and those are reset',
         ),
-      dropped: (count, why) => this.#link.warn(`dropped ${counted(count, 'connection')} ${why}`),
+      dropped: (count, why) => this.link.warn(`dropped ${counted(count, 'connection')} ${why}`),
     }));
   }
 
   /** A hook that closes the server would wait for connections that only our later hook ends. */
-  #interceptClose(): void {
-    this.#served.close.intercept(() => {
-      if (this.#hasLeft) return;
-      if (this.#leavesAtClose) this.leave();
-      else if (this.#drain?.isOver) void this.#endConnections(this.#parent);
+  private interceptClose(): void {
+    this.served.close.intercept(() => {
+      if (this.hasLeft) return;
+      if (this.leavesAtClose) this.leave();
+      else if (this.drain?.isOver) void this.endConnections(this.parent);
     });
   }
 
-  #force(): void {
-    const count = this.#drain?.force();
-    if (count) this.#link.warn(`destroyed ${counted(count, 'open socket')}`);
+  private force(): void {
+    const count = this.drain?.force();
+    if (count) this.link.warn(`destroyed ${counted(count, 'open socket')}`);
   }
 
   /** Ends the connections that a drain leaves open, and waits a little for their peers. */
-  #endConnections(scope: Scope, timeUp?: AbortSignal): Promise<void> | undefined {
-    const open = [...this.#served.connections].filter(({ socket }) => !socket.destroyed);
+  private endConnections(scope: Scope, timeUp?: AbortSignal): Promise<void> | undefined {
+    const open = [...this.served.connections].filter(({ socket }) => !socket.destroyed);
     const sockets = open.map(({ socket }) => socket);
     const spokenFor = closeWebSocketsOn(sockets);
     for (const connection of open) if (!spokenFor.has(connection.socket)) connection.end();

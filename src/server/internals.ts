@@ -29,20 +29,17 @@ const MS_PER_SOCKET = 0.02;
 
 /** The sockets of a server whose request has begun to arrive and is not complete. Test: "half-sent headers". */
 export class Receivers {
-  readonly #server: Server;
-  #areKnown: boolean | undefined;
-  #nextList = 0;
+  private runtimeTells: boolean | undefined;
+  private nextList = 0;
   /** What each socket had read when the list was last made, and whether it was on it. */
-  #known = new WeakMap<Socket, { bytesRead: number; isReceiving: boolean }>();
+  private known = new WeakMap<Socket, { bytesRead: number; isReceiving: boolean }>();
 
-  constructor(server: Server) {
-    this.#server = server;
-  }
+  constructor(private readonly server: Server) {}
 
   /** Whether the runtime tells. Ask once the server listens. */
   get areKnown(): boolean {
-    return (this.#areKnown ??= hasMethod(
-      bySymbol(this.#server, 'http.server.connections'),
+    return (this.runtimeTells ??= hasMethod(
+      bySymbol(this.server, 'http.server.connections'),
       'active',
     ));
   }
@@ -51,20 +48,20 @@ export class Receivers {
     if (!this.areKnown) return undefined;
     // Node counts a connection that has yet to send its first byte.
     if (socket.bytesRead === 0) return false;
-    if (this.#known.get(socket)?.bytesRead !== socket.bytesRead) {
-      if (now() < this.#nextList) return undefined;
-      this.#list();
+    if (this.known.get(socket)?.bytesRead !== socket.bytesRead) {
+      if (now() < this.nextList) return undefined;
+      this.list();
     }
-    return this.#known.get(socket)?.isReceiving ?? false;
+    return this.known.get(socket)?.isReceiving ?? false;
   }
 
   /** Node only lists them all. An answer holds until its socket reads again, so one list serves many. */
-  #list(): void {
-    const all = parsed(this.#server, 'all')!;
-    const active = new Set(parsed(this.#server, 'active'));
-    if (all.length > SHORT_LIST) this.#nextList = now() + all.length * MS_PER_SOCKET;
+  private list(): void {
+    const all = parsed(this.server, 'all')!;
+    const active = new Set(parsed(this.server, 'active'));
+    if (all.length > SHORT_LIST) this.nextList = now() + all.length * MS_PER_SOCKET;
     for (const socket of all)
-      this.#known.set(socket, { bytesRead: socket.bytesRead, isReceiving: active.has(socket) });
+      this.known.set(socket, { bytesRead: socket.bytesRead, isReceiving: active.has(socket) });
   }
 }
 

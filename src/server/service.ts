@@ -18,17 +18,17 @@ const services = new WeakMap<Server, Service>();
 
 /** Keeps a server enlisted in a scope until the program closes it, and again if it listens anew. */
 export class Service {
-  readonly #served: Served;
-  #terms: [Scope, GracefulOptions] | undefined;
-  #enlistment: Enlistment | undefined;
+  private readonly served: Served;
+  private terms: [Scope, GracefulOptions] | undefined;
+  private enlistment: Enlistment | undefined;
 
   private constructor(server: Server) {
-    this.#served = { server, connections: new Connections(server), close: new CloseMethod(server) };
-    const withdraw = (): unknown => isListening(server) || this.#withdraw();
+    this.served = { server, connections: new Connections(server), close: new CloseMethod(server) };
+    const withdraw = (): unknown => isListening(server) || this.withdraw();
     server.on('close', withdraw);
     // A failed listen. An 'error' listener would hide it from the program.
     (server as NodeJS.EventEmitter).on(builtin('node:events').errorMonitor, (error: Error) => {
-      if (!isListening(server)) this.#explainEnd(`a server could not listen: ${error?.message}`);
+      if (!isListening(server)) this.explainEnd(`a server could not listen: ${error?.message}`);
       withdraw();
     });
     const { listen } = server;
@@ -41,10 +41,10 @@ export class Service {
       }
     }) as Server['listen'];
     server.on('listening', () => {
-      this.#explainEnd(undefined);
-      this.#join();
+      this.explainEnd(undefined);
+      this.join();
       // The program's own listeners may still want the address.
-      if (this.#terms?.[0].signal.aborted) process.nextTick(closeListener, server);
+      if (this.terms?.[0].signal.aborted) process.nextTick(closeListener, server);
     });
   }
 
@@ -54,53 +54,53 @@ export class Service {
   }
 
   get isServed(): boolean {
-    return this.#terms !== undefined;
+    return this.terms !== undefined;
   }
 
   /** A second call replaces the first one's scope and options, unless the shutdown has reached it. */
   serve(scope: Scope, options: GracefulOptions): void {
-    this.#withdraw();
-    this.#terms = [scope, options];
-    this.#join();
+    this.withdraw();
+    this.terms = [scope, options];
+    this.join();
   }
 
   /** Gives the server back to the program, even in the middle of its drain. */
   letGo(): void {
-    this.#enlistment?.leave();
-    this.#enlistment = this.#terms = undefined;
+    this.enlistment?.leave();
+    this.enlistment = this.terms = undefined;
   }
 
   /** For `auto`, whose application knows nothing of a drain. */
   disguise(): void {
-    this.#served.close.disguise();
+    this.served.close.disguise();
   }
 
   /** In a delay: the program's own `close` is to begin the drain, which then goes on by itself. */
   drainAtClose(): void {
-    this.#enlistment?.leaveAtClose();
+    this.enlistment?.leaveAtClose();
   }
 
   /** For a `listen` that is under way. If it throws, no event tells: the server just never listens. */
   async withdrawUnlessListening(): Promise<void> {
-    const { server } = this.#served;
+    const { server } = this.served;
     let polls = platform.clusterWorker ? PRIMARY_POLLS : 0;
     const isLookingUp = (): boolean =>
       process.getActiveResourcesInfo().includes('GetAddrInfoReqWrap');
     await afterPoll();
-    while (!isListening(server) && this.#enlistment && (isLookingUp() || polls-- > 0))
+    while (!isListening(server) && this.enlistment && (isLookingUp() || polls-- > 0))
       await sleep(POLL);
-    if (!isListening(server)) this.#withdraw();
+    if (!isListening(server)) this.withdraw();
   }
 
-  #explainEnd(why: string | undefined): void {
-    if (this.#terms) fullLinkOf(this.#terms[0]).explainEnd(why);
+  private explainEnd(why: string | undefined): void {
+    if (this.terms) fullLinkOf(this.terms[0]).explainEnd(why);
   }
 
-  #join(): void {
-    if (this.#terms) this.#enlistment ??= new Enlistment(this.#served, ...this.#terms);
+  private join(): void {
+    if (this.terms) this.enlistment ??= new Enlistment(this.served, ...this.terms);
   }
 
-  #withdraw(): void {
-    if (this.#enlistment?.withdraw()) this.#enlistment = undefined;
+  private withdraw(): void {
+    if (this.enlistment?.withdraw()) this.enlistment = undefined;
   }
 }

@@ -8,11 +8,17 @@ import { afterTest, tempFolder } from '../support/cleanup.js';
 import { freePort } from '../support/clients.js';
 import { Program } from '../support/program.js';
 
-export async function startRedis() {
+export async function startRedisServer() {
   const port = await freePort();
   const flags = ['--port', port, '--bind', '127.0.0.1', '--save', '', '--dir', tempFolder()];
-  await new Program(['redis-server', ...flags]).printed('Ready to accept');
-  return port;
+  const server = new Program(['redis-server', ...flags]);
+  await server.printed('Ready to accept');
+  return { port, server };
+}
+
+/** Gives its port. */
+export async function startRedis() {
+  return (await startRedisServer()).port;
 }
 
 /** Gives its URL. PostgreSQL refuses to run as root. */
@@ -29,9 +35,16 @@ export async function startPostgres() {
   });
   const port = await freePort();
   const flags = ['-D', cwd, '-h', '127.0.0.1', '-p', port, '-k', '', '-F'];
-  const server = new Program([`${bin}/postgres`, ...flags], { cwd, ...user });
-  await server.printed('ready to accept connections', 'stderr');
-  return { url: `postgres://test@127.0.0.1:${port}/postgres`, server };
+  async function start() {
+    const server = new Program([`${bin}/postgres`, ...flags], { cwd, ...user });
+    await server.printed('ready to accept connections', 'stderr');
+    return server;
+  }
+  return {
+    url: `postgres://test@127.0.0.1:${port}/postgres`,
+    server: await start(),
+    startAgain: start,
+  };
 }
 
 /** librdkafka's mock broker, which kcat runs in place of the one that it is given. Gives its address. */

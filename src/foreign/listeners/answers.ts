@@ -37,72 +37,69 @@ function canAnswer(handle: Handle): boolean {
  */
 export class Answers {
   wereAsked = false;
-  readonly #states = new Map<Handle, string>();
-  readonly #debts = new Map<Handle, Debt>();
-  readonly #onAnswer: () => void;
-  #credit = SPARE_LOOKS;
+  private readonly states = new Map<Handle, string>();
+  private readonly debts = new Map<Handle, Debt>();
+  private credit = SPARE_LOOKS;
   /** Whether a change since the last look is a question. */
-  #counts = false;
+  private counts = false;
 
   /** `onAnswer` is called just before the listeners of an answer. */
-  constructor(onAnswer: () => void) {
-    this.#onAnswer = onAnswer;
-  }
+  constructor(private readonly onAnswer: () => void) {}
 
   /** One of those that have yet to answer. */
   get debtor(): Handle | undefined {
-    if (this.#counts) this.#lookAtAll();
-    for (const [handle, { bytesRead, until }] of this.#debts) {
+    if (this.counts) this.lookAtAll();
+    for (const [handle, { bytesRead, until }] of this.debts) {
       // HTTP/2 reads its socket with no 'data' event.
       const hasRead = until === Infinity && handle.bytesRead !== bytesRead;
-      if (handle.destroyed || hasRead || Date.now() > until) this.#debts.delete(handle);
+      if (handle.destroyed || hasRead || Date.now() > until) this.debts.delete(handle);
     }
-    return this.#debts.keys().next().value;
+    return this.debts.keys().next().value;
   }
 
   /** Takes the handles as they are now for unasked. */
   note(): void {
-    this.#lookAtAll();
-    this.#noteNew(activeHandles());
+    this.lookAtAll();
+    this.noteNew(activeHandles());
   }
 
   /** Notes what has changed since the last call. If that `counts`, each change is a question. */
   look(counts: boolean): void {
-    this.#counts ||= counts;
-    if (this.#mayLook()) this.#lookAtAll();
+    this.counts ||= counts;
+    if (this.mayLook()) this.lookAtAll();
   }
 
   /** A pool's idle socket is not listed until it is used. Gives the handles that it has looked at. */
   lookForNew(): Handle[] {
-    const handles = this.#mayLook() ? activeHandles() : [];
-    for (const handle of this.#noteNew(handles)) if ('bytesRead' in handle) this.#ask(handle);
+    const handles = this.mayLook() ? activeHandles() : [];
+    for (const handle of this.noteNew(handles)) if ('bytesRead' in handle) this.ask(handle);
     return handles;
   }
 
-  #mayLook(): boolean {
-    this.#credit += LOOKS_PER_CALLBACK;
-    if (this.#credit < this.#states.size) return false;
-    this.#credit -= this.#states.size;
+  private mayLook(): boolean {
+    this.credit += LOOKS_PER_CALLBACK;
+    if (this.credit < this.states.size) return false;
+    this.credit -= this.states.size;
     return true;
   }
 
-  #lookAtAll(): void {
-    for (const handle of this.#states.keys()) this.#lookAt(handle);
-    this.#counts = false;
+  private lookAtAll(): void {
+    for (const handle of this.states.keys()) this.lookAt(handle);
+    this.counts = false;
   }
 
-  #lookAt(handle: Handle): void {
+  private lookAt(handle: Handle): void {
     const state = stateOf(handle);
-    if (state !== this.#states.get(handle) && this.#counts) this.#ask(handle);
-    this.#states.set(handle, state);
+    if (state !== this.states.get(handle) && this.counts) this.ask(handle);
+    this.states.set(handle, state);
   }
 
-  #ask(handle: Handle): void {
+  private ask(handle: Handle): void {
     const { listening, killed, readable, bytesWritten } = handle as Record<string, unknown>;
     // A pipe with no way back, or a socket that has said nothing, owes nothing.
     if (!(killed || listening !== undefined || (readable && bytesWritten))) return;
     this.wereAsked = true;
-    this.#debts.set(handle, {
+    this.debts.set(handle, {
       since: Date.now(),
       bytesRead: handle.bytesRead,
       parts: 0,
@@ -110,25 +107,25 @@ export class Answers {
     });
   }
 
-  #answered(handle: Handle, event: string): void {
-    if (this.#counts && this.#states.has(handle)) this.#lookAt(handle);
-    if (event !== 'data') this.#states.delete(handle);
-    const debt = this.#debts.get(handle);
+  private answered(handle: Handle, event: string): void {
+    if (this.counts && this.states.has(handle)) this.lookAt(handle);
+    if (event !== 'data') this.states.delete(handle);
+    const debt = this.debts.get(handle);
     if (!debt) return;
     const now = Date.now();
     const until = now + Math.min((now - debt.since) * LINGER, MAX_LINGER);
-    if (event !== 'data' || debt.parts === MAX_PARTS) this.#debts.delete(handle);
-    else this.#debts.set(handle, { ...debt, since: now, parts: debt.parts + 1, until });
-    this.#onAnswer();
+    if (event !== 'data' || debt.parts === MAX_PARTS) this.debts.delete(handle);
+    else this.debts.set(handle, { ...debt, since: now, parts: debt.parts + 1, until });
+    this.onAnswer();
   }
 
-  #noteNew(all: Handle[]): Handle[] {
-    const handles = all.filter((each) => canAnswer(each) && !this.#states.has(each));
+  private noteNew(all: Handle[]): Handle[] {
+    const handles = all.filter((each) => canAnswer(each) && !this.states.has(each));
     for (const handle of handles) {
       // Unlike `on`, this does not set a stream flowing.
       for (const event of ['data', 'exit', 'close'])
-        handle.prependListener!(event, () => this.#answered(handle, event));
-      this.#states.set(handle, stateOf(handle));
+        handle.prependListener!(event, () => this.answered(handle, event));
+      this.states.set(handle, stateOf(handle));
     }
     return handles;
   }

@@ -44,33 +44,30 @@ export class Others {
   wereTold = false;
   /** What `finish` is waiting for, or has given up on. */
   left: Unfinished | undefined;
-  readonly #options: Pick<Options, 'waitForHandlers'>;
-  readonly #ofCalls: unknown[] = [];
-  #trail: Trail | undefined;
+  private readonly ofCalls: unknown[] = [];
+  private trail: Trail | undefined;
   /** The handles that were open at the cause. */
-  #openBefore: Set<Handle> | undefined;
-  #expectsIo = false;
-  #awaitsLoop = false;
-  #heardSignal = false;
+  private openBefore: Set<Handle> | undefined;
+  private expectsIo = false;
+  private awaitsLoop = false;
+  private heardSignal = false;
 
-  constructor(options: Pick<Options, 'waitForHandlers'>) {
-    this.#options = options;
-  }
+  constructor(private readonly options: Pick<Options, 'waitForHandlers'>) {}
 
   /** The shutdown begins. A socket that is still connecting may be of a monitor, which precedes us. */
   noteCause(): void {
-    this.#openBefore = new Set(activeHandles().filter((handle) => !handle.connecting));
+    this.openBefore = new Set(activeHandles().filter((handle) => !handle.connecting));
   }
 
   /** Someone has been told whose work cannot be followed, so any I/O may be theirs. */
   expectIo(): void {
-    this.wereTold = this.#expectsIo = true;
+    this.wereTold = this.expectsIo = true;
   }
 
   /** Does `ours` for a cause whose other listeners of `event` follow in the same callback. */
   tell(event: string, ours: () => void): void {
-    const trail = this.#trailFor(event);
-    this.#heardSignal ||= event.startsWith('SIG');
+    const trail = this.trailFor(event);
+    this.heardSignal ||= event.startsWith('SIG');
     trail?.resume();
     ours();
     trail?.open();
@@ -79,7 +76,7 @@ export class Others {
   /** Does `abort`, which calls the listeners of `signal`. */
   abort(signal: AbortSignal, abort: () => void): void {
     const isHeard = builtin('node:events').getEventListeners(signal, 'abort').length > 0;
-    const trail = isHeard && (isNode || this.#options.waitForHandlers) && this.#trailFor('abort');
+    const trail = isHeard && (isNode || this.options.waitForHandlers) && this.trailFor('abort');
     if (trail) trail.during(abort);
     else abort();
   }
@@ -88,7 +85,7 @@ export class Others {
   call(code: () => unknown): void {
     this.expectIo();
     const result = code();
-    if (this.#openBefore && isThenable(result)) this.#ofCalls.push(Promise.resolve(result));
+    if (this.openBefore && isThenable(result)) this.ofCalls.push(Promise.resolve(result));
   }
 
   /** Waits until they are done, or until the time is up with something `left`. */
@@ -96,13 +93,12 @@ export class Others {
     const time = timeLeft();
     let ioLimit = now() + IO_LIMIT;
     for (let lull = 0; lull < LULL; lull = this.left && !this.left.isLate ? 0 : lull + 1) {
-      this.left = skipsListeners() ? undefined : this.#ofListeners(time);
-      if (this.#ofCalls.some(isPending))
+      this.left = skipsListeners() ? undefined : this.ofListeners(time);
+      if (this.ofCalls.some(isPending))
         this.left = { name: 'a promise', details: 'of logger or onError' };
-      if (!this.left && !this.#expectsIo && !this.#trail?.hasLed && !this.#trail?.hasPromised)
-        return;
+      if (!this.left && !this.expectsIo && !this.trail?.hasLed && !this.trail?.hasPromised) return;
       if (this.left && !this.left.isLate) ioLimit = now() + IO_LIMIT;
-      else this.left = this.#ioUnderWay() ?? this.left;
+      else this.left = this.ioUnderWay() ?? this.left;
       if (timeLeft() === 0 || now() > ioLimit) return;
       if (await pause()) return (this.left = undefined);
     }
@@ -110,43 +106,43 @@ export class Others {
 
   /** Whether a signal's listener has started nothing that shows, and yet the event loop goes on. */
   async mayHaveSetAFlag(): Promise<boolean> {
-    const isQuiet = this.#heardSignal && this.#trail?.hasLed === false;
+    const isQuiet = this.heardSignal && this.trail?.hasLed === false;
     return isQuiet && countResources() > 0 && !(await pause());
   }
 
   /** Gives the trail, unless `waitForHandlers` says how listeners are waited for. */
-  #trailFor(event: string): Trail | undefined {
-    const wait = event === 'beforeExit' ? undefined : this.#options.waitForHandlers;
+  private trailFor(event: string): Trail | undefined {
+    const wait = event === 'beforeExit' ? undefined : this.options.waitForHandlers;
     if (wait === false) return undefined;
     this.wereTold = true;
-    if (wait) this.#awaitsLoop = true;
-    else if (isNode) return (this.#trail ??= new Trail());
+    if (wait) this.awaitsLoop = true;
+    else if (isNode) return (this.trail ??= new Trail());
     else this.expectIo();
     return undefined;
   }
 
-  #ofListeners(time: number): Unfinished | undefined {
-    return this.#awaitsLoop
+  private ofListeners(time: number): Unfinished | undefined {
+    return this.awaitsLoop
       ? {
           name: 'the event loop',
           get details() {
             return describeResources();
           },
         }
-      : this.#trail?.pending(time);
+      : this.trail?.pending(time);
   }
 
-  #ioUnderWay(): Unfinished | undefined {
+  private ioUnderWay(): Unfinished | undefined {
     const request = process.getActiveResourcesInfo().find((kind) => /Req|Query|Send/.test(kind));
-    const handle = activeHandles().find((each) => this.#isUnderWay(each));
+    const handle = activeHandles().find((each) => this.isUnderWay(each));
     const details = handle ? describeHandle(handle) : request;
     return details ? { name: 'I/O', details } : undefined;
   }
 
-  #isUnderWay(handle: Handle): boolean {
+  private isUnderWay(handle: Handle): boolean {
     if (isStdio(handle) || handle.destroyed || handle.server) return false;
     if (handle.writableLength) return true;
     const isSocketOrChild = 'bytesRead' in handle || 'pid' in handle;
-    return isSocketOrChild && !this.#openBefore!.has(handle);
+    return isSocketOrChild && !this.openBefore!.has(handle);
   }
 }

@@ -8,38 +8,38 @@ import { afterMicrotasks, afterPoll } from '../../common/loop.js';
  */
 export class Rounds {
   /** Jobs of the last round that have not called back. They were synchronous, and will be again. */
-  readonly #jobs = new Set<number>();
-  #stopWatching: (() => void) | undefined;
-  #count = 0;
+  private readonly jobs = new Set<number>();
+  private stopWatching: (() => void) | undefined;
+  private count = 0;
 
   /** Call it just before the listeners. Resolves after a poll, with whether they have started work. */
   async startsWork(): Promise<boolean> {
     // Bun and Deno show too little, so there the listeners get one more round.
-    if (!isNode) return afterPoll().then(() => this.#count++ === 0);
-    const trustsJobs = this.#jobs.size === 0;
+    if (!isNode) return afterPoll().then(() => this.count++ === 0);
+    const trustsJobs = this.jobs.size === 0;
     const before = countResources();
-    const endRound = this.#watchJobs();
+    const endRound = this.watchJobs();
     await afterMicrotasks();
     const starts = (endRound() && trustsJobs) || countResources() > before;
-    if (!starts) this.#stopWatching!();
+    if (!starts) this.stopWatching!();
     await afterPoll();
     return starts;
   }
 
   /** Node lists no job of its thread pool, such as crypto's. The result tells whether one has begun. */
-  #watchJobs(): () => boolean {
-    this.#stopWatching?.();
-    this.#jobs.clear();
+  private watchJobs(): () => boolean {
+    this.stopWatching?.();
+    this.jobs.clear();
     let inRound = true;
     const hook = builtin('node:async_hooks').createHook({
       init: (id, type, _trigger, resource) => {
         const isJob = !/^(PROMISE|TickObject|Microtask)$/.test(type) && !('hasRef' in resource);
-        if (inRound && isJob) this.#jobs.add(id);
+        if (inRound && isJob) this.jobs.add(id);
       },
-      before: (id) => this.#jobs.has(id) && !inRound && this.#jobs.clear(),
+      before: (id) => this.jobs.has(id) && !inRound && this.jobs.clear(),
     });
     hook.enable();
-    this.#stopWatching = () => hook.disable();
-    return () => ((inRound = false), this.#jobs.size > 0);
+    this.stopWatching = () => hook.disable();
+    return () => ((inRound = false), this.jobs.size > 0);
   }
 }

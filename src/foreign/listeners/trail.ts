@@ -55,112 +55,111 @@ export interface Unfinished {
 export class Trail {
   /** Whether the code has made a promise, if only one that has settled at once. */
   hasPromised = false;
-  #hasStarted = false;
-  readonly #promises = new Map<unknown, string | undefined>();
+  private hasStarted = false;
+  private readonly promises = new Map<unknown, string | undefined>();
   /** Where the first few resources were made. */
-  readonly #sites = new Map<unknown, Site>();
-  readonly #started = new Map<unknown, Resource>();
-  readonly #jobs = new Set<number>();
-  readonly #sending = new Set<number>();
-  readonly #portsBefore = activeHandles().filter(isPort);
-  readonly #answers = new Answers(() => this.open());
-  readonly #hook: AsyncHook;
-  #timer: NodeJS.Timeout | undefined;
-  #isFollowing = false;
-  #isOn = false;
+  private readonly sites = new Map<unknown, Site>();
+  private readonly started = new Map<unknown, Resource>();
+  private readonly jobs = new Set<number>();
+  private readonly sending = new Set<number>();
+  private readonly portsBefore = activeHandles().filter(isPort);
+  private readonly answers = new Answers(() => this.open());
+  private readonly hook: AsyncHook;
+  private timer: NodeJS.Timeout | undefined;
+  private isFollowing = false;
+  private isOn = false;
   /** Whether older callbacks are part of it, such as that of a promise for the signal. */
-  #isOpen = false;
+  private isOpen = false;
 
   constructor() {
     const { createHook, executionAsyncResource } = builtin('node:async_hooks');
     const init = (id: number, type: string, _trigger: number, resource: Resource): void => {
       // A program may have frozen an object that it calls a resource.
-      Reflect.set(resource, ON_TRAIL, this.#isOn);
-      if (!this.#isOn || type === 'PROMISE' || type === 'TickObject' || type === 'Microtask')
-        return;
-      if (this.#sites.size < MAX_SITES) this.#sites.set(id, siteOf(init));
-      this.#add(id, type, resource);
+      Reflect.set(resource, ON_TRAIL, this.isOn);
+      if (!this.isOn || type === 'PROMISE' || type === 'TickObject' || type === 'Microtask') return;
+      if (this.sites.size < MAX_SITES) this.sites.set(id, siteOf(init));
+      this.add(id, type, resource);
     };
-    this.#hook = createHook({
+    this.hook = createHook({
       init,
       before: (id) => {
         const isOn = (executionAsyncResource() as Resource)[ON_TRAIL];
-        this.#turn(isOn ?? this.#isOpen);
-        this.#jobs.delete(id);
-        this.#sending.delete(id);
-        if (this.#started.get(id)?.ondone) this.#started.delete(id);
+        this.turn(isOn ?? this.isOpen);
+        this.jobs.delete(id);
+        this.sending.delete(id);
+        if (this.started.get(id)?.ondone) this.started.delete(id);
       },
-      after: () => this.#turn(this.#isOpen),
+      after: () => this.turn(this.isOpen),
     });
   }
 
   /** Whether the code has started or asked anything at all. */
   get hasLed(): boolean {
-    return this.#hasStarted || this.#answers.wereAsked;
+    return this.hasStarted || this.answers.wereAsked;
   }
 
   /** Call it first. What is made from then until `open` is known to be no part of the trail. */
   resume(): void {
-    if (this.#isFollowing) return;
-    this.#isFollowing = true;
-    this.#answers.note();
-    this.#hook.enable();
+    if (this.isFollowing) return;
+    this.isFollowing = true;
+    this.answers.note();
+    this.hook.enable();
   }
 
   /** Follows the rest of the running callback, and the promise callbacks that it makes due. */
   open(): void {
     this.resume();
     void afterMicrotasks().then(() => {
-      this.#isOpen = false;
-      this.#turn(false);
+      this.isOpen = false;
+      this.turn(false);
       // A thread's port is listed once its messages are listened for.
-      for (const port of this.#answers.lookForNew().filter(isPort))
-        if (!this.#portsBefore.includes(port)) this.#started.set(port, port);
-      if (!this.#timer) this.#pauseIfDone();
+      for (const port of this.answers.lookForNew().filter(isPort))
+        if (!this.portsBefore.includes(port)) this.started.set(port, port);
+      if (!this.timer) this.pauseIfDone();
     });
-    this.#isOpen = true;
-    this.#turn(true);
-    collectPromises(this.#promises);
+    this.isOpen = true;
+    this.turn(true);
+    collectPromises(this.promises);
   }
 
   /** Follows `code`. */
   during(code: () => void): void {
-    const wasOn = this.#isOn;
+    const wasOn = this.isOn;
     this.resume();
-    void afterMicrotasks().then(() => this.#timer ?? this.#pauseIfDone());
-    this.#turn(true);
+    void afterMicrotasks().then(() => this.timer ?? this.pauseIfDone());
+    this.turn(true);
     code();
-    this.#turn(wasOn);
+    this.turn(wasOn);
   }
 
   /** What is still to come. A timer of over `ms` is late, and an unref'd one has asked for no wait. */
   pending(ms: number): Unfinished | undefined {
-    this.hasPromised ||= this.#promises.size > 0;
-    const found = this.#promise() ?? this.#resource(ms);
-    this.#hasStarted ||= found !== undefined;
+    this.hasPromised ||= this.promises.size > 0;
+    const found = this.promise() ?? this.resource(ms);
+    this.hasStarted ||= found !== undefined;
     if (found && found.name !== 'a timer') return found;
-    const [job] = this.#jobs;
-    if (job) return { name: 'I/O', site: this.#sites.get(job) };
-    const { debtor } = this.#answers;
+    const [job] = this.jobs;
+    if (job) return { name: 'I/O', site: this.sites.get(job) };
+    const { debtor } = this.answers;
     return debtor ? { name: 'I/O', details: describeHandle(debtor) } : found;
   }
 
-  #promise(): Unfinished | undefined {
-    for (const [promise, place] of this.#promises) {
+  private promise(): Unfinished | undefined {
+    for (const [promise, place] of this.promises) {
       if (isPending(promise)) return { name: 'a promise', details: place };
-      this.#promises.delete(promise);
+      this.promises.delete(promise);
     }
     return undefined;
   }
 
-  #resource(ms: number): Unfinished | undefined {
+  private resource(ms: number): Unfinished | undefined {
     let timer: Unfinished | undefined;
-    for (const [id, resource] of this.#started) {
-      if (resource._destroyed) this.#started.delete(id);
+    for (const [id, resource] of this.started) {
+      if (resource._destroyed) this.started.delete(id);
       const isAlive = resource.hasRef?.() ?? resource.ondone ?? resource.buffer;
       const isScreen = 'getWindowSize' in resource && !resource.reading;
       if (!isAlive || resource._destroyed || isStdio(resource) || isScreen) continue;
-      const site = this.#sites.get(id);
+      const site = this.sites.get(id);
       if (resource._destroyed === undefined) return { name: 'I/O', site };
       const isLate = resource._idleTimeout! > ms;
       if (!timer || !isLate) timer = { name: 'a timer', site, isLate };
@@ -168,30 +167,30 @@ export class Trail {
     return timer;
   }
 
-  #pauseIfDone(): void {
-    this.#timer = undefined;
-    if (this.#isOpen) return;
-    if (this.pending(Infinity) || this.#sending.size > 0) {
-      this.#timer = setTimeout(() => this.#pauseIfDone(), POLL).unref();
+  private pauseIfDone(): void {
+    this.timer = undefined;
+    if (this.isOpen) return;
+    if (this.pending(Infinity) || this.sending.size > 0) {
+      this.timer = setTimeout(() => this.pauseIfDone(), POLL).unref();
     } else {
-      this.#isFollowing = false;
-      this.#hook.disable();
+      this.isFollowing = false;
+      this.hook.disable();
     }
   }
 
-  #add(id: number, type: string, resource: Resource): void {
-    if (SENDING.test(type)) this.#sending.add(id);
-    else if (JOB.test(type) || (type.endsWith('REQUEST') && isWebCrypto())) this.#jobs.add(id);
+  private add(id: number, type: string, resource: Resource): void {
+    if (SENDING.test(type)) this.sending.add(id);
+    else if (JOB.test(type) || (type.endsWith('REQUEST') && isWebCrypto())) this.jobs.add(id);
     else if (resource.hasRef || type === 'ZLIB' || type.endsWith('REQUEST'))
-      this.#started.set(id, resource);
+      this.started.set(id, resource);
     // A first `console.log` makes these.
-    if (!/^(PIPE|TTY|SIGNAL)WRAP$/.test(type)) this.#hasStarted = true;
+    if (!/^(PIPE|TTY|SIGNAL)WRAP$/.test(type)) this.hasStarted = true;
   }
 
   /** What has changed while the trail was on, its code has asked for. */
-  #turn(on: boolean): void {
-    if (on === this.#isOn) return;
-    this.#isOn = on;
-    this.#answers.look(!on);
+  private turn(on: boolean): void {
+    if (on === this.isOn) return;
+    this.isOn = on;
+    this.answers.look(!on);
   }
 }

@@ -7,36 +7,33 @@ const emitter: NodeJS.EventEmitter = process;
  * first of its event, so that we can see what the others start, and which of them listen only once.
  */
 export class Listeners {
-  readonly #attached = new Map<string, Listener>();
-  readonly #handle: (event: never, ...args: unknown[]) => void;
+  private readonly attached = new Map<string, Listener>();
 
-  constructor(handle: (event: never, ...args: unknown[]) => void) {
-    this.#handle = handle;
-  }
+  constructor(private readonly handle: (event: never, ...args: unknown[]) => void) {}
 
   /** How many listeners of `event` are not of this set. */
   others(event: string): number {
-    return emitter.listeners(event).filter((each) => each !== this.#attached.get(event)).length;
+    return emitter.listeners(event).filter((each) => each !== this.attached.get(event)).length;
   }
 
   /** Listens for just these events. One that stays is never detached, so no signal slips through. */
   set(events: readonly string[]): void {
-    for (const [event, listener] of this.#attached) {
+    for (const [event, listener] of this.attached) {
       if (events.includes(event)) continue;
-      this.#attached.delete(event);
+      this.attached.delete(event);
       emitter.off(event, listener);
     }
     for (const event of events) {
-      if (this.#attached.has(event)) continue;
-      const listener: Listener = this.#handle.bind(undefined, event as never);
+      if (this.attached.has(event)) continue;
+      const listener: Listener = this.handle.bind(undefined, event as never);
       emitter.prependListener(event, listener);
-      this.#attached.set(event, listener);
+      this.attached.set(event, listener);
     }
   }
 
   /** Someone is adding a listener of `event`, and may be putting it before ours. */
   stayFirst(event: string): void {
-    const listener = this.#attached.get(event);
+    const listener = this.attached.get(event);
     if (!listener) return;
     process.nextTick(() => {
       // Of two, `off` removes the later.
@@ -50,11 +47,11 @@ export class Listeners {
    * act only when they are alone: they then remove themselves and raise the signal again.
    */
   standAside(event: string): void {
-    const listener = this.#attached.get(event)!;
+    const listener = this.attached.get(event)!;
     const comeBack = (): void => {
       if (emitter.listenerCount(event) > 0) return;
       emitter.off('removeListener', comeBack);
-      if (this.#attached.get(event) === listener) emitter.on(event, listener);
+      if (this.attached.get(event) === listener) emitter.on(event, listener);
     };
     emitter.off(event, listener).on('removeListener', comeBack);
   }

@@ -8,18 +8,16 @@ const UNSETTLED = 13;
 
 /** Finds the moment when a program is simply done: its main has finished, or its loop has emptied. */
 export class NormalEnd {
-  readonly #ending: Ending;
-  readonly #isGuest: () => boolean;
-  #rounds: Rounds | undefined;
-  #hasPolled = false;
+  private rounds: Rounds | undefined;
+  private hasPolled = false;
 
-  constructor(ending: Ending, isGuest: () => boolean) {
-    this.#ending = ending;
-    this.#isGuest = isGuest;
-  }
+  constructor(
+    private readonly ending: Ending,
+    private readonly isGuest: () => boolean,
+  ) {}
 
   async runMain(main: () => unknown, logging: boolean): Promise<void> {
-    const { root, history, others, log } = this.#ending;
+    const { root, history, others, log } = this.ending;
     history.hasMain = true;
     history.runningMains++;
     const ended = attempt(main).finally(() => history.runningMains--);
@@ -36,30 +34,30 @@ export class NormalEnd {
       log.warn(`main is done and no work is left, since ${history.whyIdle}`, 'main');
     // The loop will never empty, so the listeners of that get their turn from us.
     const isHeard = process.listeners('beforeExit').some((each) => each !== this.onBeforeExit);
-    if (!isHeard || this.#isGuest()) return root.close({ type: 'end' });
+    if (!isHeard || this.isGuest()) return root.close({ type: 'end' });
     others.tell('beforeExit', () => root.close({ type: 'end' }));
     process.emit('beforeExit', Number(process.exitCode ?? 0));
-    this.#setListenersAside();
+    this.setListenersAside();
   }
 
   /** Before the end comes one more turn of the loop, which delivers a signal that came during synchronous work. */
   readonly onBeforeExit = (): void => {
     // Asked now, since node:test is about to remove the sign of its presence.
-    this.#isGuest();
-    if (this.#ending.root.state !== 'running') return;
+    this.isGuest();
+    if (this.ending.root.state !== 'running') return;
     if (process.listenerCount('beforeExit') > 1) {
-      this.#hasPolled = false;
-      void (this.#rounds ??= new Rounds()).startsWork().then((starts) => starts || this.#end());
-    } else if (this.#hasPolled) {
-      this.#end();
+      this.hasPolled = false;
+      void (this.rounds ??= new Rounds()).startsWork().then((starts) => starts || this.end());
+    } else if (this.hasPolled) {
+      this.end();
     } else {
-      this.#hasPolled = true;
+      this.hasPolled = true;
       void nextTurn();
     }
   };
 
-  #end(): void {
-    const { root, history, log } = this.#ending;
+  private end(): void {
+    const { root, history, log } = this.ending;
     if (root.state !== 'running') return;
     if (history.runningMains > 0) {
       log.warn('the event loop emptied while main was still pending', 'main', 'error');
@@ -67,12 +65,12 @@ export class NormalEnd {
     }
     // `await checked(main)` never settles, and that is no reason for a 13.
     history.emptied = !history.hasMain;
-    this.#setListenersAside();
+    this.setListenersAside();
     root.close({ type: 'end' });
   }
 
   /** They have had their last round. The hooks turn the event loop, so Node would give them another. */
-  #setListenersAside(): void {
+  private setListenersAside(): void {
     if (process.listenerCount('beforeExit') < 2) return;
     for (const listener of process.listeners('beforeExit'))
       if (listener !== this.onBeforeExit) process.off('beforeExit', listener);

@@ -17,28 +17,25 @@ export interface SignalTarget {
 
 /** Sorts signals into those that have a handler, the first of the others, its echoes, and repeats. */
 export class Signals {
-  readonly #target: SignalTarget;
-  readonly #handlers = new Set<{ signal: NodeJS.Signals; call(): void }>();
+  private readonly handlers = new Set<{ signal: NodeJS.Signals; call(): void }>();
   // Node passes the signal's name and number.
   readonly listeners = new Listeners((signal: NodeJS.Signals, _name, number) =>
     this.receive(signal, typeof number === 'number'),
   );
-  #fatal: readonly NodeJS.Signals[] = [];
-  #phase: 'none' | 'echoes' | 'repeats' = 'none';
-  #isRaisedAgain: ((signal: NodeJS.Signals) => boolean) | undefined;
+  private fatal: readonly NodeJS.Signals[] = [];
+  private phase: 'none' | 'echoes' | 'repeats' = 'none';
+  private isRaisedAgain: ((signal: NodeJS.Signals) => boolean) | undefined;
 
-  constructor(target: SignalTarget) {
-    this.#target = target;
-  }
+  constructor(private readonly target: SignalTarget) {}
 
   /** Sets the signals that begin a shutdown. */
-  listen(fatal = this.#fatal): void {
-    this.#fatal = fatal;
-    this.listeners.set(this.#handlers.size > 0 ? this.#signals : fatal);
+  listen(fatal = this.fatal): void {
+    this.fatal = fatal;
+    this.listeners.set(this.handlers.size > 0 ? this.signals : fatal);
   }
 
   uninstall(): void {
-    this.#handlers.clear();
+    this.handlers.clear();
     this.listen([]);
   }
 
@@ -50,56 +47,56 @@ export class Signals {
       again = true;
       if (running) return;
       running = true;
-      while (again && this.#handlers.has(entry)) {
+      while (again && this.handlers.has(entry)) {
         again = false;
-        await attempt(handler).catch((error) => this.#target.failed(error, `${signal} handler`));
+        await attempt(handler).catch((error) => this.target.failed(error, `${signal} handler`));
       }
       running = false;
     };
     const entry = { signal, call };
-    this.#handlers.add(entry);
+    this.handlers.add(entry);
     this.listen();
     return () => {
-      if (!this.#handlers.delete(entry)) return;
+      if (!this.handlers.delete(entry)) return;
       // A signal that came while the loop was blocked was the handler's. Node forgets it when the
       // last listener goes, so ours goes for a moment.
-      this.listeners.set(this.#signals.filter((each) => each !== signal || this.#handles(each)));
+      this.listeners.set(this.signals.filter((each) => each !== signal || this.handles(each)));
       this.listen();
     };
   }
 
   receive(signal: NodeJS.Signals, real: boolean): void {
-    if (this.#handlers.size > 0 && this.#callHandlers(signal)) return;
-    if (!real && this.#target.isGuest() && hasTestRunner()) return this.#target.simulated(signal);
+    if (this.handlers.size > 0 && this.callHandlers(signal)) return;
+    if (!real && this.target.isGuest() && hasTestRunner()) return this.target.simulated(signal);
     const others = this.listeners.others(signal);
-    if (this.#target.isGuest() && others > 0) return this.listeners.standAside(signal);
-    if (this.#phase === 'repeats' && !this.#isRaisedAgain?.(signal)) this.#target.repeated(signal);
-    if (this.#phase !== 'none') return;
-    this.#phase = 'echoes';
-    if (others > 0) this.#isRaisedAgain = watchForRaise(signal);
+    if (this.target.isGuest() && others > 0) return this.listeners.standAside(signal);
+    if (this.phase === 'repeats' && !this.isRaisedAgain?.(signal)) this.target.repeated(signal);
+    if (this.phase !== 'none') return;
+    this.phase = 'echoes';
+    if (others > 0) this.isRaisedAgain = watchForRaise(signal);
     // A blocking hook delays an echo, so the window closes only after the loop has polled again.
-    setTimeout(() => afterPoll().then(() => (this.#phase = 'repeats')), ECHO_WINDOW).unref();
-    this.#target.first(signal, real, others > 0 && others > signalExitListeners(signal));
+    setTimeout(() => afterPoll().then(() => (this.phase = 'repeats')), ECHO_WINDOW).unref();
+    this.target.first(signal, real, others > 0 && others > signalExitListeners(signal));
   }
 
   /** `signal` is known to be due. If it would begin a shutdown, that begins now. */
   expect(signal: NodeJS.Signals): void {
-    if (this.#phase === 'none' && this.#fatal.includes(signal) && !this.#handles(signal))
+    if (this.phase === 'none' && this.fatal.includes(signal) && !this.handles(signal))
       this.receive(signal, true);
   }
 
   /** Returns whether there are any. */
-  #callHandlers(signal: NodeJS.Signals): boolean {
-    const handlers = [...this.#handlers].filter((entry) => entry.signal === signal);
+  private callHandlers(signal: NodeJS.Signals): boolean {
+    const handlers = [...this.handlers].filter((entry) => entry.signal === signal);
     for (const entry of handlers) entry.call();
     return handlers.length > 0;
   }
 
-  get #signals(): NodeJS.Signals[] {
-    return [...this.#fatal, ...Array.from(this.#handlers, ({ signal }) => signal)];
+  private get signals(): NodeJS.Signals[] {
+    return [...this.fatal, ...Array.from(this.handlers, ({ signal }) => signal)];
   }
 
-  #handles(signal: NodeJS.Signals): boolean {
-    return [...this.#handlers].some((entry) => entry.signal === signal);
+  private handles(signal: NodeJS.Signals): boolean {
+    return [...this.handlers].some((entry) => entry.signal === signal);
   }
 }

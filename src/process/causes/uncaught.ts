@@ -38,44 +38,41 @@ function writeNodeReport(error: unknown): void {
 
 /** Makes an uncaught error a cause of the shutdown, and does for it what Node would have done. */
 export class Uncaught {
-  readonly #target: UncaughtTarget;
-  readonly #others: Others;
-  readonly #config: Config;
   readonly listeners = new Listeners((event: string, error, origin) =>
-    this.#receive(event, error, origin),
+    this.receive(event, error, origin),
   );
-  #reports = 0;
-  #pipeBroke = false;
-  #relaying = false;
+  private reports = 0;
+  private pipeBroke = false;
+  private relaying = false;
 
-  constructor(target: UncaughtTarget, others: Others, config: Config) {
-    this.#config = config;
-    this.#target = target;
-    this.#others = others;
-  }
+  constructor(
+    private readonly target: UncaughtTarget,
+    private readonly others: Others,
+    private readonly config: Config,
+  ) {}
 
   /** Merely listening would keep a host from its errors, and Node from its warnings. */
   listen(events: readonly string[]): void {
     const fatal = mode === 'throw' || mode === 'strict';
     const ours = fatal ? events : events.filter((event) => event === 'uncaughtException');
-    this.listeners.set(this.#target.isGuest() ? [] : ours);
+    this.listeners.set(this.target.isGuest() ? [] : ours);
   }
 
-  #receive(event: string, error: unknown, origin: unknown): void {
+  private receive(event: string, error: unknown, origin: unknown): void {
     const rejection = event === 'unhandledRejection';
     // In strict mode it has come as an exception already.
-    if (this.#relaying || (rejection && mode === 'strict')) return;
+    if (this.relaying || (rejection && mode === 'strict')) return;
     const alone = process.listenerCount(event) === 1;
-    if (this.#target.isGuest()) {
+    if (this.target.isGuest()) {
       // The host has shown only since the import. If it does not listen, the error is Node's.
       this.listen([]);
       if (alone) return rejection ? void Promise.reject(error) : throwLater(error);
       return;
     }
     // A module's top-level throw has that origin too, but a rejection comes as an exception only here.
-    const mayBeRejection = mode === 'strict' || !this.#config.errors.includes('unhandledRejection');
+    const mayBeRejection = mode === 'strict' || !this.config.errors.includes('unhandledRejection');
     const wasThrown = !rejection && !(origin === 'unhandledRejection' && mayBeRejection);
-    if (this.#target.isStop(error, wasThrown)) return;
+    if (this.target.isStop(error, wasThrown)) return;
     // That callback gets every exception in our place, and from Node it would get this too.
     if (rejection && alone && process.hasUncaughtExceptionCaptureCallback?.()) {
       return throwLater(asError(error));
@@ -84,35 +81,35 @@ export class Uncaught {
     const hearers = ['uncaughtExceptionMonitor', 'uncaughtException', event];
     const isHeard = hearers.some((name) => this.listeners.others(name) > 0);
     // Node has called the monitors of an exception already.
-    if (this.listeners.others(hearers[0]!) > 0 && this.#config.waitForHandlers !== false)
-      this.#others.expectIo();
+    if (this.listeners.others(hearers[0]!) > 0 && this.config.waitForHandlers !== false)
+      this.others.expectIo();
     const report = (): void => {
-      if (mayPrecedeSignal(error)) void afterPoll().then(() => this.#report(event, error));
-      else this.#report(event, error);
+      if (mayPrecedeSignal(error)) void afterPoll().then(() => this.report(event, error));
+      else this.report(event, error);
     };
-    if (isHeard) this.#others.tell(event, report);
+    if (isHeard) this.others.tell(event, report);
     else report();
-    if (rejection) this.#relay(asError(error), alone);
+    if (rejection) this.relay(asError(error), alone);
   }
 
-  #report(event: string, error: unknown): void {
+  private report(event: string, error: unknown): void {
     const pipe = isBrokenPipe(error);
-    if (this.#target.isStop(error, true) || (pipe && this.#pipeBroke)) return;
-    this.#pipeBroke ||= pipe;
-    if (++this.#reports > MAX_REPORTS) return;
-    if (this.#reports === 1) writeNodeReport(error);
-    this.#target.fail(error, event, `${PREFIX}${event}: ${describe(error)}`);
+    if (this.target.isStop(error, true) || (pipe && this.pipeBroke)) return;
+    this.pipeBroke ||= pipe;
+    if (++this.reports > MAX_REPORTS) return;
+    if (this.reports === 1) writeNodeReport(error);
+    this.target.fail(error, event, `${PREFIX}${event}: ${describe(error)}`);
   }
 
   /** Node passes a fatal rejection on as an exception, but not one that we listen for. */
-  #relay(error: unknown, alone: boolean): void {
+  private relay(error: unknown, alone: boolean): void {
     const emitter: NodeJS.EventEmitter = process;
-    this.#relaying = true;
+    this.relaying = true;
     try {
       emitter.emit('uncaughtExceptionMonitor', error, 'unhandledRejection');
       if (alone) emitter.emit('uncaughtException', error, 'unhandledRejection');
     } finally {
-      this.#relaying = false;
+      this.relaying = false;
     }
   }
 }

@@ -2,6 +2,7 @@ import { builtin, isLoaded, isNode } from '../../common/builtin.js';
 import { throwLater } from '../../common/loop.js';
 import { platform } from '../../common/platform.js';
 import type { Lifecycle } from '../../scope/lifecycle.js';
+import type { Log } from '../../scope/log.js';
 import { signalNumber, type Config } from '../options.js';
 import { nonBlockingDescriptors, restoreDescriptors } from './descriptors.js';
 import type { History } from './history.js';
@@ -14,6 +15,7 @@ import { lostTerminals } from './stdio.js';
 interface Parts {
   readonly root: Lifecycle;
   readonly history: History;
+  readonly log: Log;
   readonly progress: Progress;
   readonly screen: Screen;
   readonly config: Config;
@@ -35,25 +37,22 @@ function stopListening(signal: NodeJS.Signals): void {
 
 /** The last moment, in which nothing can be awaited: the 'exit' listeners, the status and the terminal. */
 export class Exit {
-  readonly #parts: Parts;
-  readonly #cameNonBlocking = nonBlockingDescriptors();
+  private readonly cameNonBlocking = nonBlockingDescriptors();
   /** Set once we have begun to exit. */
-  #status: Status | undefined;
+  private chosen: Status | undefined;
 
-  constructor(parts: Parts) {
-    this.#parts = parts;
-  }
+  constructor(private readonly parts: Parts) {}
 
   /** The status of the table, as this process can give it. */
   get status(): Status {
-    const { status } = this.#parts.history;
-    return typeof status === 'string' && !this.#canRaise ? codeOf(status) : status;
+    const { status } = this.parts.history;
+    return typeof status === 'string' && !this.canRaise ? codeOf(status) : status;
   }
 
   /** Ends the process, or the thread, with the status of the table. */
   asOwner(): void {
-    const { root, history } = this.#parts;
-    const status = (this.#status = history.status);
+    const { root, history } = this.parts;
+    const status = (this.chosen = history.status);
     if (process.listeners('exit')[0] !== this.onExit)
       process.off('exit', this.onExit).prependListener('exit', this.onExit);
     const { cause } = root.reporter;
@@ -66,52 +65,58 @@ export class Exit {
       process.exit(codeOf(status));
     } catch (error) {
       root.fail(error, "an 'exit' listener");
-      this.#letGo();
+      this.letGo();
       process.exit(history.status as number);
     }
   }
 
   /** As in Node, a signal that nobody listens for calls no 'exit' listener. */
   asGuest(): void {
-    const { signal, status } = this.#parts.history;
-    if (signal) this.#raise(signal.name);
+    const { signal, status } = this.parts.history;
+    if (signal) this.raise(signal.name);
     process.exit(codeOf(status));
   }
 
   /** For the 'exit' event, whoever has caused it. */
   readonly onExit = (code: number): void => {
-    const { root, history, progress, config, isGuest } = this.#parts;
+    const { root, history, log, config } = this.parts;
+    const wentWell = history.emptied && root.state === 'closed' && root.reporter.status === 'ok';
+    const isNodesOwn = wentWell && this.chosen === undefined && config.exitCodes.ok === 0;
+    if (!isNodesOwn || log.isVerbose || unflushed().length > 0) this.atExit(code, isNodesOwn);
+  };
+
+  /** If the exit `isNodesOwn`, its code is right as it is. */
+  private atExit(code: number, isNodesOwn: boolean): void {
+    const { history, progress, log, isGuest } = this.parts;
     if (isGuest()) {
       history.byExit(code);
       progress.end(Number(code));
-    } else if (this.#status === undefined) {
-      const wentWell = history.emptied && root.state === 'closed' && root.reporter.status === 'ok';
-      if (!wentWell) history.byExit(code);
+    } else if (this.chosen === undefined) {
+      if (!isNodesOwn) history.byExit(code);
       // Nothing can finish a write that Node has begun, but the loss need not be silent.
       if (unflushed().some((stream) => 'fd' in stream && stream.writableLength))
-        root.reporter.warn(
-          'process.exit() cuts off pending output; forceExit() waits for it',
-          'output',
-        );
-      progress.end(this.status);
-      if (!wentWell || config.exitCodes.ok !== 0) this.#setStatus(history.status, code);
-    } else this.#setStatus(this.#status, code);
-    this.#stayKillable();
-  };
+        log.warn('process.exit() cuts off pending output; forceExit() waits for it', 'output');
+      progress.end(isNodesOwn ? Number(code) : this.status);
+      if (!isNodesOwn) this.setStatus(history.status, code);
+    } else {
+      this.setStatus(this.chosen, code);
+    }
+    this.stayKillable();
+  }
 
-  #setStatus(status: Status, code: number): void {
-    const { root, history, screen } = this.#parts;
+  private setStatus(status: Status, code: number): void {
+    const { root, history, screen } = this.parts;
     if (typeof status === 'string') {
-      this.#callExitListeners(codeOf(status));
-      this.#raise(status);
+      this.callExitListeners(codeOf(status));
+      this.raise(status);
     }
     // Setting 0 would keep Node from setting its 13.
     if (status !== code) process.exitCode = status;
     // Asking costs time, and a terminal does not go without a signal or an error.
     if (!history.signal && root.reporter.errors.length === 0) return;
     if (!screen.holdsLines && lostTerminals().length === 0) return;
-    this.#callExitListeners(status as number);
-    this.#letGo();
+    this.callExitListeners(status as number);
+    this.letGo();
     process.exit();
   }
 
@@ -119,7 +124,7 @@ export class Exit {
    * Ending the process from our listener would skip those after it. They get an event of their own,
    * through process.emit because that is where signal-exit waits for its turn.
    */
-  #callExitListeners(code: number): void {
+  private callExitListeners(code: number): void {
     const listeners = (process as NodeJS.EventEmitter).rawListeners('exit') as (() => void)[];
     const called = listeners.slice(0, listeners.indexOf(this.onExit as () => void) + 1);
     for (const listener of called) process.off('exit', listener);
@@ -129,28 +134,28 @@ export class Exit {
   }
 
   /** Only the main thread gets a real signal. PID 1 ignores one that has no handler, and Deno then aborts. */
-  get #canRaise(): boolean {
-    const isMain = this.#parts.history.signal!.real || !platform.workerThread;
+  private get canRaise(): boolean {
+    const isMain = this.parts.history.signal!.real || !platform.workerThread;
     return !platform.windows && process.pid !== 1 && isMain;
   }
 
-  #raise(signal: NodeJS.Signals): never {
-    if (this.#canRaise) {
-      this.#parts.screen.release();
+  private raise(signal: NodeJS.Signals): never {
+    if (this.canRaise) {
+      this.parts.screen.release();
       // Only a stream of this module changes a descriptor.
-      if (!isNode || isLoaded('net')) restoreDescriptors(this.#cameNonBlocking);
+      if (!isNode || isLoaded('net')) restoreDescriptors(this.cameNonBlocking);
       stopListening(signal);
       process.kill(process.pid, signal);
       // Deno keeps its handler, and another thread carries out the default effect.
       Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1000);
     }
-    this.#letGo();
+    this.letGo();
     return process.exit(codeOf(signal));
   }
 
   /** Node aborts if it cannot reset a terminal, but skips a closed descriptor. */
-  #letGo(): void {
-    this.#parts.screen.release();
+  private letGo(): void {
+    this.parts.screen.release();
     for (const fd of lostTerminals()) builtin('node:fs').closeSync(fd);
   }
 
@@ -159,8 +164,8 @@ export class Exit {
    * called any more, so the signals get their default effect back. From Node 26 `readFile` is not
    * listed, so there this is done at any exit that was asked for.
    */
-  #stayKillable(): void {
-    const { history, config, isGuest } = this.#parts;
+  private stayKillable(): void {
+    const { history, config, isGuest } = this.parts;
     const wasAsked = !history.emptied && !history.signal && !isGuest();
     const mayHide = wasAsked && isNode && parseInt(process.versions.node) >= 26;
     if (mayHide || process.getActiveResourcesInfo().join().includes('FSReq'))

@@ -28,37 +28,35 @@ export class History {
   /** `hold` has been called, so a main that is still running may only be waiting. */
   isHeld = false;
 
-  readonly #watchers = new Set<() => void>();
-  readonly #root: Lifecycle;
-  readonly #config: Config;
+  private readonly watchers = new Set<() => void>();
 
-  constructor(root: Lifecycle, config: Config) {
-    this.#root = root;
-    this.#config = config;
-  }
+  constructor(
+    private readonly root: Lifecycle,
+    private readonly config: Config,
+  ) {}
 
   get status(): Status {
     const exitCode = process.exitCode ?? undefined;
     const outcome = {
       requested: this.request?.code,
-      errors: this.#root.reporter.errors,
+      errors: this.root.reporter.errors,
       signal: this.signal?.name,
       exitCode: exitCode === undefined ? undefined : Number(exitCode),
     };
-    return statusOf(outcome, this.#config.exitCodes);
+    return statusOf(outcome, this.config.exitCodes);
   }
 
   /** A main that has neither ended nor asked for the end goes on beside the hooks. */
   get hintAtFailure(): string | undefined {
-    if (this.runningMains === 0 || this.isHeld || this.#root.reporter.cause?.type === 'request')
+    if (this.runningMains === 0 || this.isHeld || this.root.reporter.cause?.type === 'request')
       return undefined;
     return '\nmain was still running. To make a shutdown wait for it, start it with closer.run()';
   }
 
   /** Calls `watcher` after each event that asks for the end of the process, until the result is called. */
   watch(watcher: () => void): () => void {
-    this.#watchers.add(watcher);
-    return () => this.#watchers.delete(watcher);
+    this.watchers.add(watcher);
+    return () => this.watchers.delete(watcher);
   }
 
   /** Resolves at the next such event. */
@@ -68,18 +66,18 @@ export class History {
     });
   }
 
-  bySignal(signal: NodeJS.Signals, real: boolean, delay = this.#config.delay): void {
+  bySignal(signal: NodeJS.Signals, real: boolean, delay = this.config.delay): void {
     this.signal = { name: signal, real };
     // A parent that has bound this process need not signal it again.
     if (process.send && isNode) tell(process, 'stopping');
-    this.#happened();
-    this.#root.close({ type: 'signal', signal }, delay);
+    this.happened();
+    this.root.close({ type: 'signal', signal }, delay);
   }
 
   bySecondSignal(signal: NodeJS.Signals): void {
-    const root = this.#root;
+    const root = this.root;
     this.forced = true;
-    this.#happened();
+    this.happened();
     if (root.state === 'closed') return;
     this.fail('ERR_CLOSER_FORCED', signal, `forced by a second signal (${signal})`);
     const work = listLabels(root.workInFlight());
@@ -90,46 +88,46 @@ export class History {
   /** The program has given up, through `main` or `fatal`. */
   byError(error: unknown, name: string, line?: Line): void {
     this.thrown ??= { error };
-    this.#root.fail(error, name, line);
-    this.#happened();
+    this.root.fail(error, name, line);
+    this.happened();
   }
 
   byCrash(error: unknown, name: string, line: Line): void {
     this.crashed = true;
     this.byError(error, name, line);
-    for (const { watcher } of this.#root.workInFlight())
-      watcher?.crashed?.(this.#config.crashTimeout);
+    for (const { watcher } of this.root.workInFlight())
+      watcher?.crashed?.(this.config.crashTimeout);
   }
 
   byRequest(code: number | undefined): void {
-    this.#noteCode(code);
-    this.#happened();
-    this.#root.force({ type: 'request', by: 'forceExit' });
+    this.noteCode(code);
+    this.happened();
+    this.root.force({ type: 'request', by: 'forceExit' });
   }
 
   /** The process is ending, and not by our hand. */
   byExit(code: number): void {
-    const { state } = this.#root;
-    if (Number(code)) this.#noteCode(Number(code));
+    const { state } = this.root;
+    if (Number(code)) this.noteCode(Number(code));
     if (state === 'closed') return;
     // Whoever interrupts a shutdown is often a package that the program knows little of.
     const place = state !== 'running' && callerOfExit();
-    this.#root.closeNow({ type: 'exit', code }, `process.exit()${place ? ` at ${place}` : ''}`);
+    this.root.closeNow({ type: 'exit', code }, `process.exit()${place ? ` at ${place}` : ''}`);
   }
 
   /** A failure that we have found ourselves. */
   fail(code: string, name: string, message: string): void {
-    this.#root.fail(coded(code, message), name, PREFIX + message);
+    this.root.fail(coded(code, message), name, PREFIX + message);
   }
 
   /** The first code other than 0 counts. */
-  #noteCode(code: number | undefined): void {
+  private noteCode(code: number | undefined): void {
     const earlier = this.request?.code;
     this.request = { code: earlier || (code ?? earlier) };
   }
 
-  #happened(): void {
+  private happened(): void {
     this.emptied = false;
-    for (const watcher of this.#watchers) watcher();
+    for (const watcher of this.watchers) watcher();
   }
 }

@@ -11,17 +11,17 @@ interface Count {
 
 /** Where the event loop had emptied, what holds it afterwards is the hooks' doing. This tells whose. */
 export class Leftovers {
-  readonly #culprits = new Set<Named>();
-  #last: Count | undefined;
-  #watched = 0;
+  private readonly culprits = new Set<Named>();
+  private last: Count | undefined;
+  private watched = 0;
 
   /** Call it before each hook, and with none after the last. */
   note(hook?: Named): void {
-    if (++this.#watched > MAX_WATCHED) return;
-    const last = this.#last;
-    const next: Count = (this.#last = { hook, open: countResources() });
+    if (++this.watched > MAX_WATCHED) return;
+    const last = this.last;
+    const next: Count = (this.last = { hook, open: countResources() });
     const blameIf = (hasGrown: boolean): unknown =>
-      hasGrown && last!.hook && this.#culprits.add(last!.hook);
+      hasGrown && last!.hook && this.culprits.add(last!.hook);
     if (last) blameIf(next.open > last.open);
     // `listen` opens its socket a tick later, and ticks keep the order of the hooks.
     const sharesTicks = last && last.openAtTick === undefined;
@@ -32,7 +32,7 @@ export class Leftovers {
   }
 
   describe(): string {
-    const by = this.#culprits.size > 0 ? listLabels([...this.#culprits]) : 'a hook';
+    const by = this.culprits.size > 0 ? listLabels([...this.culprits]) : 'a hook';
     return `${describeResources() || 'something'}, left open by ${by}`;
   }
 }

@@ -12,16 +12,14 @@ const NEXT_WORD = 2000;
 export class Progress {
   /** The servers' counts of their requests. */
   readonly counts: (() => Requests)[] = [];
-  readonly #root: Lifecycle;
-  readonly #log: Log;
   /** What is waited for once the root has closed, and since when. */
-  #wait: { phase: Wait['phase']; items(): Named[]; start: number } | undefined;
-  #stopTimer = noop;
+  private wait: { phase: Wait['phase']; items(): Named[]; start: number } | undefined;
+  private stopTimer = noop;
 
-  constructor(root: Lifecycle, log: Log) {
-    this.#root = root;
-    this.#log = log;
-  }
+  constructor(
+    private readonly root: Lifecycle,
+    private readonly log: Log,
+  ) {}
 
   get requests(): Requests {
     const all = this.counts.map((count) => count());
@@ -33,25 +31,25 @@ export class Progress {
   /** `onSlow` gets what the root is waiting for after the first second, if it has not closed by then. */
   begin(onSlow: (items: Named[]) => void): void {
     const tell = (isFirst: boolean): void => {
-      if (this.#log.hasEnded) return;
-      if (isFirst && this.#root.state !== 'closed') onSlow(this.#root.waitingFor().items);
-      if (!this.#log.isVerbose) return;
-      this.#stopTimer = later(NEXT_WORD, () => tell(false), false);
-      this.#sayWaiting();
+      if (this.log.hasEnded) return;
+      if (isFirst && this.root.state !== 'closed') onSlow(this.root.waitingFor().items);
+      if (!this.log.isVerbose) return;
+      this.stopTimer = later(NEXT_WORD, () => tell(false), false);
+      this.sayWaiting();
     };
-    this.#stopTimer = later(Math.max(0, FIRST_WORD - this.#log.at), () => tell(true), false);
+    this.stopTimer = later(Math.max(0, FIRST_WORD - this.log.at), () => tell(true), false);
   }
 
   waitsFor(phase: Wait['phase'], items: () => Named[]): void {
-    this.#wait = { phase, items, start: now() };
+    this.wait = { phase, items, start: now() };
   }
 
   /** Only the first call counts. */
   end(status: Status, wentWell = true): void {
-    const log = this.#log;
+    const log = this.log;
     if (log.hasEnded || !log.isVerbose) return;
-    this.#stopTimer();
-    const { steps, ...report } = this.#root.reporter.report();
+    this.stopTimer();
+    const { steps, ...report } = this.root.reporter.report();
     const [ok, ms, requests] = [report.ok && wentWell, log.at, this.requests];
     const served =
       this.counts.length > 0
@@ -61,19 +59,19 @@ export class Progress {
     log.info({ type: 'end', ok, status, ms, steps, requests }, message);
   }
 
-  #sayWaiting(): void {
-    const wait = this.#wait;
+  private sayWaiting(): void {
+    const wait = this.wait;
     const { phase, items } = wait
       ? { phase: wait.phase, items: wait.items() }
-      : this.#root.waitingFor();
+      : this.root.waitingFor();
     if (items.length === 0) return;
-    const start = wait?.start ?? now() - this.#log.at;
+    const start = wait?.start ?? now() - this.log.at;
     const waitingFor = listAwaited(
       items.map((item) => ({ start, ...item })),
       now(),
     );
     const age = Math.max(...waitingFor.map(({ ms }) => ms)) / 1000;
     const message = `waiting for ${listLabels(items)}: ${age.toFixed(1)} s, in ${phase}`;
-    this.#log.info({ type: 'waiting', phase, waitingFor }, message);
+    this.log.info({ type: 'waiting', phase, waitingFor }, message);
   }
 }

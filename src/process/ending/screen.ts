@@ -7,16 +7,16 @@ import { printLine } from './stdio.js';
 /** The log as a person at a terminal sees it. A file or a pipe gets each line at once. */
 export class Screen {
   /** Set while lines are held back. */
-  #held: string[] | undefined;
-  #isSlow = false;
+  private held: string[] | undefined;
+  private isSlow = false;
 
   get holdsLines(): boolean {
-    return this.#held !== undefined && this.#held.length > 0;
+    return this.held !== undefined && this.held.length > 0;
   }
 
   print(line: string): void {
-    const held = this.#held && process.stderr.isTTY && this.#held.push(line);
-    if (!held || this.#isSlow) printLine(line);
+    const held = this.held && process.stderr.isTTY && this.held.push(line);
+    if (!held || this.isSlow) printLine(line);
   }
 
   /**
@@ -24,19 +24,19 @@ export class Screen {
    * exits, and what was printed before that vanishes. Node, too, prints a crash last.
    */
   hold(): void {
-    this.#held = [];
+    this.held = [];
   }
 
   release(): void {
-    this.#held?.splice(0).forEach(printLine);
+    this.held?.splice(0).forEach(printLine);
   }
 
   /** Tells a person why the shutdown is slow. */
   explain(items: Named[], history: History, config: Config): void {
     if (config.logger === false || !process.stderr.isTTY) return;
     // They are printed again at the end, since this may be the screen that vanishes.
-    this.#isSlow = true;
-    this.#held?.forEach(printLine);
+    this.isSlow = true;
+    this.held?.forEach(printLine);
     const canForce = config.forceOnRepeat && config.signals.includes('SIGINT');
     const hint = canForce ? ` Press Ctrl+C ${history.signal ? 'again' : 'twice'} to force it.` : '';
     printLine(`${PREFIX}shutting down, waiting for ${listLabels(items)}.${hint}`);

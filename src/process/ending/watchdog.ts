@@ -28,13 +28,13 @@ setTimeout(() => {
 
 /** A thread that kills the process if it outlives its deadline by a second. */
 export class Watchdog {
-  readonly #lineOf: (message: string) => string;
-  #thread: Worker | undefined;
+  private readonly lineOf: (message: string) => string;
+  private thread: Worker | undefined;
 
   /** The deadline is `ms` from now. */
   constructor(ms: number, log: Log, { logger }: Config, format: Outlet['format']) {
     const at = log.at + ms + GRACE;
-    this.#lineOf = (message) => {
+    this.lineOf = (message) => {
       if (format) return format({ type: 'problem', level: 'error', message, at, name: 'watchdog' });
       return logger === false ? '' : PREFIX + message;
     };
@@ -44,24 +44,24 @@ export class Watchdog {
     const warn = (error: unknown): void =>
       log.warn(`the watchdog could not start: ${describe(error)}`);
     try {
-      this.#thread = new Worker(SOURCE, {
+      this.thread = new Worker(SOURCE, {
         eval: true,
-        workerData: { at: Date.now() + ms + GRACE, line: this.#lineOf(MESSAGE) },
+        workerData: { at: Date.now() + ms + GRACE, line: this.lineOf(MESSAGE) },
         // Without the program's preloads and loaders.
         execArgv: [],
         env: {},
       });
-      this.#thread.on('error', warn).unref();
+      this.thread.on('error', warn).unref();
     } catch (error) {
       warn(error);
     }
   }
 
   stop(): void {
-    void this.#thread?.terminate();
+    void this.thread?.terminate();
   }
 
   hookCalled(hook: Named): void {
-    this.#thread?.postMessage(this.#lineOf(`${MESSAGE} (last hook called: ${listLabels([hook])})`));
+    this.thread?.postMessage(this.lineOf(`${MESSAGE} (last hook called: ${listLabels([hook])})`));
   }
 }

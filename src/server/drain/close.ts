@@ -7,56 +7,54 @@ import { disguised, isListening } from './listener.js';
  * when the program, a framework or node:cluster closes it too, that only waits, and is never too late.
  */
 export class CloseMethod {
-  readonly #server: Server;
-  #wasCalled = false;
-  #onCall: (() => void) | undefined;
+  private wasCalled = false;
+  private onCall: (() => void) | undefined;
   /** Once the server has closed: the listeners that have heard of it. */
-  #told: Set<unknown> | undefined;
+  private told: Set<unknown> | undefined;
 
   /** Wraps it now, since a program may take the method early, to promisify it. */
-  constructor(server: Server) {
-    this.#server = server;
+  constructor(private readonly server: Server) {
     const { close } = server;
     server.close = (callback) => {
       // It may have begun to listen anew since its drain.
-      if (!this.#onCall || (this.#told && isListening(server))) return close.call(server, callback);
-      this.#wasCalled = true;
-      this.#onCall();
+      if (!this.onCall || (this.told && isListening(server))) return close.call(server, callback);
+      this.wasCalled = true;
+      this.onCall();
       if (typeof callback === 'function') server.once('close', callback);
-      if (this.#told) process.nextTick(() => this.#tellLatecomers(this.#told!));
+      if (this.told) process.nextTick(() => this.tellLatecomers(this.told!));
       return server;
     };
   }
 
   /** From now on it tells `onCall`, and closes nothing. */
   intercept(onCall: () => void): void {
-    const server = this.#server;
+    const server = this.server;
     // It would cut the idle grace short.
     if ('closeIdleConnections' in server) server.closeIdleConnections = noop;
     if (!isListening(server)) return;
-    this.#onCall = onCall;
-    server.prependOnceListener('close', () => (this.#told = new Set(server.rawListeners('close'))));
+    this.onCall = onCall;
+    server.prependOnceListener('close', () => (this.told = new Set(server.rawListeners('close'))));
   }
 
   /** To a program that knows nothing of the drain, the server is open until the program closes it, and no longer. */
   disguise(): void {
-    const server = this.#server;
+    const server = this.server;
     if (!server.listening || Object.hasOwn(server, 'listening')) return;
     const { address } = server;
     const last = server.address();
     const seemsOpen = (): boolean =>
-      !this.#wasCalled || (this.#told !== undefined && isListening(server));
+      !this.wasCalled || (this.told !== undefined && isListening(server));
     disguised.add(server);
     Object.defineProperty(server, 'listening', { get: seemsOpen, configurable: true });
     server.address = () => (seemsOpen() ? (address.call(server) ?? last) : null);
   }
 
   /** A second 'close' event would reach the others twice. */
-  #tellLatecomers(told: Set<unknown>): void {
-    for (const listener of this.#server.rawListeners('close')) {
+  private tellLatecomers(told: Set<unknown>): void {
+    for (const listener of this.server.rawListeners('close')) {
       if (told.has(listener)) continue;
       told.add(listener);
-      listener.call(this.#server);
+      listener.call(this.server);
     }
   }
 }

@@ -55,13 +55,10 @@ export function isStarved(body: Readable): boolean {
 
 /** A connection whose protocol is the program's own: it is work until the program ends it. */
 export class Connection {
-  readonly socket: Socket;
   protected since = Date.now();
   protected drain: Draining | undefined;
 
-  constructor(socket: Socket) {
-    this.socket = socket;
-  }
+  constructor(readonly socket: Socket) {}
 
   get activity(): Activity {
     return 'busy';

@@ -21,16 +21,16 @@ export interface Observer {
 
 /** A server's open connections, each as the class that knows its protocol. */
 export class Connections implements Iterable<Connection> {
-  #observer: Observer | undefined;
-  #sweepAt = MIN_SWEEP;
+  private observer: Observer | undefined;
+  private sweepAt = MIN_SWEEP;
   /** By socket, and an HTTP/2 connection by its session as well. */
-  readonly #open = new Map<Socket, Connection>();
-  readonly #sessions = new WeakMap<object, Connection>();
-  readonly #onClose: (this: Socket) => void;
+  private readonly open = new Map<Socket, Connection>();
+  private readonly sessions = new WeakMap<object, Connection>();
+  private readonly onClose: (this: Socket) => void;
 
   constructor(server: Server) {
-    const remove = (socket: Socket): void => this.#remove(socket);
-    this.#onClose = function () {
+    const remove = (socket: Socket): void => this.remove(socket);
+    this.onClose = function () {
       remove(this);
     };
 
@@ -44,64 +44,63 @@ export class Connections implements Iterable<Connection> {
     if (kind === 'http2') server.prependListener('session', (made) => (session = made));
     server.on(secure ? 'secureConnection' : 'connection', (socket: Socket) => {
       if (session) {
-        this.#sessions.set(session, this.#add(new Http2Connection(socket, session)));
+        this.sessions.set(session, this.add(new Http2Connection(socket, session)));
         session = undefined;
       } else {
-        this.#add(kind.startsWith('http') ? http1(socket) : new Connection(socket));
+        this.add(kind.startsWith('http') ? http1(socket) : new Connection(socket));
       }
     });
-    if (secure) server.on('connection', (socket) => this.#add(new Handshake(socket)));
+    if (secure) server.on('connection', (socket) => this.add(new Handshake(socket)));
 
     // One that has closed may still have some.
     if (!server.listening && !hasListened(server)) return;
     const existing = existingSockets(server);
     const Unknown = secure ? Handshake : Connection;
     if (kind === 'http')
-      for (const socket of new Set([...existing.plain, ...existing.http1]))
-        this.#add(http1(socket));
-    else for (const socket of existing.plain) this.#add(new Unknown(socket));
-    if (secure) for (const socket of existing.http1) this.#add(http1(socket));
+      for (const socket of new Set([...existing.plain, ...existing.http1])) this.add(http1(socket));
+    else for (const socket of existing.plain) this.add(new Unknown(socket));
+    if (secure) for (const socket of existing.http1) this.add(http1(socket));
   }
 
   observe(observer: Observer): void {
-    this.#observer = observer;
+    this.observer = observer;
   }
 
   /** Lets go of the sockets that have gone to another process, of which no event tells. */
   sweep(): void {
-    for (const socket of this.#open.keys()) if (isPassedOn(socket)) this.#remove(socket);
-    this.#sweepAt = Math.max(MIN_SWEEP, 2 * this.#open.size);
+    for (const socket of this.open.keys()) if (isPassedOn(socket)) this.remove(socket);
+    this.sweepAt = Math.max(MIN_SWEEP, 2 * this.open.size);
   }
 
   [Symbol.iterator](): Iterator<Connection> {
-    return this.#open.values();
+    return this.open.values();
   }
 
   /** The connection of a socket or of an HTTP/2 session. */
   get(key: object): Connection | undefined {
-    return this.#open.get(key as Socket) ?? this.#sessions.get(key);
+    return this.open.get(key as Socket) ?? this.sessions.get(key);
   }
 
-  #add(connection: Connection): Connection {
+  private add(connection: Connection): Connection {
     const { socket } = connection;
-    if (this.#open.size >= this.#sweepAt) this.sweep();
+    if (this.open.size >= this.sweepAt) this.sweep();
     // On Bun one socket is announced before its handshake and after.
-    const earlier = this.#open.get(socket);
-    this.#open.set(socket, connection);
-    if (!earlier) socket.on('close', this.#onClose);
-    this.#observer?.added(connection);
-    if (earlier) this.#observer?.removed(earlier);
+    const earlier = this.open.get(socket);
+    this.open.set(socket, connection);
+    if (!earlier) socket.on('close', this.onClose);
+    this.observer?.added(connection);
+    if (earlier) this.observer?.removed(earlier);
     // The handshake is over. Removed last, so that a drain never sees a gap.
     const beneath = socketBeneath(socket);
-    if (beneath) this.#remove(beneath);
+    if (beneath) this.remove(beneath);
     return connection;
   }
 
-  #remove(socket: Socket): void {
-    const connection = this.#open.get(socket);
+  private remove(socket: Socket): void {
+    const connection = this.open.get(socket);
     if (!connection) return;
-    this.#open.delete(socket);
+    this.open.delete(socket);
     Http1Connection.forget(socket);
-    this.#observer?.removed(connection);
+    this.observer?.removed(connection);
   }
 }

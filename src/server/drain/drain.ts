@@ -32,179 +32,174 @@ export interface DrainTarget {
  * the listener, and waits until no connection is busy or quiet.
  */
 export class Drain implements Draining, Observer {
-  readonly idleGrace: number;
-  readonly #server: Server;
-  readonly #connections: Connections;
-  readonly #target: DrainTarget;
-  readonly #pending = new Set<Connection>();
-  readonly #idle: IdleConnections;
-  readonly #traffic: Traffic = { accepted: 0, events: 0 };
-  #phase: 'delay' | 'accepting' | 'draining' | 'over' = 'delay';
-  #released = Promise.resolve();
-  #stopPatrol = noop;
-  readonly #requests: Requests = { answered: 0, cut: 0 };
-  readonly #dropped = { count: 0, why: 'with no whole request' };
+  private readonly pending = new Set<Connection>();
+  private readonly idle: IdleConnections;
+  private readonly traffic: Traffic = { accepted: 0, events: 0 };
+  private phase: 'delay' | 'accepting' | 'draining' | 'over' = 'delay';
+  private release = Promise.resolve();
+  private stopPatrol = noop;
+  private readonly counted: Requests = { answered: 0, cut: 0 };
+  private readonly dropped = { count: 0, why: 'with no whole request' };
 
-  constructor(server: Server, connections: Connections, idleGrace: number, target: DrainTarget) {
-    this.idleGrace = idleGrace;
-    this.#server = server;
-    this.#connections = connections;
-    this.#target = target;
-    this.#idle = new IdleConnections(idleGrace, (connection) => this.#expire(connection));
+  constructor(
+    private readonly server: Server,
+    private readonly connections: Connections,
+    readonly idleGrace: number,
+    private readonly target: DrainTarget,
+  ) {
+    this.idle = new IdleConnections(idleGrace, (connection) => this.expire(connection));
     interceptRequests(server, connections, this);
     connections.observe(this);
   }
 
   beginDelay(): void {
-    for (const connection of this.#connections) connection.join(this);
+    for (const connection of this.connections) connection.join(this);
   }
 
   /** The drain has `time` milliseconds. */
   begin(time: number): void {
-    const closedInDelay = this.#traffic.events > 0;
-    this.#phase = 'accepting';
+    const closedInDelay = this.traffic.events > 0;
+    this.phase = 'accepting';
     let release!: () => void;
-    this.#released = new Promise((resolve) => (release = resolve));
-    this.#connections.sweep();
-    this.#stopPatrol = every(PATROL, () => this.#patrol());
-    this.#traffic.accepted = 0;
-    for (const connection of this.#connections) this.added(connection);
-    void closeListenerWhenEmpty(this.#server, this.#traffic, closedInDelay, time).then(
-      (wasEmpty) => {
-        if (!wasEmpty) this.#target.overflowed();
-        if (this.#phase === 'accepting') this.#phase = 'draining';
-        release();
-        this.#endIfDone();
-      },
-    );
+    this.release = new Promise((resolve) => (release = resolve));
+    this.connections.sweep();
+    this.stopPatrol = every(PATROL, () => this.patrol());
+    this.traffic.accepted = 0;
+    for (const connection of this.connections) this.added(connection);
+    void closeListenerWhenEmpty(this.server, this.traffic, closedInDelay, time).then((wasEmpty) => {
+      if (!wasEmpty) this.target.overflowed();
+      if (this.phase === 'accepting') this.phase = 'draining';
+      release();
+      this.endIfDone();
+    });
   }
 
   get accepting(): boolean {
-    return this.#phase === 'accepting';
+    return this.phase === 'accepting';
   }
 
   get released(): Promise<void> {
-    return this.#released;
+    return this.release;
   }
 
   get isOver(): boolean {
-    return this.#phase === 'over';
+    return this.phase === 'over';
   }
 
   /** Since the cause. Those that are still open count as cut. */
   get requests(): Requests {
-    const { answered, cut } = this.#requests;
-    const open = [...this.#connections].filter((each) => unansweredOn([each]) > 0);
+    const { answered, cut } = this.counted;
+    const open = [...this.connections].filter((each) => unansweredOn([each]) > 0);
     return { answered, cut: cut + unansweredOn(open), open: describeAll(open) };
   }
 
   answered(): void {
-    this.#requests.answered++;
+    this.counted.answered++;
   }
 
   /** Call it from within the listeners of an uncaught error. */
   giveUpThrower(): void {
     const { key, stream } = requestInHand() ?? {};
-    const connection = key && this.#connections.get(key);
+    const connection = key && this.connections.get(key);
     if (connection) this.giveUp(connection, stream);
   }
 
   giveUp(connection: Connection, subject?: object): void {
-    immediate(() => (this.#requests.cut += Number(connection.giveUp(subject))));
+    immediate(() => (this.counted.cut += Number(connection.giveUp(subject))));
   }
 
   added(connection: Connection): void {
-    this.#traffic.accepted++;
+    this.traffic.accepted++;
     connection.join(this);
     // One that another process hands over so late has a request on its way.
-    if (this.#phase !== 'over') this.review(connection);
+    if (this.phase !== 'over') this.review(connection);
   }
 
   removed(connection: Connection): void {
-    this.#traffic.events++;
-    this.#idle.delete(connection);
-    this.#pending.delete(connection);
-    this.#endIfDone();
+    this.traffic.events++;
+    this.idle.delete(connection);
+    this.pending.delete(connection);
+    this.endIfDone();
   }
 
   review(connection: Connection): void {
     const { socket } = connection;
-    if (this.#phase === 'delay' || this.#connections.get(socket) !== connection) return;
-    this.#traffic.events++;
+    if (this.phase === 'delay' || this.connections.get(socket) !== connection) return;
+    this.traffic.events++;
     // A destroyed socket is waited for, so that the program's 'close' listeners precede the hooks.
     const activity = socket.destroyed ? 'busy' : connection.activity;
-    if (this.#phase === 'over') return activity === 'quiet' ? connection.end() : undefined;
-    if (activity === 'quiet') this.#idle.add(connection);
-    else this.#idle.delete(connection);
-    if (activity === 'endless') this.#pending.delete(connection);
-    else this.#pending.add(connection);
-    this.#endIfDone();
+    if (this.phase === 'over') return activity === 'quiet' ? connection.end() : undefined;
+    if (activity === 'quiet') this.idle.add(connection);
+    else this.idle.delete(connection);
+    if (activity === 'endless') this.pending.delete(connection);
+    else this.pending.add(connection);
+    this.endIfDone();
   }
 
   /** What it waits for, for the log. */
   describe(): string {
     return describeAll(
-      [...this.#pending].filter((each) => each.activity === 'busy' && !each.socket.destroyed),
+      [...this.pending].filter((each) => each.activity === 'busy' && !each.socket.destroyed),
     );
   }
 
   /** The time is up. A connection that waits only on its client is no failure of the program's. */
   lastCall(): void {
-    const stalled = [...this.#pending].filter(
+    const stalled = [...this.pending].filter(
       (each) => each.activity === 'busy' && each.waitsOnClient,
     );
     if (stalled.length > 0)
-      this.#dropped.why = 'whose client had not sent its request or read its reply';
+      this.dropped.why = 'whose client had not sent its request or read its reply';
     // A destroyed one has only its 'close' event to come.
-    const gone = [...this.#pending].filter(({ socket }) => socket.destroyed);
-    this.#dropped.count += stalled.filter(({ socket }) => !socket.destroyed).length;
-    this.#drop([...this.#idle.list(), ...stalled, ...gone]);
+    const gone = [...this.pending].filter(({ socket }) => socket.destroyed);
+    this.dropped.count += stalled.filter(({ socket }) => !socket.destroyed).length;
+    this.drop([...this.idle.list(), ...stalled, ...gone]);
   }
 
   /** Destroys all that the drain waits for, and returns how many connections that was. */
   force(): number {
-    closeListener(this.#server);
-    const open = [...this.#pending].filter(({ socket }) => !socket.destroyed);
-    this.#requests.cut += unansweredOn(open);
-    this.#end();
+    closeListener(this.server);
+    const open = [...this.pending].filter(({ socket }) => !socket.destroyed);
+    this.counted.cut += unansweredOn(open);
+    this.end();
     for (const { socket } of open) socket.destroy();
     return open.length;
   }
 
   /** A quiet connection's grace is over. Returns whether it was told so. */
-  #expire(connection: Connection): boolean {
+  private expire(connection: Connection): boolean {
     const expires =
-      connection.activity === 'quiet' && !(connection.pooled && this.#target.lingers());
+      connection.activity === 'quiet' && !(connection.pooled && this.target.lingers());
     if (expires) connection.expire();
     this.review(connection);
     return expires;
   }
 
-  #patrol(): void {
-    this.#connections.sweep();
-    this.#drop(this.#idle.patrol());
+  private patrol(): void {
+    this.connections.sweep();
+    this.drop(this.idle.patrol());
   }
 
-  #drop(connections: Connection[]): void {
-    this.#dropped.count += connections.filter((each) => this.#idle.isOverdue(each)).length;
-    this.#requests.cut += unansweredOn(connections);
+  private drop(connections: Connection[]): void {
+    this.dropped.count += connections.filter((each) => this.idle.isOverdue(each)).length;
+    this.counted.cut += unansweredOn(connections);
     for (const connection of connections) {
       connection.drop();
       this.removed(connection);
     }
   }
 
-  #endIfDone(): void {
-    if (this.#phase === 'draining' && this.#pending.size === 0) this.#end();
+  private endIfDone(): void {
+    if (this.phase === 'draining' && this.pending.size === 0) this.end();
   }
 
-  #end(): void {
-    this.#phase = 'over';
-    this.#idle.clear();
-    this.#pending.clear();
-    this.#stopPatrol();
-    if (this.#dropped.count > 0) this.#target.dropped(this.#dropped.count, this.#dropped.why);
-    this.#dropped.count = 0;
-    this.#target.ended();
+  private end(): void {
+    this.phase = 'over';
+    this.idle.clear();
+    this.pending.clear();
+    this.stopPatrol();
+    if (this.dropped.count > 0) this.target.dropped(this.dropped.count, this.dropped.why);
+    this.dropped.count = 0;
+    this.target.ended();
   }
 }

@@ -56,17 +56,18 @@ type Stage =
 /** An HTTP/1 connection. In a drain, its last reply tells the client to send no more. */
 export class Http1Connection extends Connection {
   /** The newest reply that is not yet out. Replies leave in order, so it stands for them all. */
-  #newest: ServerResponse | undefined;
-  #stage: Stage = { name: 'open' };
+  private newest: ServerResponse | undefined;
+  private stage: Stage = { name: 'open' };
   /** What had been read at the end of the last grace, and when the last reply that we followed was out. */
-  readonly #read = { atExpiry: 0, atReply: 0 };
+  private readonly read = { atExpiry: 0, atReply: 0 };
   /** The requests that wait for the listener to close. */
-  #held: (() => void)[] | undefined;
-  readonly #receivers: Receivers;
+  private held: (() => void)[] | undefined;
 
-  constructor(socket: Socket, receivers: Receivers) {
+  constructor(
+    socket: Socket,
+    private readonly receivers: Receivers,
+  ) {
     super(socket);
-    this.#receivers = receivers;
     subscribe();
     bySocket.set(socket, this);
   }
@@ -76,7 +77,7 @@ export class Http1Connection extends Connection {
   }
 
   override get activity(): Activity {
-    const response = this.#newest;
+    const response = this.newest;
     // A framework may give an upgraded socket a reply, which it never ends.
     if (isUpgraded(this.socket) && (!response || Reflect.get(response.req, 'upgrade')))
       return 'endless';
@@ -91,7 +92,7 @@ export class Http1Connection extends Connection {
   }
 
   override get waitsOnClient(): boolean {
-    const response = currentResponse(this.socket) ?? this.#newest;
+    const response = currentResponse(this.socket) ?? this.newest;
     if (!response) return false;
     const { req, writableEnded } = response;
     const isUnread =
@@ -101,7 +102,7 @@ export class Http1Connection extends Connection {
 
   override get unanswered(): number {
     if (this.activity !== 'busy') return 0;
-    return new Set([currentResponse(this.socket) ?? this.#newest, this.#newest]).size;
+    return new Set([currentResponse(this.socket) ?? this.newest, this.newest]).size;
   }
 
   /** A handler that awaits the body gets an error, which must pass for part of the stop. */
@@ -112,7 +113,7 @@ export class Http1Connection extends Connection {
     request.destroy(Object.assign(coded('ECONNRESET', 'aborted'), { name: 'AbortError' }));
   }
 
-  override giveUp(response = this.#newest): boolean {
+  override giveUp(response = this.newest): boolean {
     if (!response || response.writableEnded || this.socket.destroyed) return false;
     // This waits for the replies before it.
     response.destroy();
@@ -120,7 +121,7 @@ export class Http1Connection extends Connection {
   }
 
   override pending(): Pending[] {
-    const request = (currentResponse(this.socket) ?? this.#newest)?.req;
+    const request = (currentResponse(this.socket) ?? this.newest)?.req;
     if (!request) return super.pending();
     // Express shortens `url` as it routes.
     const { method, url, originalUrl = url } = request as typeof request & { originalUrl?: string };
@@ -131,56 +132,56 @@ export class Http1Connection extends Connection {
     const pipelined = (currentResponse(this.socket) ?? response) !== response;
     if (!pipelined) this.since = Date.now();
     // Until the drain, only a pipelined reply needs a note. The socket itself knows the others.
-    if (!this.drain && !pipelined && socketsKnowReplies && this.#receivers.areKnown) return;
-    if (this.#stage.name === 'closing') return void this.#stage.refused.add(response);
-    this.#follow(response);
-    if (this.drain) this.#watch(response);
+    if (!this.drain && !pipelined && socketsKnowReplies && this.receivers.areKnown) return;
+    if (this.stage.name === 'closing') return void this.stage.refused.add(response);
+    this.follow(response);
+    if (this.drain) this.watch(response);
   }
 
   override join(drain: Draining): void {
     super.join(drain);
     const current = currentResponse(this.socket);
-    if (current && !this.#newest) this.#follow(current);
-    if (this.#newest) this.#watch(this.#newest);
+    if (current && !this.newest) this.follow(current);
+    if (this.newest) this.watch(this.newest);
   }
 
   /** A request waits until all that came with it is parsed: only then is it known which is last. */
   override admit(response: ServerResponse, dispatch: () => void): void {
-    if (this.#stage.name === 'closing' && this.#stage.refused.has(response)) return;
-    if (!this.#held) {
-      const held: (() => void)[] = (this.#held = []);
+    if (this.stage.name === 'closing' && this.stage.refused.has(response)) return;
+    if (!this.held) {
+      const held: (() => void)[] = (this.held = []);
       // Node ends its side as soon as the client does, so that is the last moment to reply.
       this.socket.prependOnceListener('end', () => held.splice(0).forEach((go) => go()));
     }
-    this.#held.push(() => {
+    this.held.push(() => {
       // A client that keeps its pipeline full would never have a last request.
-      if (this.#stage.name === 'answered') this.#finalIfLast(response);
+      if (this.stage.name === 'answered') this.finalIfLast(response);
       if (!this.socket.destroyed) dispatch();
     });
-    void this.drain!.released.then(() => immediate(() => this.#held!.shift()?.()));
+    void this.drain!.released.then(() => immediate(() => this.held!.shift()?.()));
   }
 
   override expire(): void {
     const { socket } = this;
-    const silent = this.#read.atExpiry === socket.bytesRead;
-    this.#read.atExpiry = socket.bytesRead;
-    if (socket.writableEnded ? silent : !this.#isReceiving) socket.destroy();
+    const silent = this.read.atExpiry === socket.bytesRead;
+    this.read.atExpiry = socket.bytesRead;
+    if (socket.writableEnded ? silent : !this.isReceiving) socket.destroy();
   }
 
   override end(): void {
-    const response = this.#newest;
+    const response = this.newest;
     if (!response || isUpgraded(this.socket)) return super.end();
     response.on('error', noop).once('finish', () => super.end());
     response.end();
   }
 
-  get #isReceiving(): boolean {
+  private get isReceiving(): boolean {
     const { socket } = this;
-    return this.#receivers.has(socket) ?? socket.bytesRead > this.#read.atReply;
+    return this.receivers.has(socket) ?? socket.bytesRead > this.read.atReply;
   }
 
-  #follow(response: ServerResponse): void {
-    this.#newest = response;
+  private follow(response: ServerResponse): void {
+    this.newest = response;
     if (!socketsKnowReplies) {
       response.once(
         'socket',
@@ -188,23 +189,23 @@ export class Http1Connection extends Connection {
       );
     }
     response.once('finish', () => {
-      if (this.#newest === response) this.#newest = undefined;
-      this.#read.atReply = this.socket.bytesRead;
+      if (this.newest === response) this.newest = undefined;
+      this.read.atReply = this.socket.bytesRead;
       if (!this.drain) return;
       // Node says 'finish' of a reply whose socket we have destroyed, too.
       if (!this.socket.destroyed) this.drain.answered();
-      if (this.#stage.name === 'open') this.#stage = { name: 'answered' };
+      if (this.stage.name === 'open') this.stage = { name: 'answered' };
       this.drain.review(this);
     });
   }
 
   /** Node has no event for the moment the headers are written, which is when we must decide. */
-  #watch(response: ServerResponse): void {
+  private watch(response: ServerResponse): void {
     if (this.drain!.accepting) holdOutput(this.socket, this.drain!.released);
     const writeHead = response.writeHead as (...args: unknown[]) => ServerResponse;
     response.writeHead = (...args: unknown[]) => {
-      this.#finalIfLast(response);
-      if (this.#stage.name === 'closing' && this.#stage.final === response) {
+      this.finalIfLast(response);
+      if (this.stage.name === 'closing' && this.stage.final === response) {
         response.shouldKeepAlive = false;
         if (response.hasHeader('connection')) response.setHeader('Connection', 'close');
         args = args.map(withClose);
@@ -216,16 +217,16 @@ export class Http1Connection extends Connection {
     this.drain!.review(this);
   }
 
-  #finalIfLast(response: ServerResponse): void {
+  private finalIfLast(response: ServerResponse): void {
     const { socket } = this;
-    const isFollowed = (): unknown => response.req.complete && this.#receivers.has(socket);
-    if (this.#stage.name === 'closing' || response !== this.#newest) return;
+    const isFollowed = (): unknown => response.req.complete && this.receivers.has(socket);
+    if (this.stage.name === 'closing' || response !== this.newest) return;
     // Only once, or a client that always has its next request begun would never be sent away.
-    if (this.#stage.name === 'open' && isFollowed()) return;
+    if (this.stage.name === 'open' && isFollowed()) return;
     // Its client would connect anew as the listener closes. The next request can be held instead.
     if (this.drain!.accepting && !canHoldOutput) return;
     const refused = new Set<ServerResponse>();
-    this.#stage = { name: 'closing', final: response, refused };
+    this.stage = { name: 'closing', final: response, refused };
     // Node calls this after the final reply. A close with input unread is a reset, which can take
     // the reply with it, so while the client is still sending, end our side only.
     const destroySoon: () => void = socket.destroySoon ?? socket.end;

@@ -14,19 +14,20 @@ import { describeRequest } from './describe.js';
 
 /** An HTTP/2 session. In a drain it gets a GOAWAY, and its open streams finish. */
 export class Http2Connection extends Connection {
-  readonly #session: ServerHttp2Session;
-  readonly #streams = new Map<
+  private readonly streams = new Map<
     ServerHttp2Stream,
     { headers: IncomingHttpHeaders; since: number; isEndless?: boolean }
   >();
-  #opened = 0;
-  #goingAway: Promise<void> | undefined;
+  private opened = 0;
+  private goingAway: Promise<void> | undefined;
 
-  constructor(socket: Socket, session: ServerHttp2Session) {
+  constructor(
+    socket: Socket,
+    private readonly session: ServerHttp2Session,
+  ) {
     super(socket);
-    this.#session = session;
     const closed = (stream: ServerHttp2Stream): void => {
-      this.#streams.delete(stream);
+      this.streams.delete(stream);
       if (this.drain && stream.headersSent && !stream.aborted && !stream.rstCode)
         this.drain.answered();
       this.drain?.review(this);
@@ -36,32 +37,30 @@ export class Http2Connection extends Connection {
       closed(this);
     }
     session.prependListener('stream', (stream, headers) => {
-      this.#opened++;
-      this.#streams.set(stream, { headers, since: Date.now() });
+      this.opened++;
+      this.streams.set(stream, { headers, since: Date.now() });
       stream.on('close', onClose);
-      if (this.drain) this.#watch(stream);
+      if (this.drain) this.watch(stream);
     });
   }
 
   override get activity(): Activity {
-    if (this.#streams.size === 0) return 'quiet';
-    if (!this.#session.closed) return 'busy';
-    for (const stream of this.#streams.keys()) if (!this.#isEndless(stream)) return 'busy';
+    if (this.streams.size === 0) return 'quiet';
+    if (!this.session.closed) return 'busy';
+    for (const stream of this.streams.keys()) if (!this.isEndless(stream)) return 'busy';
     return 'endless';
   }
 
   override get waitsOnClient(): boolean {
-    return [...this.#streams.keys()].every((stream) => {
+    return [...this.streams.keys()].every((stream) => {
       // The reply to a HEAD is ended before it has begun.
       const isUnread = stream.headersSent && (stream.writableEnded || stream.writableLength > 0);
-      return (
-        isUnread || this.#isEndless(stream) || (!stream.state.remoteClose && isStarved(stream))
-      );
+      return isUnread || this.isEndless(stream) || (!stream.state.remoteClose && isStarved(stream));
     });
   }
 
   override get unanswered(): number {
-    return [...this.#streams.keys()].filter((stream) => !this.#isEndless(stream)).length;
+    return [...this.streams.keys()].filter((stream) => !this.isEndless(stream)).length;
   }
 
   override giveUp(stream?: ServerHttp2Stream): boolean {
@@ -71,7 +70,7 @@ export class Http2Connection extends Connection {
   }
 
   override pending(): Pending[] {
-    return Array.from(this.#streams.values(), ({ headers, since }) => ({
+    return Array.from(this.streams.values(), ({ headers, since }) => ({
       what: describeRequest(headers[':method'], headers[':path']),
       since,
     }));
@@ -79,34 +78,34 @@ export class Http2Connection extends Connection {
 
   override join(drain: Draining): void {
     super.join(drain);
-    for (const stream of this.#streams.keys()) this.#watch(stream);
+    for (const stream of this.streams.keys()) this.watch(stream);
   }
 
   /** The reply waits for the GOAWAY, so that the client knows not to follow it with a request. */
   override admit(stream: ServerHttp2Stream, dispatch: () => void): void {
     // Until the program has the stream, nobody else hears of a reset.
     stream.on('error', noop);
-    void Promise.all([this.drain!.released, this.#goingAway]).then(() =>
+    void Promise.all([this.drain!.released, this.goingAway]).then(() =>
       immediate(() => stream.destroyed || dispatch()),
     );
   }
 
   override expire(): void {
-    if (!this.#session.closed && !this.#session.destroyed) this.#session.close();
+    if (!this.session.closed && !this.session.destroyed) this.session.close();
     // All is written, and the peer does not close its side.
     else if (this.socket.writableFinished) this.socket.destroy();
   }
 
   override end(): void {
-    for (const [stream, { headers }] of this.#streams) {
+    for (const [stream, { headers }] of this.streams) {
       stream.on('error', noop).end();
       if (headers[':method'] === 'CONNECT') stream.close();
     }
-    this.#session.close();
+    this.session.close();
   }
 
-  #isEndless(stream: ServerHttp2Stream): boolean {
-    const open = this.#streams.get(stream)!;
+  private isEndless(stream: ServerHttp2Stream): boolean {
+    const open = this.streams.get(stream)!;
     if (!stream.headersSent || stream.writableEnded) return false;
     const method = open.headers[':method'];
     const typeOf = (): unknown =>
@@ -117,14 +116,14 @@ export class Http2Connection extends Connection {
       method === 'CONNECT' || isEventStream(method, open.headers, typeOf()));
   }
 
-  #watch(stream: ServerHttp2Stream): void {
+  private watch(stream: ServerHttp2Stream): void {
     const { respond } = stream;
     stream.respond = (...args) => {
       // It may have become an event stream.
       process.nextTick(() => this.drain!.review(this));
       respond.apply(stream, args);
     };
-    this.#goingAway ??= this.#goAway();
+    this.goingAway ??= this.goAway();
     this.drain!.review(this);
   }
 
@@ -133,29 +132,29 @@ export class Http2Connection extends Connection {
    * that HTTP/2 has for this. So wait, within the idle grace, until two round trips have seen no
    * request begin or end: the client is then waiting for us.
    */
-  async #goAway(): Promise<void> {
+  private async goAway(): Promise<void> {
     await this.drain!.released;
     const end = now() + this.drain!.idleGrace;
     for (let calm = 0; calm < 2 && now() < end;) {
-      const before = this.#progress();
-      if (!(await within(end - now(), this.#roundTrip()))) break;
-      calm = this.#progress() === before ? calm + 1 : 0;
+      const before = this.progress();
+      if (!(await within(end - now(), this.roundTrip()))) break;
+      calm = this.progress() === before ? calm + 1 : 0;
     }
-    this.#session.close();
+    this.session.close();
     this.drain!.review(this);
   }
 
   /** The number of requests begun plus the number of replies ended. */
-  #progress(): number {
-    const unanswered = [...this.#streams.keys()].filter((stream) => !stream.writableEnded);
-    return 2 * this.#opened - unanswered.length;
+  private progress(): number {
+    const unanswered = [...this.streams.keys()].filter((stream) => !stream.writableEnded);
+    return 2 * this.opened - unanswered.length;
   }
 
-  #roundTrip(): Promise<boolean> {
+  private roundTrip(): Promise<boolean> {
     return new Promise((resolve) => {
-      if (this.#session.destroyed) resolve(false);
+      if (this.session.destroyed) resolve(false);
       // What follows the answer in the same read counts too.
-      else this.#session.ping((error) => immediate(resolve, !error));
+      else this.session.ping((error) => immediate(resolve, !error));
     });
   }
 }

@@ -9,25 +9,25 @@ const FIRST_FD = 3;
 /** The sockets of systemd's socket activation. They are the program's own until `listen` takes one. */
 export class Activation {
   /** As `LISTEN_FDS` had it, if that names descriptors which are not open. */
-  readonly #badCount: string | undefined;
-  readonly #cameBlocking: number[];
-  #unclaimed: number[] = [];
-  #taken = false;
+  private readonly badCount: string | undefined;
+  private readonly cameBlocking: number[];
+  private unclaimed: number[] = [];
+  private taken = false;
 
   constructor() {
     const { LISTEN_PID, LISTEN_FDS } = process.env;
     const length = Number(LISTEN_PID) === process.pid ? Number(LISTEN_FDS) || 0 : 0;
     if (length > 0 && !safely(() => builtin('node:fs').fstatSync(FIRST_FD + length - 1)))
-      this.#badCount = LISTEN_FDS;
-    else this.#unclaimed = Array.from({ length }, (_, index) => FIRST_FD + index);
-    this.#cameBlocking = this.#unclaimed.filter((fd) => !isNonBlocking(fd));
+      this.badCount = LISTEN_FDS;
+    else this.unclaimed = Array.from({ length }, (_, index) => FIRST_FD + index);
+    this.cameBlocking = this.unclaimed.filter((fd) => !isNonBlocking(fd));
   }
 
   /** The socket that has the address, or else the next one: the unit has the last word. */
   claim({ port, path, host }: ListenOptions, warn: (message: string) => void): number | undefined {
-    if (this.#badCount)
-      throw outOfRange('LISTEN_FDS', 'the number of sockets that were passed', this.#badCount);
-    const free = this.#free();
+    if (this.badCount)
+      throw outOfRange('LISTEN_FDS', 'the number of sockets that were passed', this.badCount);
+    const free = this.free();
     if (free.length === 0) return undefined;
     const wanted = port === undefined ? path : Number(port);
     const fitting = free.filter((fd) => boundAddress(fd) === wanted);
@@ -38,26 +38,26 @@ export class Activation {
     }
     // As systemd's own library does.
     for (const name of ['PID', 'PIDFDID', 'FDS', 'FDNAMES']) delete process.env[`LISTEN_${name}`];
-    this.#taken = true;
-    this.#unclaimed = free.filter((each) => each !== fd);
+    this.taken = true;
+    this.unclaimed = free.filter((each) => each !== fd);
     return fd;
   }
 
   /** Gives up those that no `listen` has claimed, if any has. */
   takeUnclaimed(): number[] {
-    if (!this.#taken) return [];
-    const free = this.#free();
-    this.#unclaimed = [];
+    if (!this.taken) return [];
+    const free = this.free();
+    this.unclaimed = [];
     return free;
   }
 
   /** Without those that the program has given to a server by itself. An unref'd one shows only by its mode. */
-  #free(): number[] {
+  private free(): number[] {
     const listed = activeHandles().map((handle) =>
       'listening' in handle || 'bytesRead' in handle ? handle._handle?.fd : undefined,
     );
-    return this.#unclaimed.filter(
-      (fd) => !listed.includes(fd) && !(this.#cameBlocking.includes(fd) && isNonBlocking(fd)),
+    return this.unclaimed.filter(
+      (fd) => !listed.includes(fd) && !(this.cameBlocking.includes(fd) && isNonBlocking(fd)),
     );
   }
 }

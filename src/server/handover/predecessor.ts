@@ -10,17 +10,16 @@ const MARGIN = 200;
 
 /** The process whose `restart` started this one. */
 export class Predecessor {
-  readonly #closer: Closer;
-  readonly #handover: Handover;
-  readonly #restoreSigterm: Release;
-  #channel: Channel | undefined;
-  #gaveWay = false;
+  private readonly restoreSigterm: Release;
+  private channel: Channel | undefined;
+  private hasGivenWay = false;
 
-  private constructor(closer: Closer, handover: Handover) {
-    this.#closer = closer;
-    this.#handover = handover;
+  private constructor(
+    private readonly closer: Closer,
+    private readonly handover: Handover,
+  ) {
     // The predecessor gives up with SIGTERM. No load balancer needs a `delay` for that.
-    this.#restoreSigterm = closer.onSignal('SIGTERM', () => void closer.close());
+    this.restoreSigterm = closer.onSignal('SIGTERM', () => void closer.close());
   }
 
   /** Takes the handover out of the environment, where child processes would inherit it. */
@@ -41,19 +40,19 @@ export class Predecessor {
   }
 
   get sockets(): HandedSocket[] {
-    return this.#handover.sockets;
+    return this.handover.sockets;
   }
 
   /** Until then it may yet serve on, and the sockets stay its own. */
   get gaveWay(): boolean {
-    return this.#gaveWay;
+    return this.hasGivenWay;
   }
 
   /** Says that this process is ready, and waits to be accepted. A dead predecessor cannot object. */
   async offer(): Promise<void> {
-    const socket = new (builtin('node:net').Socket)({ fd: this.#handover.channel });
-    const channel = (this.#channel = new Channel(socket));
-    if (this.#handover.confirm) channel.say('confirms');
+    const socket = new (builtin('node:net').Socket)({ fd: this.handover.channel });
+    const channel = (this.channel = new Channel(socket));
+    if (this.handover.confirm) channel.say('confirms');
     channel.say('ready');
     // If it took this process with it as it went, its signal is on the way.
     await Promise.race([channel.next('accepted'), channel.closed.then(afterPoll)]);
@@ -61,28 +60,28 @@ export class Predecessor {
 
   /** Throws if systemd, which knew the predecessor, has not `heard` of this process. */
   takeOver(heard: boolean): void {
-    const channel = this.#channel!;
-    if (this.#handover.supervised && !heard && channel.isOpen) {
+    const channel = this.channel!;
+    if (this.handover.supervised && !heard && channel.isOpen) {
       channel.say('unheard');
       throw coded('ERR_CLOSER_RESTART_FAILED', 'systemd cannot be told of this process');
     }
-    this.#gaveWay = true;
-    this.#restoreSigterm();
+    this.hasGivenWay = true;
+    this.restoreSigterm();
   }
 
   /** Lets it begin its shutdown. `restart` is called if it is asked for another meanwhile. */
   release(restart: (timeout: number) => void): void {
-    const channel = this.#channel!;
-    if (!this.#handover.confirm) return channel.close();
+    const channel = this.channel!;
+    if (!this.handover.confirm) return channel.close();
     channel.on('restart', (timeout) => restart(Number(timeout)));
     channel.say('released');
     channel.unref();
-    if (this.#handover.supervised) this.#outlive(channel);
+    if (this.handover.supervised) this.outlive(channel);
   }
 
   /** With KillMode=mixed, systemd kills all that is left when the main process has gone. */
-  #outlive(channel: Channel): void {
-    const closer = this.#closer;
+  private outlive(channel: Channel): void {
+    const closer = this.closer;
     closer.signal.addEventListener('abort', () => channel.say('stopping'));
     const wait = (): unknown =>
       within(Math.max(0, linkOf(closer).timeLeft() - MARGIN), channel.closed);

@@ -48,11 +48,11 @@ type Word =
 /** Either end of the socket between the two. */
 export class Channel {
   readonly closed: Promise<void>;
-  readonly #socket: Socket;
-  readonly #listeners: [Word, (rest: string) => void][] = [];
+  private readonly socket: Socket;
+  private readonly listeners: [Word, (rest: string) => void][] = [];
 
   constructor(socket: Socket) {
-    this.#socket = socket
+    this.socket = socket
       .setEncoding('utf8')
       .on('error', noop)
       .on('end', () => socket.destroy());
@@ -62,17 +62,17 @@ export class Channel {
       const lines = (unfinished + String(text)).split('\n');
       unfinished = lines.pop()!;
       for (const [first, rest = ''] of lines.map((line) => line.split(' '))) {
-        for (const [word, listener] of this.#listeners) if (word === first) listener(rest);
+        for (const [word, listener] of this.listeners) if (word === first) listener(rest);
       }
     });
   }
 
   get isOpen(): boolean {
-    return !this.#socket.destroyed;
+    return !this.socket.destroyed;
   }
 
   on(word: Word, listener: (rest: string) => void): void {
-    this.#listeners.push([word, listener]);
+    this.listeners.push([word, listener]);
   }
 
   next(word: Word): Promise<unknown> {
@@ -80,14 +80,14 @@ export class Channel {
   }
 
   say(...words: [Word] | [Word, number]): void {
-    this.#socket.write(`${words.join(' ')}\n`);
+    this.socket.write(`${words.join(' ')}\n`);
   }
 
   unref(): void {
-    this.#socket.unref();
+    this.socket.unref();
   }
 
   close(): void {
-    this.#socket.destroy();
+    this.socket.destroy();
   }
 }

@@ -22,21 +22,18 @@ function stopping(): Error {
 
 /** Starts successors, one attempt at a time, and hands over to the first that gets ready. */
 export class Restarter {
-  readonly #closer: Closer;
-  readonly #sockets: Sockets;
-  readonly #systemd: Systemd;
-  readonly #command = noteCommand();
-  #attempt: Promise<number> | undefined;
+  private readonly command = noteCommand();
+  private attempt: Promise<number> | undefined;
   /** The attempt's, once it is started and so has read its code. */
-  #successor: Successor | undefined;
+  private successor: Successor | undefined;
   /** The timeout of a call that came after that, and which is still to be served. */
-  #again: number | undefined;
+  private again: number | undefined;
 
-  constructor(closer: Closer, sockets: Sockets, systemd: Systemd) {
-    this.#closer = closer;
-    this.#sockets = sockets;
-    this.#systemd = systemd;
-  }
+  constructor(
+    private readonly closer: Closer,
+    private readonly sockets: Sockets,
+    private readonly systemd: Systemd,
+  ) {}
 
   restart(options?: { timeout?: number }): Promise<number> {
     const { timeout = READY_TIMEOUT } = checkOptions(options, { timeout: aDuration });
@@ -46,52 +43,52 @@ export class Restarter {
         coded('ERR_CLOSER_RESTART_UNSUPPORTED', `restart() cannot work ${why}`),
       );
     }
-    if (!this.#attempt) {
-      if (this.#closer.state !== 'running') return Promise.reject(stopping());
-      this.#attempt = this.#closer.track(this.#try(timeout), { name: 'restart' });
-    } else if (this.#successor) {
-      if (this.#again === undefined) void this.#attempt.catch(noop).then(() => this.#repeat());
-      this.#again = timeout;
+    if (!this.attempt) {
+      if (this.closer.state !== 'running') return Promise.reject(stopping());
+      this.attempt = this.closer.track(this.try(timeout), { name: 'restart' });
+    } else if (this.successor) {
+      if (this.again === undefined) void this.attempt.catch(noop).then(() => this.repeat());
+      this.again = timeout;
     }
-    return this.#attempt;
+    return this.attempt;
   }
 
   /** There may be newer code than the last attempt's. Whoever serves now is to start it. */
-  #repeat(): void {
-    const timeout = this.#again!;
-    this.#again = undefined;
-    const successor = this.#successor;
-    if (!this.#sockets.handedOver) return void this.restart({ timeout }).catch(noop);
+  private repeat(): void {
+    const timeout = this.again!;
+    this.again = undefined;
+    const successor = this.successor;
+    if (!this.sockets.handedOver) return void this.restart({ timeout }).catch(noop);
     if (successor!.askToRestart(timeout)) return;
-    linkOf(this.#closer).warn(`restart() came too late: ask process ${successor!.pid} for it`);
+    linkOf(this.closer).warn(`restart() came too late: ask process ${successor!.pid} for it`);
   }
 
-  async #try(timeout: number): Promise<number> {
-    const link = linkOf(this.#closer);
-    const systemd = this.#systemd;
+  private async try(timeout: number): Promise<number> {
+    const link = linkOf(this.closer);
+    const systemd = this.systemd;
     const warning = risk();
     if (warning) link.warn(`restart(): ${warning}`);
     // Calls of the same moment share this attempt, which has started nothing yet.
     await (systemd.heard && systemd.reloading());
     try {
-      return await this.#handOver(timeout);
+      return await this.handOver(timeout);
     } catch (error) {
       const { name, message } = error as Error;
       if (name !== 'AbortError') {
         link.warn(`restart failed, serving on: ${message}`);
         if (systemd.heard) await systemd.ready(`Restart failed, serving on: ${message}`);
       }
-      this.#attempt = this.#successor = undefined;
+      this.attempt = this.successor = undefined;
       throw error;
     }
   }
 
-  async #handOver(timeout: number): Promise<number> {
-    const closer = this.#closer;
+  private async handOver(timeout: number): Promise<number> {
+    const closer = this.closer;
     if (closer.signal.aborted) throw stopping();
-    const offered = this.#sockets.offer();
-    const successor = new Successor(this.#command(), offered, this.#systemd.heard);
-    this.#successor = successor;
+    const offered = this.sockets.offer();
+    const successor = new Successor(this.command(), offered, this.systemd.heard);
+    this.successor = successor;
     // For process.exit() and forceExit(), which do not wait for this function.
     const unbind = closer.bind(
       ({ cause }) => (cause.type === 'exit' ? successor.signal('SIGTERM') : successor.dismiss()),
@@ -105,7 +102,7 @@ export class Restarter {
       }
       if (closer.signal.aborted) throw stopping();
       unbind();
-      await this.#sockets.handOver(successor.accept());
+      await this.sockets.handOver(successor.accept());
     } catch (error) {
       await successor.dismiss();
       throw error;
@@ -114,13 +111,13 @@ export class Restarter {
     }
 
     for (const { server } of offered) handedOver.set(server, () => successor.isLeaving);
-    await this.#giveWay(successor);
+    await this.giveWay(successor);
     return successor.pid;
   }
 
-  async #giveWay(successor: Successor): Promise<void> {
-    const closer = this.#closer;
-    const systemd = this.#systemd;
+  private async giveWay(successor: Successor): Promise<void> {
+    const closer = this.closer;
+    const systemd = this.systemd;
     systemd.stopFeeding();
     // A successor of the first release does not say whether systemd has heard it.
     if (systemd.heard && !successor.confirms)

@@ -17,31 +17,30 @@ export interface Slot extends Omit<HandedSocket, 'fd'> {
 
 /** The listening sockets of this process: those it has inherited, and those it can hand on. */
 export class Sockets {
-  #handedOver = false;
-  readonly #predecessor: Predecessor | undefined;
-  readonly #warn: (message: string) => void;
-  readonly #handed: HandedSocket[];
-  readonly #activation = new Activation();
+  private areHandedOver = false;
+  private readonly handed: HandedSocket[];
+  private readonly activation = new Activation();
   /** In the order of the calls, which is how a successor tells two requests for port 0 apart. */
-  readonly #slots = new Set<Slot>();
-  #watchingExit = false;
+  private readonly slots = new Set<Slot>();
+  private watchingExit = false;
 
-  constructor(predecessor: Predecessor | undefined, warn: (message: string) => void) {
-    this.#predecessor = predecessor;
-    this.#warn = warn;
-    this.#handed = [...(predecessor?.sockets ?? [])];
+  constructor(
+    private readonly predecessor: Predecessor | undefined,
+    private readonly warn: (message: string) => void,
+  ) {
+    this.handed = [...(predecessor?.sockets ?? [])];
   }
 
   /** A successor has taken over, so the sockets and their files are no longer ours. */
   get handedOver(): boolean {
-    return this.#handedOver;
+    return this.areHandedOver;
   }
 
   /** They are the successor's from now on, unless `acceptance` fails. */
   async handOver(acceptance: Promise<void>): Promise<void> {
-    this.#handedOver = true;
+    this.areHandedOver = true;
     await acceptance.catch((error) => {
-      this.#handedOver = false;
+      this.areHandedOver = false;
       throw error;
     });
   }
@@ -49,46 +48,46 @@ export class Sockets {
   /** Opens a slot for `server`, with an inherited socket if there is one for `address`. */
   claim(server: Server, address: ListenOptions): Slot {
     const key = keyOf(address);
-    const at = this.#handed.findIndex((socket) => socket.key === key);
-    const inherited = at < 0 ? this.#claimActivated(address) : this.#handed.splice(at, 1)[0];
+    const at = this.handed.findIndex((socket) => socket.key === key);
+    const inherited = at < 0 ? this.claimActivated(address) : this.handed.splice(at, 1)[0];
     const slot: Slot = { ...inherited, key, server };
     if (slot.systemd) sharedListeners.add(server);
-    this.#slots.add(slot);
+    this.slots.add(slot);
     return slot;
   }
 
   /** `slot` has begun to listen. Its file goes when it closes, or at the exit. */
   keep(slot: Slot): void {
     slot.server.once('close', () => this.drop(slot));
-    if (!slot.file || this.#watchingExit) return;
-    this.#watchingExit = true;
-    process.on('exit', () => this.#slots.forEach((each) => this.drop(each)));
+    if (!slot.file || this.watchingExit) return;
+    this.watchingExit = true;
+    process.on('exit', () => this.slots.forEach((each) => this.drop(each)));
   }
 
   drop(slot: Slot): void {
-    const borrowed = slot.fd !== undefined && !this.#predecessor?.gaveWay;
-    if (this.#slots.delete(slot) && slot.file && !borrowed && !this.handedOver)
+    const borrowed = slot.fd !== undefined && !this.predecessor?.gaveWay;
+    if (this.slots.delete(slot) && slot.file && !borrowed && !this.handedOver)
       removeFile(slot.file);
   }
 
   /** Closes the inherited sockets that no `listen` has claimed, unless systemd has given a port more than one. */
   closeUnclaimed(): void {
-    const activated = this.#activation
+    const activated = this.activation
       .takeUnclaimed()
       .map((fd): Omit<HandedSocket, 'key'> => ({ fd, systemd: true }));
-    for (const { fd, file, systemd } of [...activated, ...this.#handed.splice(0)]) {
+    for (const { fd, file, systemd } of [...activated, ...this.handed.splice(0)]) {
       const port = systemd && boundAddress(fd);
       const isTwin = (slot: Slot): unknown =>
         slot.systemd && slot.server.listening && boundAddress(slot.fd!) === port;
-      const first = typeof port === 'number' && [...this.#slots].find(isTwin);
-      if (first) this.#acceptFor(first, fd);
+      const first = typeof port === 'number' && [...this.slots].find(isTwin);
+      if (first) this.acceptFor(first, fd);
       else closeUnlessInUse(fd);
       if (file) removeFile(file);
     }
   }
 
   /** A server has one listener, so a second one passes its connections on. */
-  #acceptFor({ server, key }: Slot, fd: number): void {
+  private acceptFor({ server, key }: Slot, fd: number): void {
     const { allowHalfOpen, noDelay, pauseOnConnect } = server as ServerOpts;
     const options = { allowHalfOpen, noDelay, pauseOnConnect };
     const twin = builtin('node:net').createServer(options, (socket) =>
@@ -102,17 +101,17 @@ export class Sockets {
     twin.listen({ fd }, backlogOf(fd));
     twins.set(server, [...(twins.get(server) ?? []), twin]);
     server.once('close', () => closeListener(twin));
-    this.#slots.add({ server: twin, key, fd, systemd: true });
+    this.slots.add({ server: twin, key, fd, systemd: true });
   }
 
   /** What a successor is to inherit, with the descriptors of this process. */
   offer(): (HandedSocket & { server: Server })[] {
-    const listening = [...this.#slots].filter(({ server }) => server.listening);
+    const listening = [...this.slots].filter(({ server }) => server.listening);
     return listening.map((slot) => ({ ...slot, fd: descriptorOf(slot.server) }));
   }
 
-  #claimActivated(address: ListenOptions): { fd: number; systemd: true } | undefined {
-    const fd = this.#activation.claim(address, this.#warn);
+  private claimActivated(address: ListenOptions): { fd: number; systemd: true } | undefined {
+    const fd = this.activation.claim(address, this.warn);
     return fd === undefined ? undefined : { fd, systemd: true };
   }
 }

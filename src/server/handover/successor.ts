@@ -23,15 +23,15 @@ function failure(what: string, code = 'ERR_CLOSER_RESTART_FAILED'): Error {
 /** A process started with our listening sockets. */
 export class Successor {
   /** The successor, or the shell above it. */
-  readonly #child: ChildProcess;
-  readonly #fostered: boolean;
+  private readonly child: ChildProcess;
+  private readonly fostered: boolean;
   /** Missing if the process could not be started. */
-  readonly #channel: Channel | undefined;
-  readonly #unblockPipes = notePipes();
-  #pid: number | undefined;
+  private readonly channel: Channel | undefined;
+  private readonly unblockPipes = notePipes();
+  private knownPid: number | undefined;
   /** The first release says nothing after `ready`, and only closes the channel. */
-  #confirms = false;
-  #stopping = false;
+  private doesConfirm = false;
+  private stopping = false;
 
   constructor(command: Command, sockets: HandedSocket[], supervised: boolean) {
     const handover: Partial<Handover> = {
@@ -51,33 +51,33 @@ export class Successor {
     const { words, cwd, env } = supervised ? fostered(plain, CHANNEL) : plain;
     const [file, ...args] = words;
     // Node marks what it inherits as close-on-exec, so the successor's own children get none of it.
-    this.#child = builtin('node:child_process').spawn(file!, args, {
+    this.child = builtin('node:child_process').spawn(file!, args, {
       cwd,
       env,
       stdio: ['inherit', 'inherit', 'inherit', 'pipe', ...sockets.map(({ fd }) => fd)],
     });
-    this.#unblockPipes();
-    this.#fostered = supervised;
-    this.#pid = supervised ? undefined : this.#child.pid;
+    this.unblockPipes();
+    this.fostered = supervised;
+    this.knownPid = supervised ? undefined : this.child.pid;
 
-    const socket = this.#child.stdio?.[CHANNEL] as Socket | undefined;
-    this.#channel = socket && new Channel(socket);
-    this.#channel?.on('pid', (pid) => (this.#pid = Number(pid)));
-    this.#channel?.on('confirms', () => (this.#confirms = true));
-    this.#channel?.on('stopping', () => (this.#stopping = true));
+    const socket = this.child.stdio?.[CHANNEL] as Socket | undefined;
+    this.channel = socket && new Channel(socket);
+    this.channel?.on('pid', (pid) => (this.knownPid = Number(pid)));
+    this.channel?.on('confirms', () => (this.doesConfirm = true));
+    this.channel?.on('stopping', () => (this.stopping = true));
   }
 
   get pid(): number {
-    return this.#pid!;
+    return this.knownPid!;
   }
 
   get confirms(): boolean {
-    return this.#confirms;
+    return this.doesConfirm;
   }
 
   /** Whether it waits for this process to exit, or systemd does. */
   get isLeaving(): boolean {
-    return this.#stopping || (this.#confirms && !this.#channel!.isOpen);
+    return this.stopping || (this.doesConfirm && !this.channel!.isOpen);
   }
 
   /** Resolves when it is ready, or when `signal` aborts. Rejects if it ends or is late. */
@@ -95,65 +95,65 @@ export class Successor {
         Math.min(timeout, MAX_DELAY),
       );
       signal.addEventListener('abort', stopWaiting);
-      this.#child.on('error', (error) => settle(failure(`could not start: ${error.message}`)));
-      this.#child.on('exit', (code, by) =>
+      this.child.on('error', (error) => settle(failure(`could not start: ${error.message}`)));
+      this.child.on('exit', (code, by) =>
         settle(failure(`ended with ${by ?? `status ${code}`} before it was ready`)),
       );
-      this.#channel?.on('ready', stopWaiting);
+      this.channel?.on('ready', stopWaiting);
     });
   }
 
   /** Lets it take over, and waits until it has. Rejects if it says that it cannot. */
   async accept(): Promise<void> {
-    const channel = this.#channel!;
-    if (this.#fostered) await this.#endChild('SIGKILL');
+    const channel = this.channel!;
+    if (this.fostered) await this.endChild('SIGKILL');
     channel.say('accepted');
     const answer = Promise.race([
       channel.next('released').then(noop),
       channel.next('unheard').then(() => 'could not tell systemd of itself'),
-      channel.closed.then(() => (this.#confirms ? 'ended as it took over' : undefined)),
+      channel.closed.then(() => (this.doesConfirm ? 'ended as it took over' : undefined)),
     ]);
     const problem = await within(RELEASE_TIMEOUT, answer);
     if (problem) throw failure(problem);
-    this.#child.unref();
+    this.child.unref();
     channel.unref();
   }
 
   /** Asks it to restart in turn. Returns false if it cannot be asked. */
   askToRestart(timeout: number): boolean {
-    const possible = this.#confirms && this.#channel!.isOpen;
-    if (possible) this.#channel!.say('restart', timeout);
+    const possible = this.doesConfirm && this.channel!.isOpen;
+    if (possible) this.channel!.say('restart', timeout);
     return possible;
   }
 
   /** It will hear no more from this process. */
   hangUp(): void {
-    this.#channel?.close();
+    this.channel?.close();
   }
 
   signal(name: NodeJS.Signals): void {
-    if (!this.#fostered) this.#child.kill(name);
+    if (!this.fostered) this.child.kill(name);
     // Once the channel has closed, the pid may be another's.
-    else if (this.#pid && this.#channel!.isOpen) signalProcess(this.#pid, name);
+    else if (this.knownPid && this.channel!.isOpen) signalProcess(this.knownPid, name);
   }
 
   /** Ends it. It may have taken connections, so it is asked first. */
   async dismiss(): Promise<void> {
     const timer = setTimeout(() => this.signal('SIGKILL'), KILL_AFTER);
-    if (this.#fostered && this.#channel) {
-      if (!this.#pid) await Promise.race([this.#channel.next('pid'), this.#channel.closed]);
+    if (this.fostered && this.channel) {
+      if (!this.knownPid) await Promise.race([this.channel.next('pid'), this.channel.closed]);
       this.signal('SIGTERM');
-      await this.#channel.closed;
+      await this.channel.closed;
     }
-    await this.#endChild('SIGTERM');
+    await this.endChild('SIGTERM');
     clearTimeout(timer);
     this.hangUp();
-    this.#unblockPipes();
+    this.unblockPipes();
   }
 
-  async #endChild(signal: NodeJS.Signals): Promise<void> {
-    if (!isRunning(this.#child)) return;
-    this.#child.kill(signal);
-    await new Promise((resolve) => this.#child.once('exit', resolve));
+  private async endChild(signal: NodeJS.Signals): Promise<void> {
+    if (!isRunning(this.child)) return;
+    this.child.kill(signal);
+    await new Promise((resolve) => this.child.once('exit', resolve));
   }
 }

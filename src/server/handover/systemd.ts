@@ -20,12 +20,13 @@ function send(state: string[]): Promise<string | undefined> {
 
 /** What this process tells systemd. A message that cannot be sent is only a warning. */
 export class Systemd {
-  readonly #warn: (message: string) => void;
-  #heard = false;
-  #feeding: NodeJS.Timeout | undefined;
+  private hasHeard = false;
+  private feeding: NodeJS.Timeout | undefined;
 
-  constructor(warn: (message: string) => void, isSuccessor: boolean) {
-    this.#warn = warn;
+  constructor(
+    private readonly warn: (message: string) => void,
+    isSuccessor: boolean,
+  ) {
     // It names the first process of the line.
     if (isSuccessor && process.env.WATCHDOG_PID) process.env.WATCHDOG_PID = String(process.pid);
   }
@@ -37,20 +38,20 @@ export class Systemd {
 
   /** Whether systemd has taken this process for the unit's main one. */
   get heard(): boolean {
-    return this.#heard;
+    return this.hasHeard;
   }
 
   /** Resolves with whether it was sent. */
   async tell(...state: string[]): Promise<boolean> {
     const why = await send(state);
-    if (why) this.#warn(`systemd-notify could not send ${state.join(' ')}: ${why}`);
+    if (why) this.warn(`systemd-notify could not send ${state.join(' ')}: ${why}`);
     return !why;
   }
 
   /** A `status` replaces what `systemctl status` shows. */
   async ready(status?: string): Promise<void> {
     const text = status === undefined ? [] : [`STATUS=${status.replaceAll('\n', ' ')}`];
-    if (await this.tell('READY=1', `MAINPID=${process.pid}`, ...text)) this.#heard = true;
+    if (await this.tell('READY=1', `MAINPID=${process.pid}`, ...text)) this.hasHeard = true;
   }
 
   async reloading(): Promise<void> {
@@ -63,11 +64,11 @@ export class Systemd {
     const { WATCHDOG_USEC, WATCHDOG_PID = process.pid } = process.env;
     const ms = Number(WATCHDOG_USEC) / 1000 / FEEDS_PER_WATCHDOG;
     if (!(ms > 0) || Number(WATCHDOG_PID) !== process.pid) return;
-    this.#feeding = setInterval(() => this.tell('WATCHDOG=1'), Math.min(ms, MAX_DELAY)).unref();
+    this.feeding = setInterval(() => this.tell('WATCHDOG=1'), Math.min(ms, MAX_DELAY)).unref();
   }
 
   /** A successor is the main process now, and a hang of its own must not be hidden. */
   stopFeeding(): void {
-    clearInterval(this.#feeding);
+    clearInterval(this.feeding);
   }
 }

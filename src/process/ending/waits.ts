@@ -1,0 +1,132 @@
+import { describeHandle } from '../../common/handles.js';
+import { now, sleep } from '../../common/loop.js';
+import { flush } from '../../common/streams.js';
+import type { Others } from '../../foreign/index.js';
+import { Deadline } from '../../scope/deadline.js';
+import { listLabels, listNames, type Named, type Wait } from '../../scope/labels.js';
+import type { Lifecycle } from '../../scope/lifecycle.js';
+import type { Log } from '../../scope/log.js';
+import type { Config } from '../options.js';
+import type { History } from './history.js';
+import { endingSockets, unflushed } from './output.js';
+import type { Progress } from './progress.js';
+import type { Status } from './status.js';
+
+const POLL = 5;
+/** What follows the hooks gets this long even when the deadline has passed, so that the log can say why it did. */
+const OTHERS_GRACE = 250;
+const OUTPUT_GRACE = 500;
+
+interface Parts {
+  readonly root: Lifecycle;
+  readonly history: History;
+  readonly others: Others;
+  readonly log: Log;
+  readonly progress: Progress;
+  readonly config: Config;
+  /** A wait has begun that has no limit. */
+  onEndless(): void;
+}
+
+/** The waits between the hooks and the exit. Each has its time, and says what it has given up. */
+export class Waits {
+  constructor(private readonly parts: Parts) {}
+
+  async forLateHooks(): Promise<void> {
+    const { root } = this.parts;
+    const left = await this.waitFor('hooks', () => root.lateHooks());
+    root.reporter.unawaited(left, root.reporter.cause!, 'time is up');
+  }
+
+  async forOthers(): Promise<void> {
+    const { root, history, others, log } = this.parts;
+    const skipsListeners = (): boolean => history.request !== undefined;
+    this.parts.progress.waitsFor('handlers', () => (others.left ? [others.left] : []));
+    await others.finish({ timeLeft: this.timeLeft(), skipsListeners });
+    if (history.forced) return;
+    if (others.left) {
+      const what = `${listLabels([others.left])} that a listener, logger or onError may need`;
+      return log.warn(
+        `gave up on ${what}. To have it awaited, move the cleanup into closer.bind()`,
+        'handlers',
+      );
+    }
+    if (history.hasMain || root.knowsWork || skipsListeners()) return;
+    if (!(await others.mayHaveSetAFlag())) return;
+    log.warn(
+      `a listener of ${history.signal!.name} started nothing that can be awaited, and the program is still busy. To let a job finish, start its loop with closer.run(), or set waitForHandlers: true. If the listener only logs, set waitForHandlers: false`,
+      'handlers',
+    );
+  }
+
+  /** A peer that does not read is no failure of the program's. */
+  async forSockets(): Promise<void> {
+    const left = await this.waitFor('output', () =>
+      endingSockets().map((it) => ({ name: describeHandle(it) })),
+    );
+    if (left.length > 0)
+      this.parts.log.warn(
+        `time is up: the peer has not read all that was sent on ${listNames(left)}`,
+        'output',
+      );
+  }
+
+  /** Gives the last event, and waits until that has arrived. */
+  async forLastEvent(status: Status): Promise<void> {
+    const { log, others } = this.parts;
+    const wasOut = unflushed().length === 0;
+    this.parts.progress.end(status);
+    const [least, timeLeft] = [now() + OTHERS_GRACE, this.timeLeft()];
+    while (log.pending > 0 && (timeLeft() > 0 || now() < least)) await sleep(POLL);
+    if (log.pending > 0) log.warn('gave up on a promise of onEvent', 'onEvent');
+    if (this.loggerGetsInfo && !others.left)
+      await others.finish({ timeLeft, skipsListeners: () => true });
+    if (wasOut && unflushed().length > 0) await this.forOutput();
+  }
+
+  /** Waits for the readers. Output that is given up is a failure. */
+  async forOutput(): Promise<void> {
+    this.parts.progress.waitsFor('output', () => [{ name: 'the reader of stdout or stderr' }]);
+    const deadline = new Deadline(now);
+    deadline.limit(this.outputTime);
+    const stopWatching = this.parts.history.watch(() => deadline.limit(this.outputTime));
+    if (deadline.left === Infinity) this.parts.onEndless();
+    const isOut = await new Promise<boolean>((resolve) => {
+      const stopTimer = deadline.wait(now(), undefined, () => resolve(false));
+      void Promise.all(unflushed().map(flush)).then(() => (stopTimer(), resolve(true)));
+    });
+    stopWatching();
+    const message = 'output timed out: its reader has stalled, and the rest is lost';
+    if (!isOut) this.parts.history.fail('ERR_CLOSER_TIMEOUT', 'output', message);
+  }
+
+  /** A program that ends of its own accord waits for its reader, as it would without us. */
+  private get outputTime(): number {
+    const { root, history } = this.parts;
+    if (history.forced) return OUTPUT_GRACE;
+    const { cause } = root.reporter;
+    const taskFailed = cause?.type === 'error' && cause.error !== history.thrown?.error;
+    const isBounded =
+      history.signal ?? (history.crashed || taskFailed || this.parts.config.timeout !== undefined);
+    return isBounded ? Math.max(root.deadline.left, OUTPUT_GRACE) : Infinity;
+  }
+
+  get loggerGetsInfo(): boolean {
+    const { logger } = this.parts.config;
+    return Boolean(logger && logger !== console && logger.info);
+  }
+
+  /** Waits while there are `items`, and gives those that are left when the time is up. */
+  private async waitFor(phase: Wait['phase'], items: () => Named[]): Promise<Named[]> {
+    const timeLeft = this.timeLeft();
+    this.parts.progress.waitsFor(phase, items);
+    while (items().length > 0 && timeLeft() > 0) await sleep(POLL);
+    return items();
+  }
+
+  /** The time that is left to a wait that begins now. A second signal ends it. */
+  private timeLeft(): () => number {
+    const end = now() + Math.max(this.parts.root.deadline.left, OTHERS_GRACE);
+    return () => (this.parts.history.forced ? 0 : Math.max(0, end - now()));
+  }
+}
