@@ -91,6 +91,13 @@ describe('exit-closer/auto, with a drain that only the application can end', () 
     expect(said(await program.ended)).to.eql(['committed']);
   });
 
+  it('takes a signal that follows the first at once for its echo', async () => {
+    const program = app('echoes');
+    const reply = new Client(await targetOf(program)).get('/slow');
+    expect(await program.ended).to.include({ status: 'SIGTERM', stderr: '' });
+    expect((await reply).body).to.equal('ok');
+  });
+
   it('passes a second signal on at once', async () => {
     const { program, reply } = await polled('Infinity');
     const again = setInterval(() => program.kill('SIGTERM'), 50);

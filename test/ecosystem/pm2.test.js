@@ -60,6 +60,20 @@ describe('pm2, with the file from the docs', () => {
     }).timeout(90_000);
   }
 
+  for (const exec_mode of ['fork', 'cluster']) {
+    it(`stops an unchanged application under auto by shutdown_with_message (${exec_mode})`, async () => {
+      const { pm2, errors } = await startApp({
+        script: `${ROOT}test/ecosystem/fixtures/plain-server.cjs`,
+        node_args: `--require ${ROOT}dist/auto.cjs`,
+        env: { EXIT_CLOSER_LOG: 'text' },
+        exec_mode,
+        instances: 1,
+      });
+      await pm2('stop', 'app');
+      expect(errors()).to.include('closing: SIGINT');
+    });
+  }
+
   it('stops a fork by shutdown_with_message', async () => {
     const { pm2, closed, errors } = await startApp({
       exec_mode: 'fork',

@@ -3,7 +3,7 @@ import { promisify } from 'node:util';
 import { expect } from 'chai';
 import { afterTest } from '../support/cleanup.js';
 import { Client } from '../support/clients.js';
-import { outside, startExample, stopUnderLoad } from './support.js';
+import { outside, scenariosOf, startExample, stopUnderLoad } from './support.js';
 
 describe('the server examples, stopped under load', () => {
   for (const name of ['express', 'fastify']) {
@@ -112,4 +112,19 @@ describe('the gRPC example', () => {
     expect(stderr).to.match(/work timed out .*grpc/);
     expect(await endless).to.be.an('error');
   });
+});
+
+describe('an idle WebSocket', () => {
+  for (const args of [['fastify'], ['fastify', 'bound first'], ['ws7']]) {
+    it(`holds no drain, and gets 1001 (${args.join(', ')})`, async () => {
+      const program = scenariosOf('sockets.js')(...args);
+      const client = new (outside('ws'))(
+        `ws://127.0.0.1:${(await program.printed(/port (\d+)/))[1]}`,
+      );
+      await once(client, 'open');
+      program.kill('SIGTERM');
+      expect((await once(client, 'close'))[0]).to.equal(1001);
+      expect(await program.ended).to.include({ status: 'SIGTERM', stderr: '' });
+    });
+  }
 });

@@ -150,6 +150,7 @@ describe('graceful and WebSockets', () => {
   for (const [order, title] of [
     ['server first', 'sends 1001'],
     ['ws first', 'sends 1001 whichever was made graceful first'],
+    ['server alone', 'sends 1001 for a WebSocketServer that it was not given'],
     ['own', 'sends 1001 from a port of its own, and holds checked'],
   ]) {
     it(title, async () => {

@@ -47,6 +47,15 @@ describe('listen', () => {
     expect((await new Client(target).get()).body).to.equal(`v1 ${deploy.pid}`);
   });
 
+  it('leaves a file alone at the exit that has taken the place of its own', async () => {
+    const deploy = onSocket();
+    await deploy.start();
+    fs.writeFileSync(`${deploy.socket}.new`, 'another');
+    fs.renameSync(`${deploy.socket}.new`, deploy.socket);
+    await deploy.stop();
+    expect(fs.readFileSync(deploy.socket, 'utf8')).to.equal('another');
+  });
+
   it('leaves a file alone that is no socket', async () => {
     const deploy = onSocket();
     fs.writeFileSync(deploy.socket, 'precious');

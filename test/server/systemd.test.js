@@ -1,8 +1,18 @@
-import { execFileSync } from 'node:child_process';
+import { execFileSync, spawn } from 'node:child_process';
+import { once } from 'node:events';
 import fs from 'node:fs';
 import { expect } from 'chai';
 import { Client, freePort } from '../support/clients.js';
-import { command, eventually, fixture, isAlive, needs, Program } from '../support/program.js';
+import {
+  command,
+  eventually,
+  fixture,
+  isAlive,
+  needs,
+  Program,
+  quote,
+  ROOT,
+} from '../support/program.js';
 import { builtRelease, RELEASES } from '../support/releases.js';
 import { Deploy, TCP } from './deploy.js';
 
@@ -54,6 +64,63 @@ describe('with systemd', () => {
       `asked for ${other}, and takes systemd's socket on ${port}`,
       'stderr',
     );
+  });
+
+  it('serves on two sockets that share a port, and hands both on', async () => {
+    const port = await freePort();
+    const targets = ['127.0.0.1', '127.0.0.2'].map((host) => ({ host, port }));
+    const deploy = new Deploy().release({ listen: [{ port }] });
+    await activate(deploy, ...targets.map(({ host }) => `${host}:${port}`));
+    for (const target of targets) expect(await get(target)).to.match(/^v1/);
+    await deploy.serving();
+    await deploy.release().restart();
+    await deploy.program.exited;
+    for (const target of targets) expect(await get(target)).to.match(/^v2/);
+    expect((await deploy.stop()).stderr).not.to.include('exit-closer');
+  });
+
+  it('gives each of two such sockets to the listen that names its host', async () => {
+    const port = await freePort();
+    const hosts = ['127.0.0.1', '127.0.0.2'];
+    const listens = hosts.flatMap((host) => ['-l', `${host}:${port}`]);
+    await new Program([
+      'systemd-socket-activate',
+      ...listens,
+      ...hosted.command('byHost', port),
+    ]).printed('as 4.', 'stderr');
+    for (const host of hosts) expect(await get({ host, port })).to.equal(host);
+  });
+
+  for (const kind of ['tcp', 'udp']) {
+    it(`leaves a socket alone that the program uses unseen, and closes one that nobody does (${kind})`, async function () {
+      needs(this, 'python3', '--version');
+      const ports = [await freePort(), await freePort(), await freePort()];
+      const sockets = [kind, 'tcp', 'tcp'].map((each, at) => `${each}:${ports[at]}`);
+      const program = new Program([
+        'python3',
+        `${ROOT}test/server/fixtures/inherit.py`,
+        ...sockets,
+        '--',
+        ...hosted.command('hidden', kind),
+      ]);
+      await program.printed('ready');
+      expect(await get({ port: ports[1] })).to.equal('ours');
+      expect(await get({ port: ports[2] }).catch(({ code }) => code)).to.equal('ECONNREFUSED');
+      if (kind === 'tcp') expect(await get({ port: ports[0] })).to.equal('own');
+      else
+        await once(
+          spawn('bash', ['-c', `echo -n hello >/dev/udp/127.0.0.1/${ports[0]}`]),
+          'exit',
+        ).then(() => program.printed('got hello'));
+      expect(await program.stop()).to.include({ status: 'SIGTERM', stderr: '' });
+    });
+  }
+
+  it('refuses a LISTEN_FDS that names more sockets than there are', async () => {
+    const line = `LISTEN_PID=$$ LISTEN_FDS=999999999 exec ${quote(hosted.command('byHost', 0))}`;
+    const { status, stderr } = await new Program(['sh', '-c', line]).ended;
+    expect(status).to.equal(1);
+    expect(stderr).to.include('LISTEN_FDS must be');
   });
 
   it('ignores sockets that were meant for another process', async () => {
