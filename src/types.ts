@@ -87,6 +87,7 @@ export type Closeable =
   | { destroy(): unknown; cancelPendingTasks(): unknown }
   | { cancel(): unknown; nextInvocation(): unknown }
   | { flush(): unknown; child: Function }
+  | { flushSync(): unknown; add: Function }
   | { terminate(): unknown }
   | { abort(): unknown; signal: unknown }
   | (Function & { destroy(): unknown; transaction: Function });

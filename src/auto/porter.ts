@@ -1,7 +1,7 @@
 import type { ChildProcess } from 'node:child_process';
 import type { Server } from 'node:net';
 import { describeResources } from '../common/handles.js';
-import { hear, tell } from '../common/kin.js';
+import { hear, sayStopping, tell } from '../common/kin.js';
 import { linkOf } from '../common/link.js';
 import { attempt, immediate, later, sleep, throwLater } from '../common/loop.js';
 import { platform } from '../common/platform.js';
@@ -122,8 +122,12 @@ export class Porter {
     linkOf(scope).onDrain(() =>
       later((times.timeout ?? DEFAULT_TIMEOUT) / 2, () => this.passOn(), false),
     );
-    if (this.gate.isHandled(signal)) this.passOnBeforeAnExit();
-    else hideExits(signal, () => scope.signal.aborted);
+    if (this.gate.isHandled(signal)) {
+      this.passOnBeforeAnExit();
+    } else {
+      hideExits(signal, () => scope.signal.aborted);
+      if (pass) sayStopping();
+    }
     if (this.workers.size > 0) this.drainAcceptors();
     for (const worker of this.workers) this.drainWorker(worker, signal);
     for (const server of this.servers) Service.of(server).disguise();

@@ -27,7 +27,7 @@ export function relaySignals(): void {
   const listeners = emitter.listeners('newListener') as ((event: unknown) => void)[];
   const nodes = listeners.find(({ name }) => name === 'startListeningIfSignal');
   if (!nodes) return;
-  emitter.off('newListener', nodes).prependListener('newListener', (event: string) => {
+  emitter.prependListener('newListener', (event: string) => {
     if (!/^SIG(INT|TERM|HUP|BREAK)$/.test(String(event)) || emitter.listenerCount(event) > 0)
       return nodes(event);
     const restore = replaceEmit((...args) => (relay.target ?? emitter.emit).apply(process, args));
@@ -38,4 +38,5 @@ export function relaySignals(): void {
       restore();
     }
   });
+  emitter.off('newListener', nodes);
 }

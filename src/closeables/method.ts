@@ -48,7 +48,10 @@ export function callMethod(
     const text = `${String(key)}()`;
     const advice = `${doubt ? `${SAY_IF_CALLBACK}. Or` : 'To say how,'} write: bind(() => thing.${text}), with a promise of the close as the result`;
     const why = [other && `it has ${other}() too`, doubt].filter(Boolean).join(', and ');
-    if (why) warn(`is closed by ${text}, which is a guess: ${why}. ${advice}`);
+    if (why)
+      warn(
+        `is closed by ${text}, which is a guess: ${why}. ${advice}${other ? `. If it needs ${other}(), call that there` : ''}`,
+      );
     return result;
   };
   try {

@@ -1,6 +1,7 @@
 // What a parent and its forked children tell each other. Node gives a message whose `cmd` starts
 // with NODE_ to 'internalMessage' listeners alone, so the application sees none of this.
 import type { ChildProcess } from 'node:child_process';
+import { isNode } from './builtin.js';
 import { safely } from './check.js';
 import { noop } from './loop.js';
 
@@ -31,4 +32,9 @@ export function hear(
     message.cmd === CMD && message.say === say && listener(message.signal!);
   emitter.on('internalMessage', onMessage);
   return () => emitter.off('internalMessage', onMessage);
+}
+
+/** A signal is about to end this process, so a parent that has bound it need not send another. */
+export function sayStopping(): void {
+  if (isNode) tell(process, 'stopping');
 }

@@ -1,6 +1,7 @@
 import { builtin } from '../common/builtin.js';
 import { exposeAll } from '../common/caller.js';
 import { aBoolean, aFunction, checkOptions, safely } from '../common/check.js';
+import { sayStopping } from '../common/kin.js';
 import { keepAlive, noop } from '../common/loop.js';
 import { toRelease } from '../common/release.js';
 import { hasHost, isCancellation } from '../foreign/index.js';
@@ -62,6 +63,7 @@ export function createCloser(): Closer {
   const signals = new Signals({
     isGuest,
     first(signal, real, isHeard) {
+      if (process.send) sayStopping();
       if (isHeard) others.tell(signal, () => history.bySignal(signal, real));
       else history.bySignal(signal, real);
     },

@@ -113,6 +113,14 @@ export async function churn() {
   target('ratio of bind to exit-hook', ns[OURS] / ns['exit-hook'], 1.15);
 }
 
+export async function tracked() {
+  const ns = medians(
+    await interleave(['track', 'tracked'], 11, (name) => resultOf('tracked.js', name)),
+  );
+  show('An awaited call of an async function, as work', 'ns', ns);
+  target('what tracked adds, in ns', ns.tracked - ns.track, 100);
+}
+
 export async function scale() {
   for (const [priorities, title] of [
     [100, '100 priorities'],

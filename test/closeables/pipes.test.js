@@ -15,7 +15,9 @@ describe('bind with a stream that is still written to', () => {
     pipeline: (source, gzip, file) => pipeline(source, gzip, file, () => {}),
   })) {
     it(`leaves a whole archive, and stops cleanly, while a source flows (${title})`, async () => {
-      const source = new Readable({ read: () => setImmediate(() => source.push(chunk)) });
+      const source = new Readable({
+        read: () => setImmediate(() => source.push(randomBytes(100))),
+      });
       const gzip = zlib.createGzip({ level: 1 });
       const written = [];
       const write = (data, _, done) => setTimeout(() => done(void written.push(data)), 2);
@@ -23,9 +25,9 @@ describe('bind with a stream that is still written to', () => {
       connect(source, gzip, file);
       const { scope, logs } = testScope();
       scope.bind(gzip);
-      while (written.length < 5) await sleep(1);
+      while (written.length < 2) await sleep(1);
       expect({ ok: (await scope.close()).ok, logs }).to.eql({ ok: true, logs: [] });
-      expect(zlib.gunzipSync(Buffer.concat(written)).length % chunk.length).to.equal(0);
+      expect(zlib.gunzipSync(Buffer.concat(written)).length % 100).to.equal(0);
     });
   }
 

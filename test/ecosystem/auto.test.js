@@ -1,5 +1,6 @@
 import fs from 'node:fs';
 import { expect } from 'chai';
+import { check } from 'exit-closer/check';
 import { tempFolder } from '../support/cleanup.js';
 import { Client, freePort, Load } from '../support/clients.js';
 import { eventually, Program } from '../support/program.js';
@@ -15,7 +16,11 @@ async function start(...args) {
 
 describe('exit-closer/auto, with an unchanged application under load', () => {
   for (const args of [['express'], ['fastify'], ['nest'], ['nest', 'with its shutdown hooks']]) {
-    it(`${args.join(', ')} loses no request`, async () => stopUnderLoad(await start(...args)));
+    it(`${args.join(', ')} loses no request`, async () => {
+      const words = scenariosOf('unchanged.js').command(...args);
+      const report = await check(words, { env, cwd: FIXTURES, clients: 50 });
+      expect(report).to.include({ ok: true, lost: 0, status: 'SIGTERM' });
+    });
   }
 
   it("Fastify's second server for localhost loses no request", async () => {

@@ -2,10 +2,10 @@ import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
 import { expect } from 'chai';
+import { check } from 'exit-closer/check';
 import { tempFolder } from '../support/cleanup.js';
-import { Client, freePort } from '../support/clients.js';
 import { blocksOf, deployFile, pages } from '../support/docs.js';
-import { eventually, needs, onTerminal, Program, quote, ROOT } from '../support/program.js';
+import { needs, onTerminal, Program, quote, ROOT } from '../support/program.js';
 
 describe('the docs', () => {
   it('have code samples that type-check', async () => {
@@ -30,15 +30,15 @@ describe('the docs', () => {
   }).timeout(120_000);
 
   describe("have the README's programs, which run as pasted", () => {
-    function pasted(at) {
+    function pasted(start, page = 'README.md') {
       const cwd = tempFolder();
       fs.mkdirSync(`${cwd}/node_modules`);
       fs.symlinkSync(ROOT, `${cwd}/node_modules/exit-closer`);
-      return { cwd, code: blocksOf('README.md')[at].code };
+      return { cwd, code: blocksOf(page).find(({ code }) => code.includes(start)).code };
     }
 
-    it('the first prints at Ctrl+C what is shown', async function () {
-      const { cwd, code } = pasted(1);
+    it('the first prints at Ctrl+C what is shown, and leaves no folder', async function () {
+      const { cwd, code } = pasted('closer.checked');
       fs.writeFileSync(`${cwd}/app.mjs`, code);
       const program = onTerminal(this, `exec ${quote([process.execPath, 'app.mjs'])}`, { cwd });
       await program.printed('working\r\n');
@@ -46,18 +46,35 @@ describe('the docs', () => {
       expect((await program.ended).lines).to.eql(
         blocksOf('README.md')[2].code.split('\n').slice(1, -1),
       );
+      expect(fs.readdirSync(cwd)).to.eql(['app.mjs', 'node_modules']);
     });
 
-    it('the server stays, and cleans up at SIGTERM', async () => {
-      const { cwd, code } = pasted(3);
-      const port = await freePort();
-      fs.writeFileSync(`${cwd}/app.mjs`, code.replace('3000', `${port}, '127.0.0.1'`));
-      const program = new Program([process.execPath, 'app.mjs'], { cwd });
-      const reply = await eventually(() => new Client({ port }).get().catch(() => {}));
-      program.kill('SIGTERM');
-      expect(reply.body).to.eql('hello\n');
-      expect((await program.ended).lines.length).to.eql(1);
+    it('the server fails the check without its one line, and passes with it', async () => {
+      const { cwd, code } = pasted('// the line');
+      const onLoopback = code.replace('3000', "0, '127.0.0.1'");
+      const verdicts = [];
+      for (const text of [onLoopback.replace(/.*(graceful).*\n/g, ''), onLoopback]) {
+        fs.writeFileSync(`${cwd}/server.mjs`, text);
+        verdicts.push((await check([process.execPath, 'server.mjs'], { cwd })).ok);
+      }
+      expect(verdicts).to.eql([false, true]);
     });
+
+    it('and the two tests of the page on testing pass', async () => {
+      const { cwd, code } = pasted('node:test', 'docs/testing.md');
+      fs.writeFileSync(`${cwd}/app.test.mjs`, code);
+      const { status, stdout } = await new Program([process.execPath, 'app.test.mjs'], { cwd })
+        .ended;
+      expect({ status, closed: stdout.match(/database closed/g).length }).to.eql({
+        status: 0,
+        closed: 2,
+      });
+    });
+  });
+
+  it('stay under 15,000 words', () => {
+    const text = pages().map((page) => fs.readFileSync(ROOT + page, 'utf8'));
+    expect(text.join(' ').match(/\S+/g).length).to.be.below(15_000);
   });
 
   it('link only to headings that exist', () => {

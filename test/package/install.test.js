@@ -35,6 +35,15 @@ describe('the packed package, installed in an empty folder', function () {
     expect(installed).to.eql(['exit-closer', 'second-copy']);
   });
 
+  it('has the command, and check for both formats', async () => {
+    const worker = ['--ready', 'up', '--', 'sh', '-c', 'echo up; exec sleep 100'];
+    expect((await run('npx', '--offline', 'exit-closer', 'check', ...worker)).stdout).to.match(
+      /PASS\n$/,
+    );
+    const code = "console.log(Object.keys(require('exit-closer/check')).join())";
+    expect((await node('-e', code)).lines).to.eql(['check']);
+  });
+
   it('has no script that npm warns of at an install', () => {
     const { scripts } = JSON.parse(fs.readFileSync(`${cwd}/node_modules/exit-closer/package.json`));
     expect(scripts).not.to.have.any.keys('preinstall', 'install', 'postinstall', 'prepare');

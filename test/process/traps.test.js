@@ -45,7 +45,9 @@ describe('traps', () => {
   it('ends at the deadline when a hook leaves a timer open after a normal end', async () => {
     const { status, stderr } = await start('leftOpen').ended;
     expect(status).to.equal(0);
-    expect(stderr).to.match(/^exit-closer: .* deadline for a timer, left open by ready \(.*\)\n$/);
+    // Bun and Deno do not list what is open.
+    const what = process.env.TEST_RUNTIME ? '' : 'a timer, left open by ready';
+    expect(stderr).to.match(RegExp(`^exit-closer: .* deadline for ${what}.*\n$`));
   });
 
   it('ends at a signal while it waits for Node to finish', async () => {

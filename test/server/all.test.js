@@ -3,7 +3,7 @@ import { expect } from 'chai';
 import { tempFolder } from '../support/cleanup.js';
 import { Client, Load, rawClient } from '../support/clients.js';
 import { fixture, Program, ROOT } from '../support/program.js';
-import { firstRelease } from '../support/releases.js';
+import { builtRelease, firstRelease, RELEASES } from '../support/releases.js';
 
 const FIXTURES = `${ROOT}test/server/fixtures`;
 const start = fixture('test/server/fixtures/all.js');
@@ -110,6 +110,39 @@ describe('beside a copy of the first release', () => {
     }).timeout(120_000);
   }
 });
+
+for (const commit of RELEASES.slice(1)) {
+  describe(`beside a copy of ${commit}`, () => {
+    for (const files of [
+      ['old/server', 'old/scope'],
+      ['old/index'],
+      ['new/server', 'old/server'],
+      ['new/index', 'old/server'],
+    ]) {
+      it(`a server drains (${files.join(', ')})`, async function () {
+        const folders = { old: `${builtRelease(this, commit)}/`, new: ROOT };
+        const paths = files
+          .map((file) => file.split('/'))
+          .map(([at, name]) => `${folders[at]}dist/${name}.mjs`);
+        const program = fixture('test/server/fixtures/two-releases.js')(...paths);
+        await losesNothing(program);
+        expect(program.lines.at(-1)).to.eql('hook');
+      }).timeout(120_000);
+    }
+
+    it('tracked says that an older root lacks it', async function () {
+      const code = "require('exit-closer').tracked(() => {})";
+      const words = [
+        process.execPath,
+        '-r',
+        `${builtRelease(this, commit)}/dist/index.cjs`,
+        '-e',
+        code,
+      ];
+      expect((await new Program(words, { cwd: ROOT }).ended).stderr).to.include('lacks tracked()');
+    }).timeout(120_000);
+  });
+}
 
 describe('a server that the program closes', () => {
   for (const when of ['earlier', 'later']) {

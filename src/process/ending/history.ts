@@ -1,7 +1,5 @@
-import { isNode } from '../../common/builtin.js';
 import { callerOfExit } from '../../common/caller.js';
 import { coded } from '../../common/check.js';
-import { tell } from '../../common/kin.js';
 import { listLabels } from '../../scope/labels.js';
 import type { Lifecycle } from '../../scope/lifecycle.js';
 import { PREFIX, type Line } from '../../scope/log.js';
@@ -68,8 +66,6 @@ export class History {
 
   bySignal(signal: NodeJS.Signals, real: boolean, delay = this.config.delay): void {
     this.signal = { name: signal, real };
-    // A parent that has bound this process need not signal it again.
-    if (process.send && isNode) tell(process, 'stopping');
     this.happened();
     this.root.close({ type: 'signal', signal }, delay);
   }

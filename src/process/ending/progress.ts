@@ -67,7 +67,8 @@ export class Progress {
     if (items.length === 0) return;
     const start = wait?.start ?? now() - this.log.at;
     const waitingFor = listAwaited(
-      items.map((item) => ({ start, ...item })),
+      // A server's own age says nothing of its requests.
+      items.map((item) => ({ ...item, start: item.watcher ? start : (item.start ?? start) })),
       now(),
     );
     const age = Math.max(...waitingFor.map(({ ms }) => ms)) / 1000;

@@ -115,8 +115,9 @@ export class Http1Connection extends Connection {
 
   override giveUp(response = this.newest): boolean {
     if (!response || response.writableEnded || this.socket.destroyed) return false;
-    // This waits for the replies before it.
-    response.destroy();
+    // A pipelined reply gets the socket when those before it are out.
+    if (response.socket) this.socket.destroy();
+    else response.once('socket', () => this.socket.destroy());
     return true;
   }
 

@@ -1,6 +1,20 @@
-// The handover between a process and its successor, which may run another release. docs/restart.md
-// gives the order of the lines. A later release may add fields and lines within a version, and must go
-// on reading these.
+// The handover between a process, the predecessor, and its successor, which may run another release. A
+// later release may add fields and lines within a version, and must go on reading these. Version 1:
+//
+// 1. The successor finds `EXIT_CLOSER_HANDOVER` in its environment, as JSON:
+//    `{ version, pid, channel, sockets: [{ fd, key, file?, systemd? }], confirm?, supervised? }`. It ignores a record whose
+//    `pid` is not its parent's.
+// 2. In `ready()` it writes the line `ready` to the descriptor `channel`, after `confirms` if the record has `confirm`.
+// 3. The predecessor answers `accepted`.
+// 4. The successor tells systemd its pid. It then writes `released`, or closes the channel if it did not confirm. The
+//    sockets and their files are now its own, and the predecessor shuts down. If the record has `supervised` and systemd
+//    could not be told, it writes `unheard` instead, and the predecessor serves on.
+// 5. While the channel is open, the predecessor may write `restart <timeout>`, and the successor `stopping`.
+//
+// systemd waits only for a main process that is its own child. So with `supervised`, the successor's parent is a shell,
+// and `pid <n>` on the channel gives the successor's pid. The predecessor kills the shell before step 3, and systemd adopts the orphan.
+//
+// A successor that cannot read the version fails at its import, and the old process serves on.
 import type { Socket } from 'node:net';
 import { noop } from '../../common/loop.js';
 
