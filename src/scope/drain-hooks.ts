@@ -1,52 +1,80 @@
+import { walk } from '../common/tree.js';
 import type { Cause } from '../types.js';
 import { Call, type Binding, type Caller } from './call.js';
 import type { Deadline } from './deadline.js';
 import type { Named } from './labels.js';
+import { precedes } from './order.js';
 import type { Work } from './work.js';
+
+/** What the hooks need of their scope. */
+export interface Home {
+  readonly caller: Caller;
+  /** A call is a unit of `work`, which may be dropped, and of `awaited`, which is not. */
+  readonly work: Work;
+  readonly awaited: Work;
+  deadline(): Deadline;
+  /** Whether the wait for work is over, so that a hook called now needs a limit of its own. */
+  isOver(): boolean;
+}
+
+/** A hook, or the hooks of a child scope, and its place among those of `owner`. */
+type Place = { owner: DrainHooks; binding: Binding; inner?: DrainHooks };
 
 /** A scope's hooks of the phase 'drain'. They run together, and are work for as long as they do. */
 export class DrainHooks {
   /** Those that have yet to be called. */
   readonly waiting = new Set<Binding>();
+  /** Those of the child scopes that have any, by the child's place among the hooks. */
+  readonly inner = new Map<Binding, DrainHooks>();
   private readonly calls = new Set<Call>();
 
-  /** A call is a unit of `work`, which may be dropped, and of `awaited`, which is not. */
-  constructor(
-    private readonly caller: Caller,
-    private readonly work: Work,
-    private readonly awaited: Work,
-  ) {}
+  constructor(private readonly home: Home) {}
 
-  /** With no `deadline`, the time is up already. If the drain `isOver`, the hook gets a hook's time. */
-  call(binding: Binding, cause: Cause, deadline: Deadline | undefined, isOver: boolean): void {
+  /** Calls those here and below, in the order that they would have as ordinary hooks. */
+  callAll(cause: Cause, areAwaited: boolean): void {
+    const placesIn = ({ inner: owner }: Partial<Place>): Place[] => {
+      if (!owner) return [];
+      const own = Array.from(owner.waiting, (binding) => ({ owner, binding }));
+      const below = Array.from(owner.inner, ([binding, inner]) => ({ owner, binding, inner }));
+      return [...own, ...below].sort((a, b) => (precedes(a.binding, b.binding) ? -1 : 1));
+    };
+    for (const { owner, binding, inner } of walk<Partial<Place>>({ inner: this }, placesIn))
+      if (!inner) owner!.call(binding!, cause, areAwaited);
+  }
+
+  call(binding: Binding, cause: Cause, isAwaited: boolean): void {
     if (!this.waiting.delete(binding)) return;
-    const call = new Call(this.caller, binding);
+    const { caller, work, awaited, isOver } = this.home;
+    const deadline = isAwaited ? this.home.deadline() : undefined;
+    const call = new Call(caller, binding);
     binding.cleanup = binding.site = undefined;
     call.invoke(cause, deadline);
     if (call.isDone) return;
 
-    const hasOwnTime = isOver || binding.options!.timeout !== undefined;
+    const hasOwnTime = isOver() || binding.options!.timeout !== undefined;
     const onDrop = (hasOverrun: boolean): void => {
       if (hasOwnTime || !deadline) return;
       if (hasOverrun) call.giveUp();
       else call.limit(deadline);
     };
     const extras = { hook: { details: call.details, hasOwnTime, onDrop } };
-    const works = [this.work, this.awaited];
-    const units = works.map((work) => work.start(call.name, call.site, extras));
+    const asWork = work.start(call.name, call.site, extras);
+    const asAwaited = awaited.start(call.name, call.site, extras);
     this.calls.add(call);
     call.onDone = () => {
       this.calls.delete(call);
-      works.forEach((work, at) => work.end(units[at]!));
+      work.end(asWork);
+      awaited.end(asAwaited);
     };
     if (hasOwnTime && deadline) call.limit(deadline);
   }
 
-  /** Stops waiting for those under way, and adds them to `unawaited`. */
-  abandon(unawaited: Named[]): void {
-    for (const call of this.calls) {
-      unawaited.push(call);
-      call.giveUp();
+  /** Calls the rest here and below, waits for none, and adds those that are unfinished to `unawaited`. */
+  abandon(cause: Cause, unawaited: Named[]): void {
+    this.callAll(cause, false);
+    for (const { calls } of walk<DrainHooks>(this, ({ inner }) => [...inner.values()])) {
+      unawaited.push(...calls);
+      for (const call of calls) call.giveUp();
     }
   }
 }

@@ -12,7 +12,6 @@ import type { Environment } from './environment.js';
 import { Hooks, type Child } from './hooks.js';
 import { describeCause, type Named, type Wait } from './labels.js';
 import type { Line } from './log.js';
-import { precedes } from './order.js';
 import { Reporter, type Step } from './report.js';
 import { LazySignal } from './signal.js';
 import { isStop } from './stop.js';
@@ -58,6 +57,8 @@ export class Lifecycle implements Child {
   private drainHooks: DrainHooks | undefined;
   /** The drain's hooks that are under way, here and below. Unlike work, they are never dropped. */
   private readonly stopping: Work;
+  /** Set while only those are waited for. */
+  private isPastWork = false;
   /** This scope among its parent's hooks. */
   private binding: Binding<Lifecycle> | undefined;
   private readonly closedCallbacks = new Set<() => void>();
@@ -98,13 +99,15 @@ export class Lifecycle implements Child {
     if (delay === Infinity) return;
     if (delay > 0) await sleep(delay);
     if (!this.beginDrain()) return;
-    if (this.drainHooks) this.callDrainHooks(this.reporter.cause!, true);
+    this.drainHooks?.callAll(this.reporter.cause!, true);
     do {
       // The code that asked for the close goes on first, and may yet mark work.
       await undefined;
       if (this.work.inFlight && !this.forceSignal.aborted) await this.drainWork();
+      this.isPastWork = true;
       if (this.stopping.inFlight) await this.stopping.idle();
       if (this.phase === 'closed') return;
+      this.isPastWork = false;
       this.phase = 'closing';
       await this.hooks.run(this.reporter.cause!, this.deadline);
       if (!this.work.inFlight && !this.hasHooksLeft) return this.report();
@@ -200,26 +203,6 @@ export class Lifecycle implements Child {
     this.drain.limit(own, drainTimeout, () => !this.hooksAboveRun);
   }
 
-  /** Calls those here and below, in the order that they would have as ordinary hooks. */
-  private callDrainHooks(cause: Cause, areAwaited: boolean): void {
-    type Place = [Lifecycle, Binding | undefined];
-    const inside = ([scope, binding]: Place): Place[] => {
-      if (binding) return [];
-      const own = [...scope.drainHooks!.waiting].map((each): Place => [scope, each]);
-      const children = [...scope.children].filter((child) => child.drainHooks);
-      const rankOf = ([inner, each]: Place): Binding => each ?? inner.binding!;
-      const places = [...own, ...children.map((child): Place => [child, undefined])];
-      return places.sort((a, b) => (precedes(rankOf(a), rankOf(b)) ? -1 : 1));
-    };
-    for (const [scope, binding] of walk<Place>([this, undefined], inside))
-      if (binding) scope.callDrainHook(binding, cause, areAwaited);
-  }
-
-  private callDrainHook(binding: Binding, cause: Cause, isAwaited: boolean): void {
-    const deadline = isAwaited ? this.leader.deadline : undefined;
-    this.drainHooks!.call(binding, cause, deadline, this.forceSignal.aborted);
-  }
-
   private drainWork(): Promise<void> {
     // Work that began while the hooks ran gets a drain of its own.
     if (this.phase === 'closing') this.drain.begin();
@@ -236,9 +219,7 @@ export class Lifecycle implements Child {
   private skipToHooks(cause: Cause, unawaited: Named[]): Lifecycle {
     this.stop(cause);
     this.beginDrain();
-    if (this.drainHooks) this.callDrainHooks(cause, false);
-    for (const scope of this.tree((child) => child.stopping.inFlight))
-      scope.drainHooks?.abandon(unawaited);
+    this.drainHooks?.abandon(cause, unawaited);
     if (this.phase === 'draining' || this.work.inFlight) this.dropWork('timeout');
     this.phase = 'closing';
     return this;
@@ -272,14 +253,18 @@ export class Lifecycle implements Child {
     };
   }
 
-  /** The scopes above get their set too, which shows the way to this one. */
   private bindForDrain(binding: Binding): void {
-    for (const scope of walk<Lifecycle>(this, (it) =>
-      it.parent && !it.parent.drainHooks ? [it.parent] : [],
-    ))
-      scope.drainHooks ??= new DrainHooks(scope.caller, scope.work, scope.stopping);
+    // Each scope above gets its set too, which leads to this one.
+    const lacking = this.drainHooks ? [] : this.upwards((parent) => !parent.drainHooks);
+    for (const scope of lacking.reverse()) {
+      const { caller, work, stopping: awaited } = scope;
+      const deadline = (): Deadline => scope.leader.deadline;
+      const isOver = (): boolean => scope.forceSignal.aborted || scope.leader.isPastWork;
+      scope.drainHooks = new DrainHooks({ caller, work, awaited, deadline, isOver });
+      scope.parent?.drainHooks!.inner.set(scope.binding!, scope.drainHooks);
+    }
     this.drainHooks!.waiting.add(binding);
-    if (this.signal.aborted) this.callDrainHook(binding, this.reporter.cause!, true);
+    if (this.signal.aborted) this.drainHooks!.call(binding, this.reporter.cause!, true);
   }
 
   private callLate(): void {
@@ -297,6 +282,7 @@ export class Lifecycle implements Child {
     this.children.add(child);
     child.onClosed(() => {
       this.children.delete(child);
+      this.drainHooks?.inner.delete(binding);
       this.hooks.childClosed(binding, child.reporter.statusAsStep);
     });
     const { cause } = this.reporter;
@@ -373,10 +359,7 @@ export class Lifecycle implements Child {
 
   /** As `Link.noteWork` describes. It looks at every scope that waits for the hook. */
   noteWork(): () => boolean {
-    const closing = walk<Lifecycle>(this, (it) =>
-      it.parent?.state === 'closing' ? [it.parent] : [],
-    );
-    const { work } = closing.at(-1)!;
+    const { work } = this.upwards((parent) => parent.phase === 'closing').at(-1)!;
     const before = new Set(work.units());
     return () => work.units().some((unit) => !before.has(unit));
   }
@@ -400,6 +383,11 @@ export class Lifecycle implements Child {
 
   private get timeout(): number {
     return this.timed.timeout ?? DEFAULT_TIMEOUT;
+  }
+
+  /** This scope, and those above it for as long as they fit. */
+  private upwards(fits: (parent: Lifecycle) => boolean): Lifecycle[] {
+    return walk<Lifecycle>(this, ({ parent }) => (parent && fits(parent) ? [parent] : []));
   }
 
   /** This scope and those inside it, outermost first. A child that does not fit hides its own. */

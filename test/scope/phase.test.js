@@ -90,6 +90,13 @@ describe("a hook of the phase 'drain'", () => {
     });
   }
 
+  it('has a limit when it is bound while only a hook with a longer timeout is waited for', async () => {
+    const { scope } = testScope({ drainTimeout: 100 });
+    const late = () => void scope.bind(hang, { ...DRAIN, name: 'late' });
+    scope.bind(() => sleep(200).then(late), { ...DRAIN, name: 'slow', timeout: 500 });
+    expect(stepsOf(await closed(scope))).to.eql(['slow ok', 'late timeout']);
+  });
+
   it('is reported if it fails, and spares the rest', async () => {
     const { scope } = testScope();
     scope.bind(hook('db'));

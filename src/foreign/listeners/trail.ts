@@ -170,6 +170,7 @@ export class Trail {
   private pauseIfDone(): void {
     this.timer = undefined;
     if (this.isOpen) return;
+    this.turn(false);
     if (this.pending(Infinity) || this.sending.size > 0) {
       this.timer = setTimeout(() => this.pauseIfDone(), POLL).unref();
     } else {
