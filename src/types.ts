@@ -13,9 +13,15 @@ export interface Scope extends AsyncDisposable {
   /** Resolves once the scope has closed. It never rejects. */
   readonly done: Promise<Report>;
 
+  /** Adds cleanup that takes a callback, and is awaited until it calls that. */
+  bind(
+    this: void,
+    cleanup: (done: (error?: unknown) => void) => unknown,
+    options: HookOptions & { callback: true },
+  ): Release;
   /** Adds cleanup, which runs once: by priority, then last bound first. A number is the priority. */
   bind(this: void, cleanup: Hook | Closeable, options?: number | HookOptions): Release;
-  /** The same for a function that takes a callback, which is awaited. */
+  /** The same for a function whose source shows that it takes a callback. */
   bind(
     this: void,
     cleanup: (done: (error?: unknown) => void) => unknown,
