@@ -6,6 +6,17 @@ import { ROOT } from '../support/program.js';
 const MODULES = `${ROOT}test/runtimes/node_modules`;
 const MOCHA = `${ROOT}node_modules/mocha/bin/mocha.js`;
 
+/** Variants of other tests, and long ones that are not about Node. They run on the oldest Node and the newest. */
+const AT_THE_ENDS = [
+  'over (unix|allowHTTP1|h2c)',
+  'lives for months',
+  'each inside the last',
+  '12,000 servers',
+  'twenty times under load',
+  'a copy of|older copy|upgrades from',
+  '^(exit-closer )?check ',
+];
+
 // Each Node runs mocha itself, so the tests of scopes and the clients run on it too.
 const node = (major) => ({
   locate: () => nodeBinary(major),
@@ -14,8 +25,7 @@ const node = (major) => ({
     ...['server', 'process', '{auto,check,closeables,scope}'].map((it) => `test/${it}/*.test.js`),
     'test/package/examples.test.js',
   ],
-  // These are variants of the other transports, and are run on the oldest Node and the newest.
-  skip: [22, 24].includes(major) ? ['--invert', '--grep=over (unix|allowHTTP1|h2c)'] : [],
+  skip: [22, 24].includes(major) ? ['--invert', `--grep=${AT_THE_ENDS.join('|')}`] : [],
 });
 const other = (name, ...flags) => ({
   locate: () => `${MODULES}/.bin/${name}`,
