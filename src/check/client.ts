@@ -1,7 +1,7 @@
 import http from 'node:http';
 import https from 'node:https';
 import type { Socket } from 'node:net';
-import { noop, now } from '../common/loop.js';
+import { noop, now, sleep } from '../common/loop.js';
 import type { Request } from './options.js';
 
 /** Where requests go. `host` is the loopback address that the URL's name stands for. */
@@ -16,6 +16,24 @@ export type Result =
   | { type: 'refused'; why: string }
   /** `resetAfter` is set if the server never read the request: it is when the connection was opened. */
   | { type: 'failed'; why: string; resetAfter?: number };
+
+/** The time for a reset to come back, which a busy kernel puts off even on loopback. */
+const RESET_DELAY = 20;
+
+/**
+ * For a socket that the server has ended with no reply. If that was before our request had come, the
+ * kernel answers the request with a reset, which only a further write shows.
+ */
+async function wasReset(socket: Socket): Promise<boolean> {
+  const { destroy } = socket;
+  // Node's client is about to close it.
+  Object.assign(socket, { allowHalfOpen: true, destroy: () => socket });
+  await sleep(RESET_DELAY);
+  Object.assign(socket, { destroy }).on('error', noop);
+  const error = await new Promise((resolve) => socket.write('\r\n', resolve));
+  socket.destroy();
+  return Boolean(error);
+}
 
 /** Sends one request at a time, and never tries one again. */
 export class Client {
@@ -56,11 +74,7 @@ export class Client {
         if (isOpen) return;
         socket.once('connect', () => (openedAt = now()));
         socket.once(this.protocol === https ? 'secureConnect' : 'connect', () => (isOpen = true));
-        // If the server closed before our request had come, the kernel has reset the connection since.
-        socket.prependOnceListener('end', () => {
-          if (socket.bytesRead === 0)
-            wasUnread = new Promise((tell) => socket.write('\r\n', (error) => tell(!!error)));
-        });
+        socket.prependOnceListener('end', () => socket.bytesRead || (wasUnread = wasReset(socket)));
       });
       request.on('error', async ({ code, message, syscall }: NodeJS.ErrnoException) => {
         if (!isOpen) return resolve({ type: 'refused', why: code ?? message });
