@@ -70,6 +70,9 @@ await build({
   banner: { js: '#!/usr/bin/env node' },
 });
 
+// npm does this only at an install, which a linked copy has before its build.
+fs.chmodSync('dist/cli.mjs', 0o755);
+
 // Node prints the line that threw above an uncaught error, unless that line holds these words.
 for (const name of fs.readdirSync('dist').filter((each) => /(?<!cli)\.[cm]js$/.test(each))) {
   const code = fs.readFileSync(`dist/${name}`, 'utf8');

@@ -1,6 +1,8 @@
 import { expect } from 'chai';
+import { execa } from 'execa';
 import { tempFolder } from '../support/cleanup.js';
 import { Program, ROOT } from '../support/program.js';
+import { testScope } from '../support/scope.js';
 import { startPostgres, startRedis } from './services.js';
 import { FIXTURES, scenariosOf } from './support.js';
 
@@ -42,6 +44,14 @@ describe('bind, with a real client that has an operation pending', () => {
     it(`${[name, ...args].join(', ')} is done before the next hook`, () =>
       expectResult(start(name, tempFolder(), ...args), expected));
   }
+
+  it("takes the rejection of an execa child that it has stopped for no failure of a task's", async () => {
+    const { scope } = testScope();
+    const subprocess = execa('sleep', ['100']);
+    scope.bind(subprocess, { phase: 'drain' });
+    scope.run(() => subprocess);
+    expect((await scope.close()).errors).to.eql([]);
+  });
 
   it('TypeScript accepts them all, and refuses what bind does', async () => {
     const flags = '--strict --noEmit --skipLibCheck --target es2022 --module node16'.split(' ');
