@@ -15,11 +15,22 @@ interface Bar {
   readonly status: string;
 }
 
+/** Work of one name and outcome, as each request has, becomes one bar: that of the last to end. */
+function merged(steps: Extract<Logged, { type: 'step' }>[]): Bar[] {
+  const bars = new Map<unknown, Bar & { count: number }>();
+  for (const step of steps) {
+    const name =
+      step.kind === 'work' ? `work ${step.name}`.replace(/ work #\d+$/, '') : `hook ${step.name}`;
+    const key = step.kind === 'work' ? `${name} ${step.status}` : step;
+    const count = (bars.get(key)?.count ?? 0) + 1;
+    bars.set(key, { ...step, name: count > 1 ? `${count} × ${name}` : name, count });
+  }
+  return [...bars.values()];
+}
+
 /** The steps that have ended, and what a process that was killed was last waiting for. */
 function barsOf(events: Logged[], end: number): Bar[] {
-  const steps = events.flatMap((event) =>
-    event.type === 'step' ? { ...event, name: `${event.kind} ${event.name}` } : [],
-  );
+  const steps = merged(events.flatMap((event) => (event.type === 'step' ? event : [])));
   const last = events.at(-1)!;
   const unfinished = last.type === 'waiting' ? last.waitingFor : [];
   const bars = unfinished.map(({ name, ms }) => ({

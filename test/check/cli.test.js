@@ -7,9 +7,9 @@ const run = (...args) => new Program(wordsOf('check', ...args)).ended;
 
 describe('exit-closer check', () => {
   it('passes with 0, and draws the steps', async () => {
-    const { status, stdout, stderr } = await run('--', ...server('graceful'));
+    const { status, stdout, stderr } = await run('--', ...server('tracks'));
     expect({ status, stderr }).to.eql({ status: 0, stderr: '' });
-    expect(stdout).to.match(/✓ no request lost.*hook database +·*█+.*PASS\n$/s);
+    expect(stdout).to.match(/✓ no request lost.*3 × work +·*█+.*hook database +·*█+.*PASS\n$/s);
   });
 
   for (const [title, args, advice] of [

@@ -20,12 +20,13 @@ export async function createApp(
   const probe = probes({ checks: { postgres: () => orders.ping() }, timeout: 1000 });
   app.addHook('onRequest', (request, reply, next) => probe(request.raw, reply.raw, next));
 
-  // Tracked, so that an order is queued even if its client hangs up.
-  const place = closer.tracked(async function placeOrder(item: string) {
+  async function placeOrder(item: string): Promise<Order> {
     const order = await orders.place(item);
     await shipments.add('ship', { id: order.id });
     return order;
-  });
+  }
+  // Tracked, so that an order is queued even if its client hangs up.
+  const place = closer.tracked(placeOrder, { name: 'order' });
   app.post<{ Body: { item: string } }>('/orders', { schema }, ({ body }) => place(body.item));
 
   /** Sends each change of an order, until `client` closes. */
