@@ -88,7 +88,7 @@ export class Lifecycle implements Child {
     const isStop = (error: unknown): boolean => this.isStop(error, wasCancelledOnPurpose);
     this.caller = { env, reporter: this.reporter, isStop };
     this.hooks = new Hooks(this.caller);
-    this.stopping = new Work(parent && parent.stopping);
+    this.stopping = new Work(parent?.stopping);
     this.deadline = new Deadline(env.now, () => this.hooks.pending);
     this.done = new Promise((resolve) => (this.resolve = resolve));
   }

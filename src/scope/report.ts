@@ -98,8 +98,11 @@ export class Reporter {
       reporter.steps.push(step);
       if (status === 'timeout') reporter.status = status;
     }
-    if (!this.isWorthLines || (this.isWrapper && kind === 'hook')) return;
-    const message = `${this.label}${kind} ${what.name}: ${status}, ${ms.toFixed(1)} ms`;
+    if (this.isWorthLines && !(this.isWrapper && kind === 'hook')) this.logStep(step, what);
+  }
+
+  private logStep(step: Step, what: Named): void {
+    const message = `${this.label}${step.kind} ${step.name}: ${step.status}, ${step.ms.toFixed(1)} ms`;
     this.log.info({ type: 'step', ...step, site: placeOf(what) }, message);
   }
 

@@ -22,13 +22,15 @@ interface Extras {
 export interface Unit extends Member<Unit> {
   readonly name: string | undefined;
   readonly id: number;
-  readonly start?: number;
+  /** By `Date.now()`, which costs a request least. */
+  readonly since?: number;
   readonly site?: Site;
   readonly extras?: Extras;
   readonly child?: Work;
 }
 
-export function named({ name, id, start, site, extras }: Unit): Named {
+export function named({ name, id, since, site, extras }: Unit): Named {
+  const start = now() - (Date.now() - since!);
   return {
     name: name || `work #${id}`,
     start,
@@ -60,7 +62,15 @@ export class Work {
 
   start(name: string | undefined, site: Site | undefined, extras?: Extras): Unit {
     const id = ++this.count;
-    const unit = { previous: undefined, next: undefined, name, id, start: now(), site, extras };
+    const unit = {
+      previous: undefined,
+      next: undefined,
+      name,
+      id,
+      since: Date.now(),
+      site,
+      extras,
+    };
     if (!this.inFlight) Work.becomeBusy(this);
     this.own.add(unit);
     return unit;

@@ -16,7 +16,7 @@ import { endingSockets, hasThreads, threadsFallSilent, unflushed } from './outpu
 import { Progress } from './progress.js';
 import { Screen } from './screen.js';
 import { debugging, stdioHasGone } from './stdio.js';
-import { Waits } from './waits.js';
+import { loggerGetsInfo, Waits } from './waits.js';
 import { Watchdog } from './watchdog.js';
 
 /**
@@ -34,7 +34,6 @@ export class Ending {
   readonly abandon: () => void;
   private readonly screen = new Screen();
   private readonly leftovers = new Leftovers();
-  private readonly waits: Waits;
   private watchdog: Watchdog | undefined;
 
   /** `isGuest` is asked anew each time, since a host can show after the import. */
@@ -78,20 +77,19 @@ export class Ending {
     const history: History = (this.history = new History(root, config));
     const progress: Progress = (this.progress = new Progress(root, log));
     this.exit = new Exit({ root, history, log, progress, screen, config, isGuest });
-    const onEndless = (): void => this.watchdog?.stop();
-    this.waits = new Waits({ root, history, others, log, progress, config, onEndless });
     this.abandon = root.onClosed(() => void this.finish(isGuest()));
   }
 
   /** The whole way from the hooks to the exit. A step with nothing to wait for takes no time. */
   private async finish(isGuest: boolean): Promise<void> {
-    const { root, history, others, log, waits, exit } = this;
+    const { root, history, others, log, exit } = this;
     if (history.emptied) this.leftovers.note();
     if (!isGuest) history.watch(() => this.keepFailure());
     // Lets the code after `await done` run, and delivers a signal or a rejection that is pending.
     await afterPoll();
     if (isGuest) await this.yieldToHost();
     else if (history.emptied && root.reporter.errors.length === 0) await this.yieldToNode();
+    const waits = this.waits();
     // In cluster mode pm2 diverts stdout and stderr to file streams of its own.
     if (platform.pm2) others.expectIo();
     do {
@@ -105,6 +103,12 @@ export class Ending {
     if (log.isVerbose) this.progress.end(exit.status);
     if (isGuest) exit.asGuest();
     else exit.asOwner();
+  }
+
+  private waits(): Waits {
+    const { root, history, others, log, progress, config } = this;
+    const onEndless = (): void => this.watchdog?.stop();
+    return new Waits({ root, history, others, log, progress, config, onEndless });
   }
 
   /** If an 'exit' listener throws there is no further turn, and an error that we catch passes for success. */
@@ -133,8 +137,8 @@ export class Ending {
     // Node 20 sets the 13 in an 'exit' listener, which ours must now follow.
     if (process.listenerCount('exit') > 1) process.off('exit', onExit).on('exit', onExit);
     // Those who get the last event need the event loop for it.
-    const sayEnd = (): unknown => history.emptied && this.waits.forLastEvent(this.exit.status);
-    const isHeard = Boolean(this.config.onEvent) || this.waits.loggerGetsInfo;
+    const sayEnd = (): unknown => history.emptied && this.waits().forLastEvent(this.exit.status);
+    const isHeard = log.isVerbose && (this.config.onEvent || loggerGetsInfo(this.config));
     if (isHeard) process.once('beforeExit', sayEnd);
     const describe = (): string => this.leftovers.describe();
     this.progress.waitsFor('hooks', () => [{ name: describe() }]);

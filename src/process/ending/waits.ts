@@ -28,6 +28,11 @@ interface Parts {
   onEndless(): void;
 }
 
+/** Whether the last event goes to a logger that may need I/O for it. */
+export function loggerGetsInfo({ logger }: Config): boolean {
+  return Boolean(logger && logger !== console && logger.info);
+}
+
 /** The waits between the hooks and the exit. Each has its time, and says what it has given up. */
 export class Waits {
   constructor(private readonly parts: Parts) {}
@@ -79,7 +84,7 @@ export class Waits {
     const [least, timeLeft] = [now() + OTHERS_GRACE, this.timeLeft()];
     while (log.pending > 0 && (timeLeft() > 0 || now() < least)) await sleep(POLL);
     if (log.pending > 0) log.warn('gave up on a promise of onEvent', 'onEvent');
-    if (this.loggerGetsInfo && !others.left)
+    if (loggerGetsInfo(this.parts.config) && !others.left)
       await others.finish({ timeLeft, skipsListeners: () => true });
     if (wasOut && unflushed().length > 0) await this.forOutput();
   }
@@ -109,11 +114,6 @@ export class Waits {
     const isBounded =
       history.signal ?? (history.crashed || taskFailed || this.parts.config.timeout !== undefined);
     return isBounded ? Math.max(root.deadline.left, OUTPUT_GRACE) : Infinity;
-  }
-
-  get loggerGetsInfo(): boolean {
-    const { logger } = this.parts.config;
-    return Boolean(logger && logger !== console && logger.info);
   }
 
   /** Waits while there are `items`, and gives those that are left when the time is up. */
