@@ -73,20 +73,10 @@ export class Call implements Named {
       },
     };
     try {
-      const callback = this.options?.callback;
-      const result =
-        !callback && isPlainHook(cleanup)
-          ? cleanup(context)
-          : close(cleanup, context, {
-              callback,
-              warn: (message) => this.warn(message),
-              time: deadline?.shareOf(this.options?.timeout) ?? 0,
-            });
-      if (!isThenable(result)) return this.end('ok');
-      Promise.resolve(result).then(
-        () => this.end('ok'),
-        (error) => this.fail(error),
-      );
+      const isPlain = !this.options?.callback && isPlainHook(cleanup);
+      const result = isPlain ? cleanup(context) : this.close(context, deadline);
+      if (isThenable(result)) this.follow(result);
+      else this.end('ok');
     } catch (error) {
       this.fail(error);
     }
@@ -121,15 +111,25 @@ export class Call implements Named {
     this.onDone();
   }
 
+  private close(context: Parameters<Hook>[0], deadline: Deadline | undefined): unknown {
+    const { callback, timeout } = this.options ?? {};
+    const warn = (message: string): void =>
+      this.caller.reporter.warnOnce(`${this.name} ${message}`, this);
+    return close(this.cleanup!, context, { callback, warn, time: deadline?.shareOf(timeout) ?? 0 });
+  }
+
+  private follow(result: PromiseLike<unknown>): void {
+    Promise.resolve(result).then(
+      () => this.end('ok'),
+      (error) => this.fail(error),
+    );
+  }
+
   private fail(error: unknown): void {
     const { env, reporter, isStop } = this.caller;
     if (this.isDone || isStop(error)) return this.end('ok');
     const hints = callbackHint(error) + (env.hintAtFailure?.() ?? '');
     reporter.failure(error, this.name, reporter.lineOf(error, this) + hints);
     this.end('failed');
-  }
-
-  private warn(message: string): void {
-    this.caller.reporter.warnOnce(`${this.name} ${message}`, this);
   }
 }

@@ -4,7 +4,6 @@ import { afterPoll, later, nextTurn, now } from '../../common/loop.js';
 import { platform } from '../../common/platform.js';
 import { Others } from '../../foreign/index.js';
 import type { Environment } from '../../scope/environment.js';
-import type { Named } from '../../scope/labels.js';
 import { Lifecycle } from '../../scope/lifecycle.js';
 import { Log } from '../../scope/log.js';
 import type { Config } from '../options.js';
@@ -152,17 +151,23 @@ export class Ending {
   }
 
   private onStop(hasFormat: boolean, debug: boolean): void {
-    const { root, history, progress, log } = this;
-    const config = this.config;
+    const { root, log } = this;
     this.others.noteCause();
-    // The watchdog's SIGKILL would take held lines with it.
-    const mayHold = !hasFormat && !debug && !config.watchdog;
-    if (root.reporter.cause!.type === 'error' && mayHold && !this.isGuest()) this.screen.hold();
-    const explain = (items: Named[]): unknown =>
-      hasFormat || this.screen.explain(items, history, config);
+    if (root.reporter.cause!.type === 'error' && !hasFormat && !debug) this.holdScreen();
     // Most shutdowns are over within a turn, and so need no timer.
     void nextTurn().then(
-      () => (root.state !== 'closed' || log.isVerbose) && progress.begin(explain),
+      () => (root.state !== 'closed' || log.isVerbose) && this.beginProgress(hasFormat),
+    );
+  }
+
+  private holdScreen(): void {
+    // The watchdog's SIGKILL would take held lines with it.
+    if (!this.config.watchdog && !this.isGuest()) this.screen.hold();
+  }
+
+  private beginProgress(hasFormat: boolean): void {
+    this.progress.begin(
+      (items) => hasFormat || this.screen.explain(items, this.history, this.config),
     );
   }
 }
