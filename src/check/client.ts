@@ -1,7 +1,7 @@
 import http from 'node:http';
 import https from 'node:https';
 import type { Socket } from 'node:net';
-import { noop, now, sleep } from '../common/loop.js';
+import { noop, now, sleep, within } from '../common/loop.js';
 import type { Request } from './options.js';
 
 /** Where requests go. `host` is the loopback address that the URL's name stands for. */
@@ -19,6 +19,8 @@ export type Result =
 
 /** The time for a reset to come back, which a busy kernel puts off even on loopback. */
 const RESET_DELAY = 20;
+/** TLS need not call back from a write to a peer that has gone. */
+const WRITE_PATIENCE = 200;
 
 /**
  * For a socket that the server has ended with no reply. If that was before our request had come, the
@@ -30,7 +32,10 @@ async function wasReset(socket: Socket): Promise<boolean> {
   Object.assign(socket, { allowHalfOpen: true, destroy: () => socket });
   await sleep(RESET_DELAY);
   Object.assign(socket, { destroy }).on('error', noop);
-  const error = await new Promise((resolve) => socket.write('\r\n', resolve));
+  const error = await within(
+    WRITE_PATIENCE,
+    new Promise((resolve) => socket.write('\r\n', resolve)),
+  );
   socket.destroy();
   return Boolean(error);
 }
@@ -74,7 +79,10 @@ export class Client {
         if (isOpen) return;
         socket.once('connect', () => (openedAt = now()));
         socket.once(this.protocol === https ? 'secureConnect' : 'connect', () => (isOpen = true));
-        socket.prependOnceListener('end', () => socket.bytesRead || (wasUnread = wasReset(socket)));
+        // An end within a TLS handshake is Node's to report, and no request has been sent by then.
+        socket.prependOnceListener('end', () => {
+          if (isOpen && socket.bytesRead === 0) wasUnread = wasReset(socket);
+        });
       });
       request.on('error', async ({ code, message, syscall }: NodeJS.ErrnoException) => {
         if (!isOpen) return resolve({ type: 'refused', why: code ?? message });

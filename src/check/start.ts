@@ -57,6 +57,8 @@ export async function untilServing(subject: Subject, plan: Plan): Promise<Servin
   const end = now() + startTimeout;
   if (!url && ready === undefined && !listListening())
     throw cannotCheck("the program's port cannot be found on this system. Give it with --url");
+  /** Whether a request has failed outright, which tells more than one that the time has cut short. */
+  let hasFailed = false;
   let obstacle = `it did not print ${JSON.stringify(ready)}`;
   for (; now() < end; await sleep(POLL)) {
     if (!subject.isRunning) throw await endedEarly(subject, 'before it was ready');
@@ -65,8 +67,9 @@ export async function untilServing(subject: Subject, plan: Plan): Promise<Servin
     if (ready !== undefined && !url) return { target: undefined, otherPorts: [] };
     const ports = url ? [] : listeningIn(pids);
     const targets = url ? loopbackAddresses(url).map((host) => ({ url, host })) : targetsOn(ports);
-    obstacle =
-      'no port of its own was found on loopback. Give its address with --url, or use --ready if it has none';
+    if (targets.length === 0)
+      obstacle =
+        'no port of its own was found on loopback. Give its address with --url, or use --ready if it has none';
     for (const target of targets) {
       const client = new Client(target, request, false);
       const patience = Math.min(end - now(), ports.length > 1 ? PORT_PATIENCE : Infinity);
@@ -76,8 +79,9 @@ export async function untilServing(subject: Subject, plan: Plan): Promise<Servin
         (port) => port !== portOf(target.url),
       );
       if (result?.type === 'reply') return { target, otherPorts };
-      if (target === targets[0])
+      if (target === targets[0] && (result || !hasFailed))
         obstacle = `${target.url} gave no reply${result ? `: ${result.why}` : ''}`;
+      hasFailed ||= result !== undefined;
     }
   }
   throw cannotCheck(

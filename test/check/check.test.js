@@ -103,6 +103,13 @@ describe('check', () => {
     });
   }
 
+  it('does not hang on a connection that ends within its TLS handshake', async () => {
+    const PORT = await freePort();
+    const options = { url: `https://127.0.0.1:${PORT}/`, env: { PORT }, startTimeout: 3000 };
+    const { message } = await rejection(check(server('endsHandshakes'), options));
+    expect(message).to.match(/gave no reply: ECONN/);
+  });
+
   it('refuses an address that is not loopback, before it starts anything', async () => {
     const { env, all } = watchPids();
     for (const host of [
