@@ -1,13 +1,14 @@
+import fs from 'node:fs';
 import { expect } from 'chai';
-import { Client, Load } from '../support/clients.js';
-import { fixture, needs, Program, quote, ROOT } from '../support/program.js';
+import { accepts, Client, Load } from '../support/clients.js';
+import { eventually, fixture, needs, Program, quote, ROOT } from '../support/program.js';
 import { rejection } from '../support/scope.js';
 
 const env = { NODE_OPTIONS: '--require exit-closer/auto', KUBERNETES_SERVICE_HOST: undefined };
 const app = fixture('test/auto/fixtures/app.cjs', { cwd: ROOT, env });
 const family = fixture('test/auto/fixtures/families.cjs', { cwd: ROOT, env });
 const targetOf = async (program) => ({ port: Number((await program.printed(/port (\d+)\n/))[1]) });
-const said = ({ lines }) => lines.filter((line) => !/^(port|slow|polling)/.test(line));
+const said = ({ lines }) => lines.filter((line) => !/^(port|pid|slow|polling)/.test(line));
 
 /** Signals `program` while it has a slow request. Gives that request's reply. */
 async function stopWithRequest(program, signal = () => program.kill('SIGTERM')) {
@@ -93,9 +94,7 @@ describe("exit-closer/auto, beside an application's own shutdown", () => {
     new Client(targets[0]).get('/poll').catch(() => {});
     await neighbour.printed('polling');
     neighbour.killGroup('SIGTERM');
-    const isOpen = (target) =>
-      new Client(target, { keepAlive: false }).get().then(Boolean, () => false);
-    while (await isOpen(targets[0]));
+    await eventually(async () => !(await accepts(targets[0])));
     ours.killGroup('SIGTERM');
     const load = new Load(targets[1], { clients: 1 });
     await load.more(100);
@@ -157,11 +156,20 @@ describe('exit-closer/auto, in an application of several processes', () => {
     'cluster handler',
     'cluster disconnect handler',
   ]) {
-    it(`has a supervisor fork nothing when the whole group is signalled (${how})`, async () => {
+    // One after the other, since in plain Node too a busy parent can hear of the death before its own signal.
+    it(`has a supervisor fork nothing when it and its child are signalled (${how})`, async () => {
       const program = family('supervisor', how);
-      expect((await stopWithRequest(program, () => program.killGroup('SIGTERM'))).status).to.equal(
-        200,
-      );
+      const target = await targetOf(program);
+      const child = Number((await program.printed(/pid (\d+)\n/))[1]);
+      const reply = new Client(target).get('/slow');
+      await program.printed('slow');
+      program.kill('SIGTERM');
+      await eventually(async () => !(await accepts(target)));
+      process.kill(child, 'SIGTERM');
+      await eventually(() => !fs.existsSync(`/proc/${child}`));
+      program.openGate();
+      expect((await reply).status).to.equal(200);
+      await program.exited;
       expect(said(program)).to.eql([]);
     });
   }

@@ -36,6 +36,7 @@ describe('in a minified bundle, the log alone names the culprit', () => {
 
   for (const [scenario, finish, ...also] of [
     ['twins', stop],
+    ['fails', stop, /failed: .*\n.* was registered at /],
     ['tracked', stop],
     ['stubbornChild', stop, /pid \d+: sh -c trap/],
     ['exits', stop],

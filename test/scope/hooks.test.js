@@ -101,9 +101,7 @@ describe('hooks', () => {
     ]);
     expect(report).to.deep.include({ ok: false, errors: [thrown, rejected] });
     expect(failures).to.eql(['flush', 'hook #3']);
-    const [failure, place] = logs[0].split('\nflush was registered at ');
-    expect(failure).to.equal(`exit-closer: [app] flush failed: ${thrown.stack}`);
-    expect(place).to.match(/hooks\.test\.js:\d+:\d+$/);
+    expect(logs[0]).to.equal(`exit-closer: [app] flush failed: ${thrown.stack}`);
   });
 
   it("name a scope's own close method as they do any function", async () => {

@@ -1,4 +1,5 @@
 // Real clients. A target is { port } or { path }, with `secure` and `h2` where they apply.
+import { randomInt } from 'node:crypto';
 import { once } from 'node:events';
 import http from 'node:http';
 import http2 from 'node:http2';
@@ -9,13 +10,22 @@ import { afterTest } from './cleanup.js';
 
 const HOST = '127.0.0.1';
 
-/** A port that was free a moment ago, for programs that cannot listen on port 0. */
+/**
+ * A free port, for programs that cannot listen on port 0. It is below those that the kernel gives out,
+ * so no other test's socket takes it meanwhile.
+ */
 export async function freePort() {
-  const server = net.createServer().listen(0, HOST);
-  await once(server, 'listening');
-  const { port } = server.address();
-  await once(server.close(), 'close');
-  return port;
+  for (;;) {
+    const port = randomInt(12_000, 32_000);
+    const server = net.createServer().listen(port, HOST);
+    try {
+      await once(server, 'listening');
+      await once(server.close(), 'close');
+      return port;
+    } catch (error) {
+      if (!['EADDRINUSE', 'EACCES'].includes(error.code)) throw error;
+    }
+  }
 }
 
 function dial({ port, path, secure, h2 }, options) {
@@ -24,6 +34,13 @@ function dial({ port, path, secure, h2 }, options) {
   return secure
     ? tls.connect({ ...address, ALPNProtocols, rejectUnauthorized: false })
     : net.connect(address);
+}
+
+export function accepts(target) {
+  const socket = dial(target);
+  return once(socket, 'connect')
+    .then(Boolean, () => false)
+    .finally(() => socket.destroy());
 }
 
 /** A socket that keeps what it reads in `text`. `ended` gives the error's code, or 'closed'. */

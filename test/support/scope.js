@@ -1,12 +1,18 @@
 import { createScope } from 'exit-closer/scope';
 import sinon from 'sinon';
 
-/** A scope whose log lines and failures are collected. */
+/**
+ * Only a process's first 500 hooks have a place, so whether a line gives one depends on the tests that
+ * ran before. Places are tested in processes of their own.
+ */
+const PLACE = /\n.* was registered at .*$/;
+
+/** A scope whose log lines, less their places, and failures are collected. */
 export function testScope(options) {
   const logs = [];
   const failures = [];
   const scope = createScope({
-    logger: { error: (line) => logs.push(line) },
+    logger: { error: (line) => logs.push(line.replace(PLACE, '')) },
     onError: (error, name) => failures.push(name),
     ...options,
   });
