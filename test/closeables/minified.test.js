@@ -1,14 +1,13 @@
 import fs from 'node:fs';
 import { expect } from 'chai';
-import { transformSync } from 'esbuild';
-import { minify_sync } from 'terser';
+import { minifiers } from '../support/minifiers.js';
 import { testScope } from '../support/scope.js';
 
 const source = fs.readFileSync(`${import.meta.dirname}/fixtures/callbacks.js`, 'utf8');
 const builds = {
   'as written': source,
-  esbuild: transformSync(source, { minify: true }).code,
-  terser: minify_sync(source, { module: true }).code,
+  esbuild: minifiers.esbuild(source),
+  terser: minifiers.terser(source),
 };
 
 /** Binds what `make` gives, and tells what came of it. */

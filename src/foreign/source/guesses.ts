@@ -86,7 +86,7 @@ export function otherVerb(target: object, key: string): string | undefined {
 
 /** A line for the log, if `error` looks as if a function took `{ cause, signal }` for its callback. */
 export function callbackHint(error: unknown): string {
-  const about = /callback|\b(cb|done|next|fn) is not a function/i;
+  const about = /callback|(\b(cb|done|next|fn)|^[\w$]{1,2}) is not a function/i;
   if (!safely(() => error instanceof TypeError && about.test(error.message))) return '';
   return '\nIt may have taken { cause, signal } for a callback. Bind it with { callback: true }';
 }
