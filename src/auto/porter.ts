@@ -3,7 +3,7 @@ import type { Server } from 'node:net';
 import { describeResources } from '../common/handles.js';
 import { hear, sayStopping, tell } from '../common/kin.js';
 import { linkOf } from '../common/link.js';
-import { attempt, immediate, later, sleep, throwLater } from '../common/loop.js';
+import { attempt, immediate, later, throwLater, waitWhile } from '../common/loop.js';
 import { platform } from '../common/platform.js';
 import { listenToParent } from '../process/causes/channel.js';
 import { ECHO_WINDOW } from '../process/causes/signals.js';
@@ -21,8 +21,6 @@ import { beginDelay } from './delay.js';
 import { Gate } from './gate.js';
 import type { Settings } from './settings.js';
 import { acceptors, drainWorker, endWorker, forkedChildren, hideExits } from './workers.js';
-
-const POLL = 5;
 
 /**
  * A guest with one job: the servers drain before the application hears of a signal. Where the
@@ -147,10 +145,8 @@ export class Porter {
   private drainAcceptors(): void {
     const servers = acceptors();
     for (const server of servers) this.addServer(server);
-    const waitForThem = async (): Promise<void> => {
-      while (this.isOnDuty && servers.some(isListening)) await sleep(POLL);
-    };
-    if (servers.length > 0) this.handedAll = waitForThem();
+    if (servers.length > 0)
+      this.handedAll = waitWhile(() => this.isOnDuty && servers.some(isListening));
   }
 
   private drainWorker(worker: ChildProcess, signal: NodeJS.Signals): void {

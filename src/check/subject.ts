@@ -40,6 +40,7 @@ export class Subject {
   private readonly lines: string[] = [];
   private readonly unfinished = new Map<Readable, string>();
   private readonly ready: string | undefined;
+  private disposed: Promise<void> | undefined;
 
   constructor({ command: [file, ...args], cwd, env, ready }: Plan) {
     this.ready = ready;
@@ -81,7 +82,11 @@ export class Subject {
   }
 
   /** Leaves nothing running, and reads the rest of the output. */
-  async dispose(): Promise<void> {
+  dispose(): Promise<void> {
+    return (this.disposed ??= this.killAndRead());
+  }
+
+  private async killAndRead(): Promise<void> {
     this.child.kill('SIGKILL');
     await this.family.kill();
     await within(OUTPUT_PATIENCE, this.closed);

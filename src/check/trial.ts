@@ -1,5 +1,5 @@
 import os from 'node:os';
-import { afterPoll, noop, now, sleep, within } from '../common/loop.js';
+import { afterPoll, noop, now, sleep, waitWhile, within } from '../common/loop.js';
 import { platform } from '../common/platform.js';
 import type { ProcessInfo } from '../common/processes.js';
 import { cannotCheck } from './errors.js';
@@ -42,7 +42,7 @@ async function whenClosed(port: number, matters: () => boolean): Promise<number 
 
 async function orphansOf({ family }: Subject): Promise<ProcessInfo[]> {
   const end = now() + SETTLE;
-  while (family.list().length > 0 && now() < end) await sleep(POLL);
+  await waitWhile(() => family.list().length > 0 && now() < end, POLL);
   return family.list();
 }
 

@@ -24,6 +24,22 @@ function hasClosed({ closed, destroyed }: { closed?: unknown; destroyed?: unknow
   return closed === true || destroyed === true;
 }
 
+/** What to tell the user, if the general verb `key` may not be all that `target` needs. */
+function warningAboutGuess(
+  target: object,
+  key: string,
+  said: boolean | undefined,
+  result: unknown,
+): string | undefined {
+  const other = otherVerb(target, key);
+  const doubt = said === undefined ? doubtAboutMethod(target, key, result) : undefined;
+  if (!other && !doubt) return undefined;
+  const why = [other && `it has ${other}() too`, doubt].filter(Boolean).join(', and ');
+  const lead = doubt ? `${SAY_IF_CALLBACK}. Or` : 'To say how,';
+  const also = other ? `. If it needs ${other}(), call that there` : '';
+  return `is closed by ${key}(), which is a guess: ${why}. ${lead} write: bind(() => thing.${key}()), with a promise of the close as the result${also}`;
+}
+
 /**
  * Calls the method of `shape`, with a callback if it takes one. Returns a promise only if there is
  * something to wait for. Having closed already is a success.
@@ -42,16 +58,8 @@ export function callMethod(
     (typeof key === 'string' ? said : undefined) ?? shape.callback ?? methodTakesCallback(method);
   const call = (callback: Callback): unknown => {
     const result = takesCallback ? method.call(target, callback) : method.call(target);
-    if (!shape.guessed) return result;
-    const other = otherVerb(target, String(key));
-    const doubt = said === undefined ? doubtAboutMethod(target, String(key), result) : undefined;
-    const text = `${String(key)}()`;
-    const advice = `${doubt ? `${SAY_IF_CALLBACK}. Or` : 'To say how,'} write: bind(() => thing.${text}), with a promise of the close as the result`;
-    const why = [other && `it has ${other}() too`, doubt].filter(Boolean).join(', and ');
-    if (why)
-      warn(
-        `is closed by ${text}, which is a guess: ${why}. ${advice}${other ? `. If it needs ${other}(), call that there` : ''}`,
-      );
+    const warning = shape.guessed && warningAboutGuess(target, String(key), said, result);
+    if (warning) warn(warning);
     return result;
   };
   try {

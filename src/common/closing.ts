@@ -1,7 +1,5 @@
 import type { Cause } from '../types.js';
-import { sleep } from './loop.js';
-
-const POLL = 10;
+import { waitWhile } from './loop.js';
 
 /** What an object is closed with. */
 export interface Context {
@@ -47,9 +45,5 @@ export interface Shape {
  */
 export function after(busy: () => unknown, context: Context, then: () => unknown): unknown {
   const waits = (): unknown => busy() && !context.signal.aborted;
-  if (!waits()) return then();
-  return (async () => {
-    while (waits()) await sleep(POLL);
-    return then();
-  })();
+  return waits() ? waitWhile(waits).then(then) : then();
 }

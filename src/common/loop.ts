@@ -33,6 +33,11 @@ export function sleep(ms: number): Promise<void> {
   return new Promise((resolve) => setTimeout(resolve, ms));
 }
 
+/** For what has no event. Resolves once `isBusy` is false. */
+export async function waitWhile(isBusy: () => unknown, poll = 5): Promise<void> {
+  while (isBusy()) await sleep(poll);
+}
+
 /** Calls `callback` after `ms`, unless the result is called first. */
 export function later(ms: number, callback: () => void, keepsAlive = true): () => void {
   const timer = setTimeout(callback, Math.min(ms, MAX_DELAY));

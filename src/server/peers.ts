@@ -1,11 +1,9 @@
 import { linkOf } from '../common/link.js';
-import { afterPoll, sleep, within } from '../common/loop.js';
+import { afterPoll, waitWhile, within } from '../common/loop.js';
 import type { Scope } from '../types.js';
 import { fullLinkOf } from './link.js';
 
 const PATIENCE = 1000;
-const POLL = 5;
-
 /**
  * Calls `close`, which ends connections. If that has anything to wait for, so has the work that their
  * 'close' listeners begin: the next hook may close what it needs.
@@ -19,7 +17,7 @@ export function withItsWork(
   return close()?.then(async () => {
     // A WebSocket closes some ticks after its socket.
     await afterPoll();
-    while (hasNewWork() && !timeUp.aborted) await sleep(POLL);
+    await waitWhile(() => hasNewWork() && !timeUp.aborted);
   });
 }
 

@@ -34,7 +34,7 @@ for (const [title, start] of withControl(things)) {
       ['bottleneck', 3],
       ['archiver', 3],
       ['tarStream', 3],
-      ['tarStream2', 3],
+      ['tarStream', 3, 'tar-stream2'],
       ...['through2', 'streamx'].flatMap((kind) => [1, 2].map((n) => ['transform', 30, kind, n])),
       ...['buffered', 'child', 'transport', 'file', 'multistream', 'on a multistream'].map((it) => [
         'pino',

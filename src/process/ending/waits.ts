@@ -1,5 +1,5 @@
 import { describeHandle } from '../../common/handles.js';
-import { now, sleep } from '../../common/loop.js';
+import { now, waitWhile } from '../../common/loop.js';
 import { flush } from '../../common/streams.js';
 import type { Others } from '../../foreign/index.js';
 import { Deadline } from '../../scope/deadline.js';
@@ -12,7 +12,6 @@ import { endingSockets, unflushed } from './output.js';
 import type { Progress } from './progress.js';
 import type { Status } from './status.js';
 
-const POLL = 5;
 /** What follows the hooks gets this long even when the deadline has passed, so that the log can say why it did. */
 const OTHERS_GRACE = 250;
 const OUTPUT_GRACE = 500;
@@ -82,7 +81,7 @@ export class Waits {
     const wasOut = unflushed().length === 0;
     this.parts.progress.end(status);
     const [least, timeLeft] = [now() + OTHERS_GRACE, this.timeLeft()];
-    while (log.pending > 0 && (timeLeft() > 0 || now() < least)) await sleep(POLL);
+    await waitWhile(() => log.pending > 0 && (timeLeft() > 0 || now() < least));
     if (log.pending > 0) log.warn('gave up on a promise of onEvent', 'onEvent');
     if (loggerGetsInfo(this.parts.config) && !others.left)
       await others.finish({ timeLeft, skipsListeners: () => true });
@@ -120,7 +119,7 @@ export class Waits {
   private async waitFor(phase: Wait['phase'], items: () => Named[]): Promise<Named[]> {
     const timeLeft = this.timeLeft();
     this.parts.progress.waitsFor(phase, items);
-    while (items().length > 0 && timeLeft() > 0) await sleep(POLL);
+    await waitWhile(() => items().length > 0 && timeLeft() > 0);
     return items();
   }
 
