@@ -14,7 +14,13 @@ export interface Handle extends Partial<Socket> {
   readonly parser?: object | null;
   /** The reply that is being written to it. */
   readonly _httpMessage?: ServerResponse | null;
-  readonly _handle?: { fd?: number; setBlocking?(blocking: boolean): void } | null;
+  /** `ended` is set once the peer has ended, even if its last data is unread. */
+  readonly _readableState?: { ended?: boolean };
+  readonly _handle?: {
+    fd?: number;
+    reading?: boolean;
+    setBlocking?(blocking: boolean): void;
+  } | null;
 }
 
 /** The open objects that can keep the process alive. Node's public list has only their kinds. */

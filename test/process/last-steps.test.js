@@ -5,19 +5,25 @@ import { expect } from 'chai';
 import { certificate } from '../support/certificate.js';
 import { afterTest } from '../support/cleanup.js';
 import { fixture, Program, quote, withControl } from '../support/program.js';
+import { tick } from '../support/scenario.js';
 
 const start = fixture('test/process/fixtures/last-steps.js');
 
 describe('a socket that has been ended with data pending', () => {
-  /** A peer that reads nothing until `read` is called, which gives the count of bytes. */
+  /** A peer that reads nothing until `read` is called, which gives the count of bytes. It never ends first. */
   async function slowPeer(kind) {
-    const server = kind === 'tls' ? tls.createServer(certificate()) : net.createServer();
+    const options = { allowHalfOpen: true, ...(kind === 'tls' && certificate()) };
+    const server = (kind === 'tls' ? tls : net).createServer(options);
     await once(server.listen(0, '127.0.0.1'), 'listening');
     const connected = once(server, kind === 'tls' ? 'secureConnection' : 'connection');
     afterTest(async () => void (server.close(), (await connected)[0].destroy()));
-    async function read() {
+    async function read(onChunk) {
+      const [socket] = await connected;
       let count = 0;
-      for await (const chunk of (await connected)[0]) count += chunk.length;
+      for await (const chunk of socket) {
+        count += chunk.length;
+        await onChunk?.(socket);
+      }
       return count;
     }
     return { port: server.address().port, read };
@@ -39,6 +45,30 @@ describe('a socket that has been ended with data pending', () => {
       expect(await program.ended).to.include({ status: 'SIGTERM', stderr: '' });
     });
   }
+
+  // As an SSH server does. A socket that has been closed answers that with a reset, and drops what it holds.
+  for (const [who, kind, BYTES] of [
+    ['hook', 'net', 16 << 20],
+    ['hook', 'net', 1 << 20],
+    ['awaited', 'net', 16 << 20],
+    ['awaited', 'tls', 1 << 20],
+  ]) {
+    it(`reaches a peer that answers as it reads (${who}, ${kind}, ${BYTES} bytes)`, async () => {
+      const { port, read } = await slowPeer(kind);
+      const program = start.with({ env: { BYTES } })('endedSocket', who, port, kind);
+      await program.printed('ready');
+      program.kill('SIGTERM');
+      await program.printed('ended');
+      expect(await read((socket) => (socket.write('.'), tick()))).to.equal(BYTES);
+      expect(await program.ended).to.include({ status: 'SIGTERM', stderr: '' });
+    });
+  }
+
+  it('does not wait for a peer that has had it all, and stays open', async () => {
+    const { port } = await slowPeer();
+    const program = start.with({ env: { BYTES: 100 } })('endedSocket', 'hook', port, 'net');
+    expect(await program.stop()).to.include({ status: 'SIGTERM', stderr: '' });
+  });
 
   it('is given up at the deadline, and named', async () => {
     const { port } = await slowPeer();

@@ -1,8 +1,7 @@
-// What an exit would cut off: of stdout and stderr, of threads, and of sockets.
-import type { Socket } from 'node:net';
+// What an exit would cut off: of stdout and stderr, and of threads.
 import type { Writable } from 'node:stream';
 import { builtin, isLoaded, isNode } from '../../common/builtin.js';
-import { activeHandles, isStdio, type Handle } from '../../common/handles.js';
+import { activeHandles } from '../../common/handles.js';
 import { sleep } from '../../common/loop.js';
 import { mayHoldOutput } from '../../common/streams.js';
 
@@ -49,11 +48,4 @@ export async function threadsFallSilent(): Promise<void> {
     await sleep(THREAD_POLL);
     lull = String(written()) === before ? lull + 1 : 0;
   }
-}
-
-/** The sockets that have been ended, and still hold data. */
-export function endingSockets(): Socket[] {
-  if (isNode && !isLoaded('net')) return [];
-  const isEnding = (it: Handle): unknown => it.writableEnded && it.writableLength && !it.destroyed;
-  return activeHandles().filter((handle) => isEnding(handle) && !isStdio(handle)) as Socket[];
 }

@@ -8,8 +8,9 @@ import type { Lifecycle } from '../../scope/lifecycle.js';
 import type { Log } from '../../scope/log.js';
 import type { Config } from '../options.js';
 import type { History } from './history.js';
-import { endingSockets, unflushed } from './output.js';
+import { unflushed } from './output.js';
 import type { Progress } from './progress.js';
+import { endingSockets } from './sockets.js';
 import type { Status } from './status.js';
 
 /** What follows the hooks gets this long even when the deadline has passed, so that the log can say why it did. */
@@ -70,7 +71,7 @@ export class Waits {
     );
     if (left.length > 0)
       this.parts.log.warn(
-        `time is up: the peer has not read all that was sent on ${listNames(left)}`,
+        `time is up: the peer may not have read all that was sent on ${listNames(left)}`,
         'output',
       );
   }

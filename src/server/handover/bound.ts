@@ -1,26 +1,17 @@
 // What an inherited socket is bound to. Node can tell only of one that it has taken over.
 import { builtin } from '../../common/builtin.js';
-import { safely } from '../../common/check.js';
-
-function rowOf(fd: number, table: string, inodeColumn: number): string[] | undefined {
-  const fs = builtin('node:fs');
-  return safely(() => {
-    const inode = String(fs.fstatSync(fd).ino);
-    const lines = fs.readFileSync(`/proc/self/net/${table}`, 'utf8').split('\n');
-    return lines.map((line) => line.trim().split(/ +/)).find((row) => row[inodeColumn] === inode);
-  });
-}
+import { readSocketTables } from '../../common/socket-tables.js';
 
 /** The host and the port, in hexadecimal. */
 function tcpAddress(fd: number): string[] | undefined {
-  return (rowOf(fd, 'tcp', 9) ?? rowOf(fd, 'tcp6', 9))?.[1]!.split(':');
+  return readSocketTables(['tcp', 'tcp6'])(fd)?.[1]!.split(':');
 }
 
 /** The port or the path. */
 export function boundAddress(fd: number): number | string | undefined {
   const tcp = tcpAddress(fd);
   if (tcp) return parseInt(tcp[1]!, 16);
-  return rowOf(fd, 'unix', 6)?.slice(7).join(' ').replace(/^@/, '\0');
+  return readSocketTables(['unix'])(fd)?.slice(7).join(' ').replace(/^@/, '\0');
 }
 
 export function boundHost(fd: number): string | undefined {
