@@ -13,9 +13,7 @@ function endIfPolling(client) {
   if (closer.signal.aborted && client.transport.name === 'polling') client.close();
 }
 io.engine.on('connection', endIfPolling);
-closer.signal.addEventListener('abort', () =>
-  Object.values(io.engine.clients).forEach(endIfPolling),
-);
+closer.bind(() => Object.values(io.engine.clients).forEach(endIfPolling), { phase: 'drain' });
 
 await listen(server, { port: Number(process.env.PORT ?? 3000), host: '127.0.0.1' });
 // Bound after the server, so it runs while the WebSockets are still open.

@@ -66,6 +66,8 @@ describe('the server examples, stopped under load', () => {
       const talk = () => client.emit('echo', n, talk);
       if (n < 6) talk();
     }
+    // This one is between two polls, for which Socket.IO starts a timer of 30 s when it is closed.
+    await new Client(program, { keepAlive: false }).get('/socket.io/?EIO=4&transport=polling');
     await stopUnderLoad(program);
     for (const reason of await Promise.all(reasons))
       expect(reason).to.match(/^transport (close|error)$/);
