@@ -9,6 +9,7 @@ import {
   isEnded,
   mayHoldOutput,
   passesOn,
+  transforms,
 } from '../common/streams.js';
 
 function isStdio(stream: Writable): boolean {
@@ -25,24 +26,28 @@ function hasPassedAllOn(stream: Writable): boolean {
   return _readableState?.endEmitted === true && isEnded(stream) && passesOn(stream);
 }
 
-/** Node forgets a destination that fails. */
-const pipedAtBind = new WeakMap<Writable, Writable[]>();
+/** The last destinations that each stream has had. Node forgets one that fails. */
+const lastPiped = new WeakMap<Writable, Writable[]>();
 
+/** A pipe that is made later shows by the 'resume' with which it starts. */
 export function notePipes(stream: Writable): void {
-  pipedAtBind.set(stream, destinationsOf(stream));
+  if (lastPiped.has(stream) || !transforms(stream)) return;
+  lastPiped.set(stream, destinationsOf(stream));
+  stream.on('resume', () => {
+    const destinations = destinationsOf(stream);
+    if (destinations.length > 0) lastPiped.set(stream, destinations);
+  });
 }
 
-/** Throws if the output of `stream` has nowhere to go any more. */
+/** Throws if `stream` has lost its pipes, and so its output has nowhere to go any more. */
 function assertIsRead(stream: Writable): void {
-  const hasReader =
-    destinationsOf(stream).length +
-      stream.listenerCount('data') +
-      stream.listenerCount('readable') >
-    0;
-  if (hasReader || !passesOn(stream) || (stream as Duplex).readableFlowing) return;
-  const error = pipedAtBind.get(stream)?.find(({ errored }) => errored)?.errored;
+  const piped = lastPiped.get(stream) ?? [];
+  const readers =
+    destinationsOf(stream).length + stream.listenerCount('data') + stream.listenerCount('readable');
+  if (piped.length === 0 || readers > 0 || (stream as Duplex).readableFlowing) return;
   throw (
-    error ?? new Error('nothing reads the stream: the destination of its pipe has failed or closed')
+    piped.find(({ errored }) => errored)?.errored ??
+    new Error('nothing reads the stream: the destination of its pipe has failed or closed')
   );
 }
 
@@ -52,7 +57,10 @@ function assertIsRead(stream: Writable): void {
  */
 function refuseWrites(stream: Writable, { warn }: Context): void {
   const isPipedTo = stream.listenerCount('unpipe') > 0;
+  const { write: original } = stream;
   const write = (...args: unknown[]): boolean => {
+    // Its `end` may only have queued the end, behind writes of its own.
+    if (!isEnded(stream)) return Reflect.apply(original, stream, args);
     const callback = args.find((each) => typeof each === 'function');
     if (callback)
       process.nextTick(callback, coded('ERR_STREAM_WRITE_AFTER_END', 'write after end'));

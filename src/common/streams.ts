@@ -49,7 +49,7 @@ export function isEnded(stream: Writable): boolean {
 }
 
 /** A socket's readable side is the peer's to end. A transform's holds what was written. */
-function transforms(stream: Writable): boolean {
+export function transforms(stream: Writable): boolean {
   // What stream.compose and Duplex.from make has no mark but its class.
   const composed = /^Duplex(ify)?$/.test(stream.constructor.name);
   // One with no writable side, such as pdfkit's document, makes its own output.

@@ -44,22 +44,47 @@ describe('bind with a stream that is still written to', () => {
     expect(logs).to.have.length(1);
     expect(logs[0]).to.include('was written to after');
   });
+
+  it('lets a stream write what its own end() has put off', async () => {
+    const file = fs.createWriteStream(`${tempFolder()}/out`);
+    const { end } = file;
+    file.end = () => setImmediate(() => (file.write('trailer'), end.call(file)));
+    const { scope, logs } = testScope();
+    scope.bind(file);
+    expect({ ok: (await scope.close()).ok, logs }).to.eql({ ok: true, logs: [] });
+    expect(fs.readFileSync(file.path, 'utf8')).to.equal('trailer');
+  });
+});
+
+describe('bind with a paused transform', () => {
+  it('waits for a reader that comes with no listener', async () => {
+    const stream = new PassThrough().pause();
+    stream.write('text');
+    const { scope } = testScope();
+    scope.bind(stream);
+    const closing = scope.close();
+    while (!stream.writableEnded && scope.state !== 'closed') await sleep(1);
+    expect(String(stream.read())).to.equal('text');
+    expect((await closing).errors).to.eql([]);
+  });
 });
 
 describe("bind with a stream whose pipe's destination fails", () => {
-  for (const [title, isEarly, between] of [
+  for (const [title, isEarly, between, isBoundFirst] of [
     ['during the hook', false, []],
     ['two pipes further', false, [PassThrough]],
     ['before the hook', true, []],
+    ['before the hook, and piped after bind', true, [], true],
   ]) {
     it(`reports that error, and no timeout (${title})`, async () => {
       const error = new Error('disk full');
       const destination = new Writable({ write: (_, __, done) => setTimeout(done, 5, error) });
       const head = new PassThrough();
+      const { scope } = testScope({ timeout: Infinity });
+      if (isBoundFirst) scope.bind(head);
       [...between.map((Kind) => new Kind()), destination].reduce((from, to) => from.pipe(to), head);
       for (let n = 0; n < 100; n++) head.write(chunk);
-      const { scope } = testScope({ timeout: Infinity });
-      scope.bind(head);
+      if (!isBoundFirst) scope.bind(head);
       if (isEarly) await once(destination, 'error');
       expect((await scope.close()).errors).to.eql([error]);
     });

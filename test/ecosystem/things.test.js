@@ -1,9 +1,11 @@
+import { generateKeyPairSync } from 'node:crypto';
 import { once } from 'node:events';
 import http from 'node:http';
 import net from 'node:net';
 import { Aedes } from 'aedes';
 import { expect } from 'chai';
 import mysql from 'mysql2';
+import ssh2 from 'ssh2';
 import { afterTest, tempFolder } from '../support/cleanup.js';
 import { withControl } from '../support/program.js';
 import { startPostgres } from './services.js';
@@ -17,6 +19,45 @@ async function portOf(server) {
   await once(server.listen(0, '127.0.0.1'), 'listening');
   afterTest(() => void server.close());
   return server.address().port;
+}
+
+/** mysql2's own server speaks the protocol, and answers each query after 50 ms. Gives its port. */
+function startMysql() {
+  const server = mysql.createServer((connection) => {
+    connection.on('error', () => {});
+    connection.on('query', () =>
+      setTimeout(() => (connection.writeOk(), (connection.sequenceId = 0)), 50),
+    );
+    connection.serverHandshake({
+      protocolVersion: 10,
+      serverVersion: '8',
+      connectionId: 1,
+      statusFlags: 2,
+      characterSet: 8,
+      capabilityFlags: 0xf7ff,
+      authCallback: (_, done) => (done(null), (connection.sequenceId = 0)),
+    });
+  });
+  return portOf(server._server);
+}
+
+/** Serves one command, at a slow pace. `received` is the size of that command's input. */
+async function startSsh() {
+  const { privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
+  const ssh = new ssh2.Server({ hostKeys: [privateKey.export({ type: 'sec1', format: 'pem' })] });
+  const server = net.createServer((socket) => {
+    ssh.injectSocket(socket);
+    socket.on('data', () => setTimeout(() => socket.resume(), 5, socket.pause()));
+  });
+  const received = new Promise((resolve) =>
+    ssh.once('connection', (client) => {
+      let count = 0;
+      const run = (accept) => accept().on('data', (data) => (count += data.length));
+      client.on('authentication', (request) => request.accept()).on('error', () => {});
+      client.on('session', (accept) => accept().on('exec', run)).on('close', () => resolve(count));
+    }),
+  );
+  return { port: await portOf(server), received };
 }
 
 for (const [title, start] of withControl(things)) {
@@ -86,27 +127,23 @@ for (const [title, start] of withControl(things)) {
       expect(calls).to.eql(['AmazonSQS.ReceiveMessage', 'AmazonSQS.DeleteMessage']);
     });
 
-    for (const kind of ['callbacks', 'promise']) {
-      it(`mysql2's pool, with ${kind}`, async () => {
-        // mysql2's own server speaks the protocol, and answers each query after 50 ms.
-        const server = mysql.createServer((connection) => {
-          connection.on('error', () => {});
-          connection.on('query', () =>
-            setTimeout(() => (connection.writeOk(), (connection.sequenceId = 0)), 50),
-          );
-          connection.serverHandshake({
-            protocolVersion: 10,
-            serverVersion: '8',
-            connectionId: 1,
-            statusFlags: 2,
-            characterSet: 8,
-            capabilityFlags: 0xf7ff,
-            authCallback: (_, done) => (done(null), (connection.sequenceId = 0)),
-          });
-        });
-        await expectResult(3, 'mysql2', await portOf(server._server), kind);
-      });
+    for (const [name, expected, ...args] of [
+      ['mysql2', 3, 'callbacks'],
+      ['mysql2', 3, 'promise'],
+      ['mysql2Connection', 3],
+      ['mysql', 1],
+    ]) {
+      it([name, ...args].join(', '), async () =>
+        expectResult(expected, name, await startMysql(), ...args),
+      );
     }
+
+    it("ssh2's client, whose server reads slowly and answers meanwhile", async () => {
+      const sent = 2_000_000;
+      const { port, received } = await startSsh();
+      await expectResult(0, 'ssh2', port, sent);
+      expect(await received).to.equal(sent);
+    });
 
     it('TypeORM', async () => expectResult(1, 'typeorm', (await startPostgres()).url));
 

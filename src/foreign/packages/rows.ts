@@ -31,14 +31,15 @@ export const packageRows = (): Record<Rank, Shape[]> => ({
   ],
   beforeDisposal: [
     // mysql2's pool, whose `Symbol.dispose` cannot be awaited, and the one of mysql2/promise.
+    // The pool of the older mysql has the same fields, of other types, but no `execute`.
     {
-      has: ['end', 'releaseConnection'],
+      has: ['end', 'releaseConnection', 'execute'],
       field: '_connectionQueue',
       callback: true,
       busy: mysql2IsBusy,
     },
     {
-      has: ['end', 'releaseConnection', 'escapeId'],
+      has: ['end', 'releaseConnection', 'execute', 'escapeId'],
       field: 'pool',
       callback: false,
       busy: ({ pool }: It) => pool._connectionQueue && mysql2IsBusy(pool),
