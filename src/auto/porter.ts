@@ -9,6 +9,7 @@ import { listenToParent } from '../process/causes/channel.js';
 import { ECHO_WINDOW } from '../process/causes/signals.js';
 import { MAX_REPORTS } from '../process/causes/uncaught.js';
 import { Ending } from '../process/ending/ending.js';
+import type { Status } from '../process/ending/status.js';
 import { defaults, type Config } from '../process/options.js';
 import { scopeOf } from '../scope/api.js';
 import { describe } from '../scope/describe.js';
@@ -19,6 +20,7 @@ import { Service } from '../server/service.js';
 import type { Scope } from '../types.js';
 import { beginDelay } from './delay.js';
 import { Gate } from './gate.js';
+import { beforeRaise } from './raise.js';
 import type { Settings } from './settings.js';
 import { acceptors, drainWorker, endWorker, forkedChildren, hideExits } from './workers.js';
 
@@ -181,10 +183,10 @@ export class Porter {
 
   /** Its users are told of the signal as without us, and it raises that again. A failure's end is an owner's. */
   private passToSignalExit(): void {
-    const { signal, pass } = this.held!;
+    const { pass } = this.held!;
     if (!this.isOnDuty || !pass || this.ending.root.reporter.errors.length > 0) return;
     this.leave();
-    immediate(() => (this.ending.progress.end(signal), pass()));
+    immediate(pass);
   }
 
   /** Node is about to call the listeners of an error. If there are none, it would end the process. */
@@ -201,13 +203,15 @@ export class Porter {
   };
 
   /** The application may end the process at any moment of a shutdown. */
-  private readonly onExit = (code: number): void => {
+  private readonly onEnd = (status: Status): void => {
     const { log, progress } = this.ending;
     if (this.scope.state === 'running') return;
     const open = progress.counts.flatMap((count) => count().open || []).join(', ');
     if (open) log.warn(`the application has exited, and cut off ${open}`, 'the application');
-    progress.end(Number(code), !open);
+    progress.end(status, !open);
   };
+
+  private readonly onExit = (code: number): void => this.onEnd(Number(code));
 
   private listenToParent(): void {
     const { root, others } = this.ending;
@@ -247,6 +251,7 @@ export class Porter {
     this.gate.open();
     process.off('uncaughtExceptionMonitor', this.onError);
     if (this.scope.state === 'running') process.off('exit', this.onExit);
+    else beforeRaise(defaults().signals, this.onEnd);
     for (const undo of this.undo) undo();
     for (const server of this.servers) Service.of(server).letGo();
   }

@@ -131,6 +131,8 @@ describe('EXIT_CLOSER_LOG', () => {
     exit: 0,
     closesLater: 7,
     onlyCloses: 0,
+    once: 'SIGTERM',
+    signalExit: 'SIGTERM',
   })) {
     it(`works under auto (${handler})`, async () => {
       const program = app('json')(handler);
