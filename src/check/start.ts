@@ -80,7 +80,9 @@ export async function untilServing(subject: Subject, plan: Plan): Promise<Servin
       );
       if (result?.type === 'reply') return { target, otherPorts };
       if (target === targets[0] && (result || !hasFailed))
-        obstacle = `${target.url} gave no reply${result ? `: ${result.why}` : ''}`;
+        obstacle = result
+          ? `${target.url} gave no reply: ${result.why}`
+          : `${target.url} gave no whole reply. If that never ends, as an event stream, give another with --url`;
       hasFailed ||= result !== undefined;
     }
   }

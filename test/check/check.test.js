@@ -89,6 +89,7 @@ describe('check', () => {
     [server('crashes'), {}, /ended with 1 before it was ready.*no settings/s],
     [server('silent'), { startTimeout: 1500 }, /not ready within 1500 ms.*--url/s],
     [server('silent'), { startTimeout: 100, ready: 'go' }, /did not print "go"/],
+    [server('streams'), { startTimeout: 4000 }, /gave no whole reply.*--url/],
     [['no-such-program'], {}, /no-such-program could not be started/],
     ['node server.js', {}, /command must be an array/],
     [server('bare'), { port: 1 }, /unknown option port/],
