@@ -4,6 +4,8 @@ import fs from 'node:fs';
 import { CACHE } from '../support/cache.js';
 import { Program, ROOT } from '../support/program.js';
 
+export const HALF_AN_HOUR = 1_800_000;
+
 const PACKAGES = ['systemd-sysv', 'udev', 'dbus', 'curl', 'libstdc++6', 'linux-image-cloud-amd64'];
 
 const run = (command, ...args) => execFileSync(command, args, { encoding: 'utf8', maxBuffer: 1e8 });

@@ -1,25 +1,11 @@
 import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import { expect } from 'chai';
-import { runCleanups, tempFolder } from '../support/cleanup.js';
-import { blocksOf, deployFile } from '../support/docs.js';
+import { runCleanups } from '../support/cleanup.js';
+import { deployFile } from '../support/docs.js';
 import { ROOT } from '../support/program.js';
-import { firstRelease } from '../support/releases.js';
-import { installPackage, runInGuest } from './guest.js';
-
-const HALF_AN_HOUR = 1_800_000;
-
-/** The guest's /srv: a folder for each release of the program. */
-function releases(context) {
-  const files = tempFolder();
-  for (const name of ['v1', 'v2', 'broken', 'mute', 'cluster', 'first']) {
-    const folder = `${files}/app/${name}`;
-    installPackage(folder, name === 'first' ? firstRelease(context) : ROOT);
-    fs.copyFileSync(`${import.meta.dirname}/fixtures/server.js`, `${folder}/server.js`);
-    fs.writeFileSync(`${folder}/package.json`, '{ "type": "module" }');
-  }
-  return files;
-}
+import { HALF_AN_HOUR, runInGuest } from './guest.js';
+import { releases } from './releases.js';
 
 /** The unit that the first release's docs gave, which people have copied. */
 function copiedUnit() {
@@ -44,12 +30,10 @@ const CASES = {
   watchdog: ['the watchdog is fed across a reload, until the event loop blocks', '0 1'],
   cluster: ['a cluster worker that is recycled says nothing for the unit', 'active'],
 };
-const ALL = Object.keys(CASES);
+export const ALL = Object.keys(CASES);
 
-for (const [version, suite, units] of [
-  [257, 'trixie', { app: ALL, copied: ALL.slice(0, 3) }],
-  [252, 'bookworm', { 'app-252': ALL.slice(0, 6) }],
-]) {
+/** `units` has the cases of each unit. Each guest has a test file of its own, so that they run side by side. */
+export function describeSystemd(version, suite, units) {
   describe(`under systemd ${version}`, () => {
     let notes;
     before(async function () {
@@ -75,21 +59,3 @@ for (const [version, suite, units] of [
     }
   });
 }
-
-describe('under Docker, with the documented Dockerfile', () => {
-  it('docker stop drains and a restart is refused, with and without --init', async function () {
-    if (!process.env.TEST_DOCKER) {
-      this.test.title += ' (skipped: it is slow, and runs with TEST_DOCKER=1)';
-      this.skip();
-    }
-    const files = releases(this);
-    const { code } = blocksOf('docs/deploying.md').find(
-      ({ language }) => language === 'dockerfile',
-    );
-    fs.writeFileSync(`${files}/app/v1/Dockerfile`, code);
-    const packages = ['docker.io', 'docker-cli'];
-    const notes = await runInGuest({ suite: 'trixie', packages, files, script: 'docker.sh' });
-    expect(notes['init.false'], notes.log).to.eql('app 143 1 cannot work as PID 1');
-    expect(notes['init.true'], notes.log).to.eql("app 143 1 cannot work under a container's init");
-  }).timeout(HALF_AN_HOUR);
-});
