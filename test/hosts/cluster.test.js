@@ -1,13 +1,16 @@
 // A real Kubernetes and a real compose, in a guest that has no network device.
+import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
 import { expect } from 'chai';
 import { fromConda } from '../support/cache.js';
 import { runCleanups, tempFolder } from '../support/cleanup.js';
 import { blocksOf, deployFile } from '../support/docs.js';
+import { ROOT } from '../support/program.js';
 import { installPackage, runInGuest } from './guest.js';
 
 const AN_HOUR = 3_600_000;
+const SERVICE = `${ROOT}examples/service`;
 const PROGRAMS = [
   'kube-apiserver',
   'kube-controller-manager',
@@ -20,7 +23,7 @@ const GUEST = {
   suite: 'trixie',
   cores: 2,
   packages:
-    'kmod openssl iproute2 iptables conntrack etcd-server containernetworking-plugins docker.io docker-cli docker-compose'.split(
+    'kmod openssl iproute2 iptables conntrack etcd-server containernetworking-plugins docker.io docker-cli docker-compose postgresql redis-server'.split(
       ' ',
     ),
   prepare(root) {
@@ -57,6 +60,10 @@ async function trial(context, script) {
     `${files}/app/package.json`,
     JSON.stringify({ scripts: { ...scripts, plain: 'node server.js' } }),
   );
+  for (const script of ['ci', 'run build'])
+    execFileSync('npm', script.split(' '), { cwd: SERVICE });
+  for (const name of ['Dockerfile', 'deployment.yaml', 'dist'])
+    fs.cpSync(`${SERVICE}/${name}`, `${files}/orders/${name}`, { recursive: true });
   const notes = await runInGuest({ ...GUEST, files, script }).finally(runCleanups);
   for (const line of notes.log.match(/^NOTE .*/gm) ?? []) console.log(line);
   return notes;
@@ -76,6 +83,11 @@ describe('in a rollout of two replicas under Kubernetes (with TEST_CLUSTER=1)', 
       expect(notes[name], notes.log).to.match(/^0 of \d{3,} failed/);
     });
   }
+
+  it('the orders service, from its Dockerfile and manifest, stores each order and leaves no job half done', () => {
+    expect(notes.orders, notes.log).to.match(/^0 of \d{2,} failed/);
+    expect(notes['orders.stored']).to.equal(`${notes.orders.split(' ')[2]}|0`);
+  });
 
   it('the control, with that handler alone, loses some', () => {
     expect(notes.exit, notes.log).to.match(/^[1-9]\d* of/);
