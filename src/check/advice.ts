@@ -3,6 +3,9 @@ import type { Outcome } from './trial.js';
 
 const LAUNCHERS = /^(sh|bash|dash|ash|zsh|npm|npx|yarn|pnpm)\b/;
 
+/** Just under the time that `graceful` leaves an idle connection open. */
+const LONG_STALL = 200;
+
 const AUTO = "Add no code: NODE_OPTIONS='--import exit-closer/auto'";
 const GRACEFUL = 'Or add, with exit-closer/server: graceful(server)';
 
@@ -38,6 +41,12 @@ function problems({ events }: Outcome): string[] {
 }
 
 export function adviceOnLoss(outcome: Outcome): string[] {
+  const ms = Math.round(outcome.longestStall);
+  const doubt = `But this machine is so busy that the check stood still for ${ms} ms, and a server may close a connection that is idle so long. Check again.`;
+  return [...causesOfLoss(outcome), ...(ms > LONG_STALL ? [doubt] : [])];
+}
+
+function causesOfLoss(outcome: Outcome): string[] {
   const reasons = [...outcome.losses].map(([why, count]) => `${count}: ${why}`);
   const causes = [...outcome.losses.keys()];
   if (causes.every((why) => why.endsWith('before the signal')))

@@ -1,4 +1,4 @@
-import { now, sleep } from '../common/loop.js';
+import { every, now, sleep } from '../common/loop.js';
 import { Client, type Result, type Target } from './client.js';
 import type { Plan } from './options.js';
 
@@ -13,6 +13,8 @@ export class Load {
   readonly losses = new Map<string, number>();
   /** The statuses of the replies before the signal. */
   readonly statuses = new Set<number>();
+  /** The longest that this process has stood still since the signal. */
+  longestStall = 0;
   signalledAt = Infinity;
   /** When a connection was first refused after the signal. */
   closedAt: number | undefined;
@@ -25,7 +27,8 @@ export class Load {
       { length: clients },
       (_, at) => new Client(target, request, (at + 1) % FRESH_EVERY !== 0),
     );
-    this.finished = Promise.all(this.clients.map((client) => this.run(client)));
+    const runs = this.clients.map((client) => this.run(client));
+    this.finished = Promise.all(runs).finally(this.watchForStalls());
   }
 
   get lost(): number {
@@ -42,6 +45,14 @@ export class Load {
     this.stop();
     for (const client of this.clients) client.destroy();
     await this.finished;
+  }
+
+  private watchForStalls(): () => void {
+    let last = now();
+    return every(10, () => {
+      if (now() > this.signalledAt) this.longestStall = Math.max(this.longestStall, now() - last);
+      last = now();
+    });
   }
 
   private async run(client: Client): Promise<void> {

@@ -15,6 +15,8 @@ const WARM_UP = 500;
 /** How long the program's other processes get to follow it, as they may have been told to just then. */
 const SETTLE = 500;
 const POLL = 10;
+/** How many times as long as a look at the ports the pause after it is. */
+const REST = 10;
 
 /** A report, and what more a person is told. */
 export interface Outcome {
@@ -22,6 +24,7 @@ export interface Outcome {
   readonly plan: Plan;
   readonly statusIsClean: boolean;
   readonly losses: ReadonlyMap<string, number>;
+  readonly longestStall: number;
   /** The statuses of the replies before the signal. */
   readonly statuses: number[];
   readonly otherPorts: number[];
@@ -34,8 +37,11 @@ export interface Outcome {
 
 /** Resolves with the time at which nothing listens on `port` any more, if that is seen while it `matters`. */
 async function whenClosed(port: number, matters: () => boolean): Promise<number | undefined> {
-  for (; matters(); await sleep(POLL)) {
+  while (matters()) {
+    const start = now();
     if (listListening()?.every((each) => each.port !== port)) return now();
+    // A look can take milliseconds, in which the clients stand still.
+    await sleep(Math.max(POLL, (now() - start) * REST));
   }
   return undefined;
 }
@@ -113,6 +119,7 @@ export async function runTrial(plan: Plan, tell: (stage: string) => void = noop)
       plan,
       statusIsClean,
       losses,
+      longestStall: load?.longestStall ?? 0,
       statuses: [...statuses],
       otherPorts,
       processes,

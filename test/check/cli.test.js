@@ -14,6 +14,7 @@ describe('exit-closer check', () => {
 
   for (const [title, args, advice] of [
     ['a bare server', server('bare'), /✗ requests lost.*exit-closer\/auto.*graceful\(server\)/s],
+    ['a machine that stalls it', server('stallsTheCheck'), /✗ requests lost.*stood still/s],
     ['a shell', ['sh', '-c', `${quote(server('graceful'))}; true`], /✗ processes left.*exec node/s],
     ['a child', server('leaves'), /sleep \(pid \d+\).*closer\.bind\(child\)/s],
     ['a failed hook', server('fails'), /✗ exit code 1\n.*database failed: Error: disk full/],
