@@ -57,37 +57,41 @@ describe('the exit status', () => {
       expect(status).to.equal(expected);
     });
   }
+});
 
-  it("is the table's for random sequences of causes and failures", async () => {
-    const causes = [
-      'close',
-      'forceExit',
-      'forceExit=0',
-      'forceExit=3',
-      'forceExit=4',
-      'crash',
-      'fatal',
-      'signal',
-      'exitCode=7',
-    ];
-    const sequences = fc.tuple(
-      fc.constantFrom('end', ...causes),
-      fc.array(fc.constantFrom('hookThrows', 'hookHangs', ...causes), { maxLength: 3 }),
-      fc.constantFrom('end', 'end', 'exit=0', 'exit=5'),
-    );
-    const table = (actions) => {
-      const asked = actions.find((action) => /^(forceExit|exit)=[1-9]/.test(action));
-      if (asked) return Number(asked.at(-1));
-      if (actions.some((action) => /crash|fatal|hook/.test(action))) return 1;
-      if (actions.includes('signal')) return 'SIGTERM';
-      if (actions.some((action) => action.endsWith('=0'))) return 0;
-      return actions.includes('exitCode=7') ? 7 : 0;
-    };
-    const property = fc.asyncProperty(sequences, async ([first, middle, last]) => {
-      const actions = [first, ...middle, last];
-      fc.pre(actions.filter((action) => action === 'signal').length < 2);
+describe('the exit status, for random sequences of causes and failures,', () => {
+  const causes = [
+    'close',
+    'forceExit',
+    'forceExit=0',
+    'forceExit=3',
+    'forceExit=4',
+    'crash',
+    'fatal',
+    'signal',
+    'exitCode=7',
+  ];
+  const sequences = fc.tuple(
+    fc.constantFrom('end', ...causes),
+    fc.array(fc.constantFrom('hookThrows', 'hookHangs', ...causes), { maxLength: 3 }),
+    fc.constantFrom('end', 'end', 'exit=0', 'exit=5'),
+  );
+  const table = (actions) => {
+    const asked = actions.find((action) => /^(forceExit|exit)=[1-9]/.test(action));
+    if (asked) return Number(asked.at(-1));
+    if (actions.some((action) => /crash|fatal|hook/.test(action))) return 1;
+    if (actions.includes('signal')) return 'SIGTERM';
+    if (actions.some((action) => action.endsWith('=0'))) return 0;
+    return actions.includes('exitCode=7') ? 7 : 0;
+  };
+  const signalsOnce = (actions) => actions.filter((action) => action === 'signal').length < 2;
+  const drawn = fc.sample(sequences.map((parts) => parts.flat()).filter(signalsOnce), {
+    seed: 20261221,
+    numRuns: 40,
+  });
+  for (const actions of drawn) {
+    it(`is the table's after ${actions.join(' ')}`, async () => {
       expect((await start(...actions).ended).status).to.equal(table(actions));
     });
-    await fc.assert(property, { seed: 20261221, numRuns: 40 });
-  });
+  }
 });

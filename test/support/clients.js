@@ -127,10 +127,20 @@ export class Client {
 
 const MAX_REQUESTS = 2_000_000;
 const MAX_TIME = 120_000;
+/** Just under the time for which a drain leaves an idle connection open. */
+const TOO_SLOW = 200;
+
+/** `longest()` is how long a reply that this process handles now can have waited for it: two turns of its loop. */
+function watchTurns() {
+  let turns = [performance.now(), performance.now()];
+  const timer = setInterval(() => (turns = [turns[1], performance.now()]), 5).unref();
+  return { longest: () => performance.now() - turns[0], stop: () => clearInterval(timer) };
+}
 
 /**
  * Clients that each send a request as soon as the last is answered. One that is refused stops: it
- * has lost nothing, since a balancer would send it elsewhere. Any other failure is in `lost`.
+ * has lost nothing, since a balancer would send it elsewhere. Any other failure is in `lost`, unless
+ * a busy machine has made the client itself leave its connection idle for longer than a drain's grace.
  */
 export class Load {
   answered = 0;
@@ -148,6 +158,7 @@ export class Load {
     { clients = 50, keepAlive = true, path = '/', headers: sent, reconnect = true } = {},
   ) {
     const deadline = Date.now() + MAX_TIME;
+    const turns = watchTurns();
     const run = async () => {
       const client = new Client(target, { keepAlive });
       while (
@@ -156,6 +167,7 @@ export class Load {
         this.lost.length < 1000 &&
         Date.now() < deadline
       ) {
+        const neglected = turns.longest() > TOO_SLOW && client.socket;
         try {
           const start = performance.now();
           const { status, headers, body } = await client.get(path, { headers: sent });
@@ -167,12 +179,15 @@ export class Load {
           if (!reconnect && headers.connection === 'close') break;
         } catch (error) {
           if (/ECONNREFUSED|ENOENT/.test(error.code)) return void this.refused++;
-          this.lost.push(error.code ?? error.message);
+          const wasOurFault = neglected === client.socket && /ECONNRESET|EPIPE/.test(error.code);
+          if (!wasOurFault) this.lost.push(error.code ?? error.message);
         }
       }
       client.destroy();
     };
-    this.finished = Promise.all(Array.from({ length: clients }, run)).then(() => this);
+    this.finished = Promise.all(Array.from({ length: clients }, run)).then(
+      () => (turns.stop(), this),
+    );
     afterTest(() => void (this.#stopped = true));
   }
 

@@ -4,6 +4,14 @@ import { needs, ROOT } from './program.js';
 
 export const RELEASES = ['a1f8d59', '820d3c0', '4863697'];
 
+const BUILD = `set -eo pipefail
+[ -d "$2" ] && exit
+cd "$(mktemp -d "$2-XXXXXX")"
+git -C "$OLDPWD" archive "$1" src package.json tsconfig.json 'esbuild.*.js' | tar x
+"$3" esbuild.config.js
+rm -r examples
+mv "$PWD" "$2"`;
+
 export function firstRelease(context) {
   return builtRelease(context, RELEASES[0]);
 }
@@ -12,21 +20,12 @@ export function firstRelease(context) {
 export function builtRelease(context, commit) {
   needs(context, 'git', '-C', ROOT, 'cat-file', '-e', commit);
   const folder = `${ROOT}node_modules/.cache/release-${commit}`;
-  if (fs.existsSync(folder)) return folder;
-  const cwd = fs.mkdtempSync(`${folder}-`);
-  const files = ['src', 'package.json', 'tsconfig.json', 'esbuild.*.js'];
-  execFileSync('tar', ['x'], {
-    cwd,
-    input: execFileSync('git', ['-C', ROOT, 'archive', commit, ...files]),
-  });
-  execFileSync(process.execPath, ['esbuild.config.js'], { cwd });
-  fs.rmSync(`${cwd}/examples`, { recursive: true });
-  try {
-    fs.renameSync(cwd, folder);
-  } catch (error) {
-    // A test in another process has built it meanwhile.
-    if (!fs.existsSync(folder)) throw error;
-    fs.rmSync(cwd, { recursive: true });
-  }
+  // Tests in other processes may want it at the same moment, and then wait.
+  if (!fs.existsSync(folder))
+    execFileSync(
+      'flock',
+      [`${folder}.lock`, 'bash', '-c', BUILD, 'build', commit, folder, process.execPath],
+      { cwd: ROOT },
+    );
   return folder;
 }
