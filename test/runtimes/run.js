@@ -15,6 +15,7 @@ const AT_THE_ENDS = [
   'twenty times under load',
   'a copy of|older copy|upgrades from',
   '^(exit-closer )?check ',
+  '\\((esbuild|terser)\\)',
 ];
 
 // Each Node runs mocha itself, so the tests of scopes and the clients run on it too.
