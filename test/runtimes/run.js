@@ -9,13 +9,16 @@ const MOCHA = `${ROOT}node_modules/mocha/bin/mocha.js`;
 /** Variants of other tests, and long ones that are not about Node. They run on the oldest Node and the newest. */
 const AT_THE_ENDS = [
   'over (unix|allowHTTP1|h2c)',
-  'lives for months',
-  'each inside the last',
   '12,000 servers',
   'twenty times under load',
   'a copy of|older copy|upgrades from',
-  '^(exit-closer )?check ',
-  '\\((esbuild|terser)\\)',
+];
+/** Whole files of that kind. Mocha would take a file whose tests are all left out for a failure. */
+const FILES_AT_THE_ENDS = ['check/*', 'closeables/minified*', 'scope/{depth,memory,model}'];
+const LEAVE_OUT = [
+  '--invert',
+  `--grep=${AT_THE_ENDS.join('|')}`,
+  ...FILES_AT_THE_ENDS.map((it) => `--ignore=test/${it}.test.js`),
 ];
 
 // Each Node runs mocha itself, so the tests of scopes and the clients run on it too.
@@ -26,7 +29,7 @@ const node = (major) => ({
     ...['server', 'process', '{auto,check,closeables,scope}'].map((it) => `test/${it}/*.test.js`),
     'test/package/examples.test.js',
   ],
-  skip: [22, 24].includes(major) ? ['--invert', `--grep=${AT_THE_ENDS.join('|')}`] : [],
+  skip: [22, 24].includes(major) ? LEAVE_OUT : [],
 });
 const other = (name, ...flags) => ({
   locate: () => `${MODULES}/.bin/${name}`,
