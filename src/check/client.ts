@@ -2,6 +2,7 @@ import http from 'node:http';
 import https from 'node:https';
 import type { Socket } from 'node:net';
 import { noop, now, sleep, within } from '../common/loop.js';
+import { readUndelivered } from '../common/socket-tables.js';
 import type { Request } from './options.js';
 
 /** Where requests go. `host` is the loopback address that the URL's name stands for. */
@@ -22,22 +23,29 @@ const RESET_DELAY = 20;
 /** TLS need not call back from a write to a peer that has gone. */
 const WRITE_PATIENCE = 200;
 
+/** Only a write shows a reset that has come after the server's end. An empty one sends nothing. */
+async function failsToWrite(socket: Socket, text: string): Promise<boolean> {
+  const written = new Promise((resolve) => socket.write(text, resolve));
+  return Boolean(await within(WRITE_PATIENCE, written));
+}
+
 /**
  * For a socket that the server has ended with no reply. If that was before our request had come, the
- * kernel answers the request with a reset, which only a further write shows.
+ * kernel answers the request with a reset. Now and then it drops the request instead, which only its
+ * tables show, and those are slow to read.
  */
-async function wasReset(socket: Socket): Promise<boolean> {
+async function endedUnread(socket: Socket): Promise<boolean> {
   const { destroy } = socket;
   // Node's client is about to close it.
   Object.assign(socket, { allowHalfOpen: true, destroy: () => socket });
   await sleep(RESET_DELAY);
   Object.assign(socket, { destroy }).on('error', noop);
-  const error = await within(
-    WRITE_PATIENCE,
-    new Promise((resolve) => socket.write('\r\n', resolve)),
-  );
+  const isUnread =
+    (await failsToWrite(socket, '')) ||
+    readUndelivered()(socket) > 0 ||
+    (await failsToWrite(socket, '\r\n'));
   socket.destroy();
-  return Boolean(error);
+  return isUnread;
 }
 
 /** Sends one request at a time, and never tries one again. */
@@ -81,7 +89,7 @@ export class Client {
         socket.once(this.protocol === https ? 'secureConnect' : 'connect', () => (isOpen = true));
         // An end within a TLS handshake is Node's to report, and no request has been sent by then.
         socket.prependOnceListener('end', () => {
-          if (isOpen && socket.bytesRead === 0) wasUnread = wasReset(socket);
+          if (isOpen && socket.bytesRead === 0) wasUnread = endedUnread(socket);
         });
       });
       request.on('error', async ({ code, message, syscall }: NodeJS.ErrnoException) => {

@@ -53,6 +53,12 @@ describe('check', () => {
     });
   }
 
+  it('takes a new connection that is ended before its request has arrived for no loss', async () => {
+    const report = await check(['python3', 'test/check/fixtures/drops.py'], { clients: 1 });
+    expect(report).to.include({ ...CLEAN, status: 0 });
+    expect(report.refused).to.be.at.least(5);
+  });
+
   it('sends SIGKILL after the grace', async () => {
     const report = await check(server('hangs'), { grace: 1500 });
     expect(report).to.include({ ok: false, killed: true, status: 'SIGKILL' });
