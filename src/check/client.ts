@@ -68,7 +68,8 @@ export class Client {
     this.agent.destroy();
   }
 
-  send(): Promise<Result> {
+  /** `onOpen` is called when it has a connection, and is about to write. */
+  send(onOpen: () => void = noop): Promise<Result> {
     const { url, host } = this.target;
     const { method, headers, body } = this.request;
     const options = {
@@ -82,11 +83,14 @@ export class Client {
       let isOpen = false;
       let openedAt: number | undefined;
       let wasUnread: Promise<boolean> | undefined;
+      const open = (): void => {
+        isOpen = true;
+        onOpen();
+      };
       request.on('socket', (socket: Socket) => {
-        isOpen = request.reusedSocket;
-        if (isOpen) return;
+        if (request.reusedSocket) return open();
         socket.once('connect', () => (openedAt = now()));
-        socket.once(this.protocol === https ? 'secureConnect' : 'connect', () => (isOpen = true));
+        socket.once(this.protocol === https ? 'secureConnect' : 'connect', open);
         // An end within a TLS handshake is Node's to report, and no request has been sent by then.
         socket.prependOnceListener('end', () => {
           if (isOpen && socket.bytesRead === 0) wasUnread = endedUnread(socket);

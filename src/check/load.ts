@@ -1,9 +1,11 @@
-import { every, now, sleep } from '../common/loop.js';
+import { every, later, noop, now, sleep } from '../common/loop.js';
 import { Client, type Result, type Target } from './client.js';
 import type { Plan } from './options.js';
 
 /** Every so many'th client opens a connection for each request. */
 const FRESH_EVERY = 4;
+/** With no new request for this long, the clients are all waiting for replies. */
+const LULL = 500;
 
 /** Clients that each send a request as soon as the last is answered, until they are refused or stopped. */
 export class Load {
@@ -21,6 +23,7 @@ export class Load {
   readonly finished: Promise<unknown>;
   private readonly clients: Client[];
   private isStopped = false;
+  private onOpen = noop;
 
   constructor(target: Target, { request, clients }: Plan) {
     this.clients = Array.from(
@@ -33,6 +36,21 @@ export class Load {
 
   get lost(): number {
     return [...this.losses.values()].reduce((sum, count) => sum + count, 0);
+  }
+
+  /**
+   * Calls `act` just before the next request is written. At any other moment, a fast server that keeps no
+   * connection open may have answered everything, and could die with nothing lost.
+   */
+  beforeNextRequest<T>(act: () => T): Promise<T> {
+    return new Promise((resolve) => {
+      const cancel = later(LULL, () => this.onOpen());
+      this.onOpen = () => {
+        cancel();
+        this.onOpen = noop;
+        resolve(act());
+      };
+    });
   }
 
   /** No further request is sent. */
@@ -57,7 +75,7 @@ export class Load {
 
   private async run(client: Client): Promise<void> {
     while (!this.isStopped) {
-      const result = await client.send();
+      const result = await client.send(() => this.onOpen());
       if (this.count(result)) continue;
       // A balancer would send this client elsewhere. One that has a connection goes on using it.
       if (result.type === 'refused' && this.closedAt !== undefined) break;

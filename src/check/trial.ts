@@ -46,6 +46,15 @@ async function whenClosed(port: number, matters: () => boolean): Promise<number 
   return undefined;
 }
 
+/** Returns the time of the signal, or nothing if the program has ended already. */
+function sendSignal(subject: Subject, { signal }: Plan, load?: Load): number | undefined {
+  if (!subject.isRunning) return undefined;
+  const at = now();
+  if (load) load.signalledAt = at;
+  subject.signal(signal);
+  return at;
+}
+
 async function orphansOf({ family }: Subject): Promise<ProcessInfo[]> {
   const end = now() + SETTLE;
   await waitWhile(() => family.list().length > 0 && now() < end, POLL);
@@ -72,12 +81,11 @@ export async function runTrial(plan: Plan, tell: (stage: string) => void = noop)
       .list()
       .sort((a, b) => Number(b.pid === subject.pid) - Number(a.pid === subject.pid));
     await afterPoll();
-    if (!subject.isRunning) throw await endedEarly(subject, 'before it got the signal');
+    const send = (): number | undefined => sendSignal(subject, plan, load);
+    const signalledAt = await (load ? load.beforeNextRequest(send) : send());
+    if (signalledAt === undefined) throw await endedEarly(subject, 'before it got the signal');
 
     tell(`sent ${plan.signal}, waiting for the end`);
-    const signalledAt = now();
-    if (load) load.signalledAt = signalledAt;
-    subject.signal(plan.signal);
     let isOver = false;
     const closing = target && whenClosed(portOf(target.url), () => !isOver);
     const killed = !(await within(plan.grace, subject.ended));

@@ -25,6 +25,13 @@ describe('check', () => {
     });
   }
 
+  it('has a request meet the signal, however few connections stay open', async () => {
+    const options = { clients: 1, header: ['Connection: close'] };
+    for (let run = 0; run < 5; run++)
+      expect(await check(server('bare'), options)).to.include({ ok: false, lost: 1 });
+    expect(await check(server('graceful'), options)).to.include(CLEAN);
+  });
+
   it('counts as many replies as the server does, less the one that showed it ready', async () => {
     const file = `${tempFolder()}/count`;
     const { answered } = await check(server('counts', file));
