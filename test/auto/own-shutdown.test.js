@@ -33,6 +33,13 @@ describe("exit-closer/auto, beside an application's own shutdown", () => {
     }
   }
 
+  it('does not see a server as open that it had closed before the signal', async () => {
+    const program = app.with({ env: { EXIT_CLOSER_TIMEOUT: '400' } })('closesEarly');
+    const reply = rejection(new Client(await targetOf(program)).get('/poll'));
+    await Promise.all([program.stop('SIGTERM', 'polling'), reply]);
+    expect(said(program)).to.eql(['heard false null', 'committed']);
+  });
+
   it("does not take signal-exit's listener for a handler at half of the timeout", async () => {
     const program = app.with({ env: { EXIT_CLOSER_TIMEOUT: '6000' } })('signalExit', 'answersLate');
     const reply = new Client(await targetOf(program)).get('/poll');

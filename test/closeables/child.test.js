@@ -117,6 +117,15 @@ describe('bind with a child', () => {
     expect(fs.readFileSync(`${SystemRoot}.log`, 'utf8')).to.equal(`/pid ${pid} /t /f\n`);
   });
 
+  it('whose turn comes when the time is up kills it', async () => {
+    const program = new Program(command('test/closeables/fixtures/child.js', 'stubborn'));
+    await program.printed('ready');
+    const { scope } = testScope({ timeout: 0 });
+    scope.bind(program.child);
+    await scope.close();
+    expect(await program.exited).to.equal('SIGKILL');
+  });
+
   it('that is detached ends the orphans of its session too', async () => {
     const { program, pid } = await family(`(${server('plain')} &); sleep 100`, { detached: true });
     await program.stop();

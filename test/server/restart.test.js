@@ -92,6 +92,7 @@ describe('restart', () => {
     ['crash', 'FAILED', 'ended with status 1 before it was ready'],
     ['hang', 'TIMEOUT', 'was not ready within 1000 ms'],
     ['block', 'TIMEOUT', 'was not ready within 1000 ms'],
+    ['block, with its channel closed', 'TIMEOUT', 'was not ready within 1000 ms'],
   ]) {
     it(`serves on after a bad deploy (${fault}), says why, and can restart later`, async () => {
       const deploy = new Deploy();
