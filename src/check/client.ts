@@ -1,8 +1,9 @@
 import http from 'node:http';
 import https from 'node:https';
 import type { Socket } from 'node:net';
+import type { Handle } from '../common/handles.js';
 import { noop, now, sleep, within } from '../common/loop.js';
-import { readUndelivered } from '../common/socket-tables.js';
+import { readSocketTables } from '../common/socket-tables.js';
 import type { Request } from './options.js';
 
 /** Where requests go. `host` is the loopback address that the URL's name stands for. */
@@ -29,6 +30,12 @@ async function failsToWrite(socket: Socket, text: string): Promise<boolean> {
   return Boolean(await within(WRITE_PATIENCE, written));
 }
 
+/** Whether the kernel still holds bytes that the peer has not acknowledged. Only Linux tells. */
+function hasUndelivered(socket: Socket): boolean {
+  const row = readSocketTables(['tcp', 'tcp6'])((socket as Handle)._handle?.fd ?? -1);
+  return parseInt(row?.[4] ?? '0', 16) > 0;
+}
+
 /**
  * For a socket that the server has ended with no reply. If that was before our request had come, the
  * kernel answers the request with a reset. Now and then it drops the request instead, which only its
@@ -42,7 +49,7 @@ async function endedUnread(socket: Socket): Promise<boolean> {
   Object.assign(socket, { destroy }).on('error', noop);
   const isUnread =
     (await failsToWrite(socket, '')) ||
-    readUndelivered()(socket) > 0 ||
+    hasUndelivered(socket) ||
     (await failsToWrite(socket, '\r\n'));
   socket.destroy();
   return isUnread;

@@ -1,7 +1,6 @@
 // What Linux tells of sockets. Elsewhere there are no rows.
 import { builtin } from './builtin.js';
 import { safely } from './check.js';
-import type { Handle } from './handles.js';
 
 /** Reads tables of /proc/net once, and gives a function that finds the columns of a descriptor's row. */
 export function readSocketTables(tables: string[]): (fd: number) => string[] | undefined {
@@ -15,10 +14,4 @@ export function readSocketTables(tables: string[]): (fd: number) => string[] | u
     }
   }
   return (fd) => safely(() => rows.get(String(fs.fstatSync(fd).ino)));
-}
-
-/** Gives a function that finds how many bytes the kernel has taken for a TCP socket, and its peer has not. */
-export function readUndelivered(): (socket: object) => number {
-  const rowOf = readSocketTables(['tcp', 'tcp6']);
-  return (socket) => parseInt(rowOf((socket as Handle)._handle?.fd ?? -1)?.[4] ?? '0', 16);
 }

@@ -1,19 +1,20 @@
 // The sockets that have been ended, and whose data an exit would cut off.
 import { isLoaded, isNode } from '../../common/builtin.js';
 import { activeHandles, isStdio, type Handle } from '../../common/handles.js';
-import { readUndelivered } from '../../common/socket-tables.js';
+import { readSocketTables } from '../../common/socket-tables.js';
 
 /** Whether a socket's peer was behind in its reading, when we first looked. */
 let behind: WeakMap<Handle, boolean> | undefined;
 
 /** A peer is behind by more than the socket's high-water mark, in Node's queue and the kernel's. */
 function noteWhoIsBehind(sockets: Handle[]): void {
-  let undelivered: ReturnType<typeof readUndelivered> | undefined;
+  let rowOf: ReturnType<typeof readSocketTables> | undefined;
   for (const socket of sockets) {
     const mark = socket.writableHighWaterMark!;
     if (behind?.has(socket) || !(socket.bytesWritten! > mark)) continue;
-    undelivered ??= readUndelivered();
-    (behind ??= new WeakMap()).set(socket, socket.writableLength! + undelivered(socket) > mark);
+    rowOf ??= readSocketTables(['tcp', 'tcp6']);
+    const inKernel = parseInt(rowOf(socket._handle?.fd ?? -1)?.[4] ?? '0', 16);
+    (behind ??= new WeakMap()).set(socket, socket.writableLength! + inKernel > mark);
   }
 }
 
