@@ -20,13 +20,10 @@ const PUBLIC_TYPES = [
 
 /** An entry point that imports another loads its bundle, and does not hold a second copy of it. */
 function entriesAreExternal(extension) {
-  const toBundle = ({ path }) => ({
-    path: `./${path.includes('server') ? 'server' : 'index'}${extension}`,
-    external: true,
-  });
+  const toBundle = () => ({ path: `./index${extension}`, external: true });
   return {
     name: 'entries',
-    setup: (plugin) => plugin.onResolve({ filter: /^(\.\.?\/)+(server\/)?index\.js$/ }, toBundle),
+    setup: (plugin) => plugin.onResolve({ filter: /^(\.\.?\/)+index\.js$/ }, toBundle),
   };
 }
 
@@ -68,6 +65,15 @@ await build({
   platform: 'node',
   target: 'node20',
   banner: { js: '#!/usr/bin/env node' },
+});
+
+// The tests' load generator shares this file with the command's.
+await build({
+  entryPoints: ['src/check/stalls.ts'],
+  outfile: 'node_modules/.cache/stalls.mjs',
+  format: 'esm',
+  bundle: true,
+  platform: 'node',
 });
 
 // npm does this only at an install, which a linked copy has before its build.

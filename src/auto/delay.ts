@@ -4,6 +4,7 @@ import { safely } from '../common/check.js';
 import { noop } from '../common/loop.js';
 import { platform } from '../common/platform.js';
 import { readProcess } from '../common/processes.js';
+import { readSocketTable } from '../common/socket-tables.js';
 
 /** A pod gets SIGTERM while traffic is still routed to it. */
 const KUBERNETES_DELAY = 5000;
@@ -19,10 +20,11 @@ function markOf(pid: number): string {
 /** When the delay of the nearest launcher above us that has had a signal ends. */
 function launchersEnd(): number | undefined {
   // With no /proc, each process has its own delay.
-  const sockets = safely(() => builtin('node:fs').readFileSync('/proc/net/unix', 'utf8')) ?? '';
+  const paths = (readSocketTable('unix') ?? []).map(({ address }) => address);
   for (let pid: number | undefined = process.ppid; pid; pid = readProcess(pid)?.parent) {
-    const end = RegExp(`@${markOf(pid)}:(\\d+)`).exec(sockets)?.[1];
-    if (end) return Number(end);
+    const prefix = `\0${markOf(pid)}:`;
+    const mark = paths.find((path) => path.startsWith(prefix));
+    if (mark) return parseInt(mark.slice(prefix.length));
   }
   return undefined;
 }

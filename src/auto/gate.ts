@@ -1,6 +1,7 @@
-import { isBun, isNode } from '../common/builtin.js';
+import { wrapMethod } from '../common/wrap.js';
 import { signalExitListeners } from '../foreign/index.js';
-import { relay, replaceEmit } from './relay.js';
+import { runtime } from '../runtime/features.js';
+import { relay } from './relay.js';
 
 const emitter: NodeJS.EventEmitter = process;
 
@@ -23,17 +24,16 @@ export class Gate {
     private readonly signals: readonly string[],
     private readonly target: GateTarget,
   ) {
-    const { emit } = emitter;
-    this.emit = relay.target = (event, ...args) => {
+    this.restoreEmit = wrapMethod(emitter, 'emit', (emit) => (event, ...args) => {
       if (!this.isShut || event === this.passing || !signals.includes(event as string))
-        return emit.call(process, event, ...args);
+        return emit(event, ...args);
       this.hold(event as NodeJS.Signals, args);
       return true;
-    };
-    this.restoreEmit = replaceEmit(this.emit);
+    });
+    this.emit = relay.target = emitter.emit;
     for (const signal of signals) this.listenAnew(signal);
     emitter.on('removeListener', this.onRemove);
-    if (!isNode) emitter.on('newListener', this.stayFirst);
+    if (!runtime.emitsSignals) emitter.on('newListener', this.stayFirst);
   }
 
   /** Whether the application has a listener of `signal`. */
@@ -64,7 +64,7 @@ export class Gate {
    */
   private listenAnew(signal: string): void {
     // A relayed signal needs none of that, and Bun does not tell which listeners are for one time.
-    if (isBun || relay.signals.has(signal))
+    if (!runtime.showsOnceListeners || relay.signals.has(signal))
       return void emitter.off(signal, this.catch).prependListener(signal, this.catch);
     const listeners = emitter.rawListeners(signal) as (() => void)[];
     for (const listener of listeners) emitter.off(signal, listener);
@@ -106,11 +106,11 @@ export class Gate {
     process.nextTick(() => {
       if (!this.isShut || emitter.listeners(event).includes(this.catch)) return;
       // Another package may have put back an `emit` from before ours.
-      const { emit } = emitter;
-      emitter.emit = this.emit;
-      if (emit !== this.emit && !wasOurDoing) this.listenAnew(event);
+      const wasReplaced = emitter.emit !== this.emit;
+      const restore = wrapMethod(emitter, 'emit', () => this.emit);
+      if (wasReplaced && !wasOurDoing) this.listenAnew(event);
       else emitter.on(event, this.catch);
-      emitter.emit = emit;
+      restore();
     });
   };
 }

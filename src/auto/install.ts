@@ -1,14 +1,15 @@
 import type { ChildProcess } from 'node:child_process';
 import type { Server } from 'node:net';
-import { builtin, isLoaded } from '../common/builtin.js';
+import { builtin } from '../common/builtin.js';
 import { platform } from '../common/platform.js';
 import { share, shareLazily } from '../common/shared.js';
 import { createCloser } from '../process/closer.js';
+import { hasUsed } from '../runtime/modules.js';
 import { createServerApi } from '../server/api.js';
 import { isHttp } from '../server/drain/kind.js';
 import { gracefulAll, LISTEN_CHANNEL } from '../server/graceful.js';
 import type { Closer } from '../types.js';
-import { Porter } from './porter.js';
+import { SignalHolder } from './holder.js';
 import { relaySignals } from './relay.js';
 import { readSettings } from './settings.js';
 import { whenWorkerServes } from './workers.js';
@@ -18,9 +19,10 @@ export function install(): void {
   const settings = readSettings();
   relaySignals();
   const channels = builtin('node:diagnostics_channel');
-  let porter: Porter | undefined;
+  let holder: SignalHolder | undefined;
   let hasOwner = false;
-  const onDuty = (): Porter => (porter = porter?.isOnDuty ? porter : new Porter(settings));
+  const onDuty = (): SignalHolder =>
+    (holder = holder?.isOnDuty ? holder : new SignalHolder(settings));
 
   const onListen = (message: unknown): void => {
     const { server } = message as { server: Server };
@@ -29,7 +31,7 @@ export function install(): void {
   };
   const onChild = (message: unknown): void => {
     const child = (message as { process: ChildProcess }).process;
-    if (isLoaded('cluster')) whenWorkerServes(child, () => hasOwner || onDuty().addWorker(child));
+    if (hasUsed.cluster()) whenWorkerServes(child, () => hasOwner || onDuty().addWorker(child));
   };
   channels.subscribe(LISTEN_CHANNEL, onListen);
   channels.subscribe('child_process', onChild);
@@ -42,6 +44,6 @@ export function install(): void {
     // The first release has no such function.
     if (api.gracefulAll) api.gracefulAll();
     else gracefulAll(closer);
-    porter?.handOver(closer);
+    holder?.handOver(closer);
   });
 }

@@ -1,15 +1,15 @@
 // Many handlers, such as Nest's and Apollo's, end by raising their signal again. No event tells of that.
+import { wrapMethod } from '../common/wrap.js';
 
 /** Calls `listener` just before this process ends itself by one of `signals`. PID 1 cannot. */
 export function beforeRaise(
   signals: readonly string[],
   listener: (signal: NodeJS.Signals) => void,
 ): void {
-  const { kill } = process;
-  process.kill = (pid, given) => {
+  wrapMethod(process, 'kill', (kill) => (pid, given) => {
     const signal = (given ?? 'SIGTERM') as NodeJS.Signals;
     const isOurs = pid === process.pid && pid !== 1 && signals.includes(signal);
     if (isOurs && process.listenerCount(signal) === 0) listener(signal);
-    return kill.call(process, pid, given);
-  };
+    return kill(pid, given);
+  });
 }

@@ -1,14 +1,16 @@
 // A process's workers and forked children, while it holds a signal.
 import type { ChildProcess } from 'node:child_process';
 import type { Cluster, Worker } from 'node:cluster';
-import type { Server } from 'node:net';
-import { builtin, isLoaded } from '../common/builtin.js';
+
+import { builtin } from '../common/builtin.js';
 import { isRunning } from '../common/child.js';
-import { activeHandles } from '../common/handles.js';
-import { hear, tell } from '../common/kin.js';
+import { wrapMethod } from '../common/wrap.js';
+import { activeHandles } from '../runtime/handles.js';
+import { hearFromKin, sendToKin } from '../runtime/ipc.js';
+import { hasUsed } from '../runtime/modules.js';
 
 export function whenWorkerServes(child: ChildProcess, listener: () => void): void {
-  hear(child, 'serving', listener);
+  hearFromKin(child, 'serving', listener);
 }
 
 function exitOf(worker: ChildProcess): Promise<unknown> {
@@ -17,8 +19,11 @@ function exitOf(worker: ChildProcess): Promise<unknown> {
 
 /** Resolves when `worker` has drained, or has gone. */
 export function drainWorker(worker: ChildProcess, signal: NodeJS.Signals): Promise<unknown> {
-  tell(worker, 'drain', signal);
-  return Promise.race([new Promise((resolve) => hear(worker, 'drained', resolve)), exitOf(worker)]);
+  sendToKin(worker, 'drain', signal);
+  return Promise.race([
+    new Promise((resolve) => hearFromKin(worker, 'drained', resolve)),
+    exitOf(worker),
+  ]);
 }
 
 /** The children with an IPC channel, a cluster's workers among them. */
@@ -28,20 +33,18 @@ export function forkedChildren(): ChildProcess[] {
   ) as unknown as ChildProcess[];
 }
 
-/** The servers that accept in order to hand their sockets to workers. */
-export function acceptors(): Server[] {
-  return activeHandles().filter(
-    (handle) => Reflect.get(handle, 'pauseOnConnect') && Reflect.get(handle, 'listening'),
-  ) as unknown as Server[];
-}
-
 /** Keeps the events for which `isHidden` holds from the listeners of `emitter`. */
 function hide(
   emitter: NodeJS.EventEmitter,
   isHidden: (event: unknown, ...args: unknown[]) => boolean,
 ): void {
-  const { emit } = emitter;
-  emitter.emit = (event, ...args) => isHidden(event, ...args) || emit.call(emitter, event, ...args);
+  wrapMethod(
+    emitter,
+    'emit',
+    (emit) =>
+      (event, ...args) =>
+        isHidden(event, ...args) || emit(event, ...args),
+  );
 }
 
 /**
@@ -50,7 +53,7 @@ function hide(
  * to replace. Node's own listeners are those of the worker's process, and hear of all.
  */
 export function hideExits(signal: NodeJS.Signals, isDraining: () => boolean): void {
-  const cluster = isLoaded('cluster') ? (builtin('node:cluster') as unknown as Cluster) : undefined;
+  const cluster = hasUsed.cluster() ? (builtin('node:cluster') as unknown as Cluster) : undefined;
   const isHidden = (event: unknown, ...args: unknown[]): boolean =>
     event === 'disconnect' || (event === 'exit' && (isDraining() || args.at(-1) === signal));
   const workers = Object.values(cluster?.workers ?? {}) as Worker[];

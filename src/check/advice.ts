@@ -1,10 +1,8 @@
 // The likely cause of each failure, and the line that mends it.
+import { LONG_STALL } from './stalls.js';
 import type { Outcome } from './trial.js';
 
 const LAUNCHERS = /^(sh|bash|dash|ash|zsh|npm|npx|yarn|pnpm)\b/;
-
-/** Just under the time that `graceful` leaves an idle connection open. */
-const LONG_STALL = 200;
 
 const AUTO = "Add no code: NODE_OPTIONS='--import exit-closer/auto'";
 const GRACEFUL = 'Or add, with exit-closer/server: graceful(server)';

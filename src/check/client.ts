@@ -1,9 +1,10 @@
 import http from 'node:http';
 import https from 'node:https';
 import type { Socket } from 'node:net';
-import type { Handle } from '../common/handles.js';
 import { noop, now, sleep, within } from '../common/loop.js';
-import { readSocketTables } from '../common/socket-tables.js';
+import { socketFinder } from '../common/socket-tables.js';
+import { wrapMethod } from '../common/wrap.js';
+import { nativeHandleOf } from '../runtime/handles.js';
 import type { Request } from './options.js';
 
 /** Where requests go. `host` is the loopback address that the URL's name stands for. */
@@ -32,8 +33,7 @@ async function failsToWrite(socket: Socket, text: string): Promise<boolean> {
 
 /** Whether the kernel still holds bytes that the peer has not acknowledged. Only Linux tells. */
 function hasUndelivered(socket: Socket): boolean {
-  const row = readSocketTables(['tcp', 'tcp6'])((socket as Handle)._handle?.fd ?? -1);
-  return parseInt(row?.[4] ?? '0', 16) > 0;
+  return Boolean(socketFinder()(nativeHandleOf(socket)?.fd)?.unsent);
 }
 
 /**
@@ -42,11 +42,12 @@ function hasUndelivered(socket: Socket): boolean {
  * tables show, and those are slow to read.
  */
 async function endedUnread(socket: Socket): Promise<boolean> {
-  const { destroy } = socket;
-  // Node's client is about to close it.
-  Object.assign(socket, { allowHalfOpen: true, destroy: () => socket });
+  // Node's client is about to close the socket.
+  socket.allowHalfOpen = true;
+  const restoreDestroy = wrapMethod(socket, 'destroy', () => () => socket);
   await sleep(RESET_DELAY);
-  Object.assign(socket, { destroy }).on('error', noop);
+  restoreDestroy();
+  socket.on('error', noop);
   const isUnread =
     (await failsToWrite(socket, '')) ||
     hasUndelivered(socket) ||

@@ -1,6 +1,7 @@
-import { every, later, noop, now, sleep } from '../common/loop.js';
+import { later, noop, now, sleep } from '../common/loop.js';
 import { Client, type Result, type Target } from './client.js';
 import type { Plan } from './options.js';
+import { StallWatcher } from './stalls.js';
 
 /** Every so many'th client opens a connection for each request. */
 const FRESH_EVERY = 4;
@@ -15,8 +16,7 @@ export class Load {
   readonly losses = new Map<string, number>();
   /** The statuses of the replies before the signal. */
   readonly statuses = new Set<number>();
-  /** The longest that this process has stood still since the signal. */
-  longestStall = 0;
+  readonly stalls = new StallWatcher();
   signalledAt = Infinity;
   /** When a connection was first refused after the signal. */
   closedAt: number | undefined;
@@ -31,7 +31,7 @@ export class Load {
       (_, at) => new Client(target, request, (at + 1) % FRESH_EVERY !== 0),
     );
     const runs = this.clients.map((client) => this.run(client));
-    this.finished = Promise.all(runs).finally(this.watchForStalls());
+    this.finished = Promise.all(runs).finally(this.stalls.stop);
   }
 
   get lost(): number {
@@ -48,6 +48,7 @@ export class Load {
       this.onOpen = () => {
         cancel();
         this.onOpen = noop;
+        this.stalls.longest = 0;
         resolve(act());
       };
     });
@@ -63,14 +64,6 @@ export class Load {
     this.stop();
     for (const client of this.clients) client.destroy();
     await this.finished;
-  }
-
-  private watchForStalls(): () => void {
-    let last = now();
-    return every(10, () => {
-      if (now() > this.signalledAt) this.longestStall = Math.max(this.longestStall, now() - last);
-      last = now();
-    });
   }
 
   private async run(client: Client): Promise<void> {

@@ -2,8 +2,7 @@
 import fs from 'node:fs';
 import net from 'node:net';
 import { safely } from '../common/check.js';
-
-const LISTENING = '0A';
+import { readSocketTable, type SocketRow } from '../common/socket-tables.js';
 
 /** The addresses that `url` stands for, if they are this machine's loopback. No name is looked up. */
 export function loopbackAddresses({ hostname }: URL): string[] {
@@ -30,48 +29,31 @@ export interface Listening {
   /** The loopback addresses that reach it. */
   readonly hosts: string[];
   readonly port: number;
-  readonly inode: string;
+  readonly inode: number;
 }
 
-/** The kernel prints an address as 32-bit words in its own byte order, which is little-endian here. */
-function hostsOf(hex: string, isShared: boolean): string[] {
-  if (hex === '0'.repeat(8)) return ['127.0.0.1'];
+/** The loopback addresses that reach a socket on `address`. Another socket may have the same port. */
+function hostsOf(address: string, isShared: boolean): string[] {
+  if (address === '0.0.0.0') return ['127.0.0.1'];
   // A socket on `::` mostly takes IPv4 too, unless another socket has that port.
-  if (hex === '0'.repeat(32)) return isShared ? ['::1'] : ['127.0.0.1', '::1'];
-  if (hex === `${'0'.repeat(24)}01000000`) return ['::1'];
-  const [, mapped] = /^(?:0{16}FFFF0000)?(\w{6}7F)$/.exec(hex) ?? [];
-  return mapped ? [Buffer.from(mapped, 'hex').reverse().join('.')] : [];
+  if (address === '::') return isShared ? ['::1'] : ['127.0.0.1', '::1'];
+  const host = address.replace(/^::ffff:/, '');
+  return host === '::1' || host.startsWith('127.') ? [host] : [];
 }
 
-/** The rows of the listeners come first, before thousands of connections. */
-function listeningRows(table: string): string[][] {
-  const descriptor = fs.openSync(`/proc/net/${table}`, 'r');
-  const buffer = Buffer.alloc(4096);
-  try {
-    for (let text = ''; ;) {
-      const length = fs.readSync(descriptor, buffer);
-      text += buffer.toString('latin1', 0, length);
-      const rows = text
-        .split('\n')
-        .slice(1, -1)
-        .map((line) => line.trim().split(/ +/));
-      const listening = rows.filter((row) => row[3] === LISTENING);
-      if (length === 0 || listening.length < rows.length) return listening;
-    }
-  } finally {
-    fs.closeSync(descriptor);
-  }
+/** Linux lists the listeners first, before thousands of connections. gVisor keeps no order. */
+function isPastListeners({ isListening, unsent }: SocketRow): boolean {
+  return !isListening && unsent !== undefined;
 }
 
 /** Every listening TCP socket. Nothing where that cannot be known. */
 export function listListening(): Listening[] | undefined {
-  const rows = safely(() => listeningRows('tcp'))?.concat(
-    safely(() => listeningRows('tcp6')) ?? [],
-  );
+  const rows = readSocketTable('tcp', isPastListeners)
+    ?.concat(readSocketTable('tcp6', isPastListeners) ?? [])
+    .filter(({ isListening }) => isListening);
   return rows?.map((row) => {
-    const [address, port] = row[1]!.split(':') as [string, string];
-    const isShared = rows.some((other) => other !== row && other[1]!.endsWith(`:${port}`));
-    return { hosts: hostsOf(address, isShared), port: parseInt(port, 16), inode: row[9]! };
+    const isShared = rows.some((other) => other !== row && other.port === row.port);
+    return { hosts: hostsOf(row.address, isShared), port: row.port!, inode: row.inode };
   });
 }
 

@@ -57,12 +57,18 @@ function sendSignal(subject: Subject, { signal }: Plan, load?: Load): number | u
 
 async function orphansOf({ family }: Subject): Promise<ProcessInfo[]> {
   const end = now() + SETTLE;
-  await waitWhile(() => family.list().length > 0 && now() < end, POLL);
+  await waitWhile(
+    () => family.list().length > 0 && now() < end,
+    () => sleep(POLL),
+  );
   return family.list();
 }
 
-/** One check, from top to bottom. `tell` gets each stage. However it ends, nothing is left running. */
-export async function runTrial(plan: Plan, tell: (stage: string) => void = noop): Promise<Outcome> {
+/** One check, from top to bottom. `onStage` gets each stage. However it ends, nothing is left running. */
+export async function runTrial(
+  plan: Plan,
+  onStage: (stage: string) => void = noop,
+): Promise<Outcome> {
   if (platform.windows)
     throw cannotCheck('Windows has no signal to send. Run the check under WSL, or in a container');
   if (plan.url) await assertPortIsFree(plan.url);
@@ -70,10 +76,10 @@ export async function runTrial(plan: Plan, tell: (stage: string) => void = noop)
   let load: Load | undefined;
   try {
     subject.ended.catch(noop);
-    tell('starting');
+    onStage('starting');
     const { target, otherPorts } = await untilServing(subject, plan);
     if (target) {
-      tell(`loading ${target.url}`);
+      onStage(`loading ${target.url}`);
       load = new Load(target, plan);
       await within(WARM_UP, subject.ended);
     }
@@ -85,7 +91,7 @@ export async function runTrial(plan: Plan, tell: (stage: string) => void = noop)
     const signalledAt = await (load ? load.beforeNextRequest(send) : send());
     if (signalledAt === undefined) throw await endedEarly(subject, 'before it got the signal');
 
-    tell(`sent ${plan.signal}, waiting for the end`);
+    onStage(`sent ${plan.signal}, waiting for the end`);
     let isOver = false;
     const closing = target && whenClosed(portOf(target.url), () => !isOver);
     const killed = !(await within(plan.grace, subject.ended));
@@ -127,7 +133,7 @@ export async function runTrial(plan: Plan, tell: (stage: string) => void = noop)
       plan,
       statusIsClean,
       losses,
-      longestStall: load?.longestStall ?? 0,
+      longestStall: load?.stalls.longest ?? 0,
       statuses: [...statuses],
       otherPorts,
       processes,

@@ -2,13 +2,13 @@ import type { ChildProcess } from 'node:child_process';
 import { isThenable } from '../common/check.js';
 import { isRunning } from '../common/child.js';
 import type { Context } from '../common/closing.js';
-import { hear } from '../common/kin.js';
-import { noop, now, within } from '../common/loop.js';
+import { noop, now, waitWhile, within } from '../common/loop.js';
 import { platform } from '../common/platform.js';
 import { killWindowsTree } from '../common/processes.js';
-import { reasons } from '../common/reasons.js';
+import { markAsStop } from '../common/reasons.js';
+import { hearFromKin } from '../runtime/ipc.js';
 import type { Cause } from '../types.js';
-import { Descendants, groupHasOrphans } from './descendants.js';
+import { cannotFindDescendants, Descendants, groupHasOrphans } from './descendants.js';
 import { noteOutput } from './pipes.js';
 
 const POLL = 20;
@@ -16,23 +16,26 @@ const POLL = 20;
 const MAX_SHARE = 30_000;
 const SHARE_WITHOUT_TERMINAL = 1000;
 
-/** Waits while `alive`, for at most `ms`. The child's exit is the moment to look again at once. */
-async function waitWhile(
-  alive: () => unknown,
-  child: ChildProcess,
-  ms: number,
-  timeUp: AbortSignal,
-): Promise<void> {
-  const end = now() + ms;
-  for (
-    let pause = 1;
-    alive() && !timeUp.aborted && now() < end;
-    pause = Math.min(2 * pause, POLL)
-  ) {
+/** Pauses that grow to `POLL`. The child's exit cuts one short, since that is the moment to look again. */
+function pausesUntilExit(child: ChildProcess): () => Promise<void> {
+  let ms = 0.5;
+  return async () => {
     let wake = noop;
-    await within(pause, new Promise<void>((resolve) => child.once('exit', (wake = resolve))));
+    ms = Math.min(2 * ms, POLL);
+    await within(ms, new Promise<void>((resolve) => child.once('exit', (wake = resolve))));
     child.off('exit', wake);
-  }
+  };
+}
+
+/** Gives a wait that ends when `alive` is false, after `ms`, or when the hook's time is up. */
+function waiterFor(
+  child: ChildProcess,
+  { signal }: Context,
+): (alive: () => unknown, ms?: number) => Promise<void> {
+  return (alive, ms = Infinity) => {
+    const end = now() + ms;
+    return waitWhile(() => alive() && !signal.aborted && now() < end, pausesUntilExit(child));
+  };
 }
 
 /** The forked children that have said that they have had a signal. They would take ours for a second. */
@@ -42,7 +45,8 @@ const noted = new WeakSet<ChildProcess>();
 const waitsSince = new WeakMap<Cause, number>();
 
 export function noteChild(child: ChildProcess): void {
-  if (child.connected && !noted.has(child)) hear(child, 'stopping', () => stopping.add(child));
+  if (child.connected && !noted.has(child))
+    hearFromKin(child, 'stopping', () => stopping.add(child));
   noted.add(child);
 }
 
@@ -57,7 +61,8 @@ function onTimeUp({ signal }: Context, kill: () => void): void {
 }
 
 async function stopOnPosix(child: ChildProcess, context: Context): Promise<void> {
-  const { cause, signal, time } = context;
+  const { cause, time } = context;
+  const waitFor = waiterFor(child, context);
   const descendants = new Descendants(isRunning(child) ? child.pid : undefined, context.warn);
   const signalAll = (name: NodeJS.Signals): void => {
     descendants.find();
@@ -77,21 +82,23 @@ async function stopOnPosix(child: ChildProcess, context: Context): Promise<void>
     const limit = descendants.group === 'foreground' ? MAX_SHARE : SHARE_WITHOUT_TERMINAL;
     // The Ctrl+C ends a shell at once, before what it has started can be seen.
     const alive = (): boolean => anyAlive() || (child.signalCode === 'SIGINT' && groupHasOrphans());
-    await waitWhile(alive, child, Math.min(time / 2, limit - waited), signal);
+    await waitFor(alive, Math.min(time / 2, limit - waited));
   }
   // The child is first, so that it can stop its own in its own way.
   if (!stopping.has(child)) child.kill('SIGTERM');
-  await waitWhile(() => anyAlive() && isRunning(child), child, Infinity, signal);
+  await waitFor(() => anyAlive() && isRunning(child));
   descendants.signal('SIGTERM');
-  await waitWhile(anyAlive, child, Infinity, signal);
+  await waitFor(anyAlive);
 }
 
 async function stopOnWindows(child: ChildProcess, context: Context): Promise<void> {
-  const { cause, signal, time } = context;
+  const { cause, time } = context;
+  const waitFor = waiterFor(child, context);
   const running = (): boolean => isRunning(child);
   const kill = (): void => {
     if (!running()) return;
-    killWindowsTree(child.pid!);
+    const { error } = killWindowsTree(child.pid!);
+    if (error) context.warn(cannotFindDescendants(error.message));
     child.kill();
   };
   const asked = child.connected;
@@ -99,11 +106,9 @@ async function stopOnWindows(child: ChildProcess, context: Context): Promise<voi
   if (asked && cause.type === 'exit') return;
   onTimeUp(context, kill);
   // A Ctrl+C reaches every process of the console.
-  if (asked || isCtrlC(context)) {
-    await waitWhile(running, child, Math.min(time / 2, MAX_SHARE), signal);
-  }
+  if (asked || isCtrlC(context)) await waitFor(running, Math.min(time / 2, MAX_SHARE));
   kill();
-  await waitWhile(running, child, Infinity, signal);
+  await waitFor(running);
 }
 
 /** Ends a child process and what it has started, and waits for its output. */
@@ -111,7 +116,7 @@ export function stopChild(child: ChildProcess, context: Context): unknown {
   const output = context.cause.type === 'exit' ? noop : noteOutput(child, context.signal);
   if (!isRunning(child) && !(isCtrlC(context) && child.signalCode === 'SIGINT')) return output();
   // execa's child is a promise too, which rejects when it is stopped.
-  if (isThenable(child)) child.then(noop, (error) => reasons.add(Object(error)));
+  if (isThenable(child)) child.then(noop, markAsStop);
   const stopped = (platform.windows ? stopOnWindows : stopOnPosix)(child, context);
   return context.cause.type === 'exit' ? undefined : stopped.then(output);
 }

@@ -17,17 +17,17 @@ interface Census {
   readonly byParent: Map<number | undefined, ProcessInfo[]>;
   readonly bySession: Map<number | undefined, ProcessInfo[]>;
   readonly staleAt: number;
-  /** Set if the reading has failed for want of a file descriptor. */
-  readonly shortage: string | undefined;
+  /** Why the processes could not be listed, if they could not. */
+  readonly failure: string | undefined;
   hasOrphans?: boolean;
 }
 
 let last: Census | undefined;
 
-function groupBy(all: ProcessInfo[], key: 'parent' | 'session'): Census['byParent'] {
+function groupBy(all: ProcessInfo[], keyOf: (each: ProcessInfo) => number): Census['byParent'] {
   const groups: Census['byParent'] = new Map();
   for (const each of all) {
-    if (!groups.get(each[key])?.push(each)) groups.set(each[key], [each]);
+    if (!groups.get(keyOf(each))?.push(each)) groups.set(keyOf(each), [each]);
   }
   return groups;
 }
@@ -38,17 +38,19 @@ function census(wanted = process.pid): Census {
   if (last && start < last.staleAt && (last.byPid.has(wanted) || last.byPid.size === 0))
     return last;
   let all: ProcessInfo[] = [];
-  let shortage: string | undefined;
+  let failure: string | undefined;
   try {
     all = listProcesses();
   } catch (error) {
-    shortage = /E[MN]FILE/.exec(String(error))?.[0];
+    const [why] = (error as Error).message.split('\n');
+    failure = /E[MN]FILE/.exec(why!)?.[0] ?? why;
   }
   return (last = {
     byPid: new Map(all.map((each) => [each.pid, each])),
-    byParent: groupBy(all, 'parent'),
-    bySession: groupBy(all, 'session'),
-    shortage,
+    byParent: groupBy(all, ({ parent }) => parent),
+    // `ps` gives no session, but a detached child leads a group as well.
+    bySession: groupBy(all, ({ session, group }) => session ?? group),
+    failure,
     staleAt: now() + (now() - start) * REUSE,
   });
 }
@@ -61,11 +63,17 @@ export function groupHasOrphans(): boolean {
   const all = census();
   const self = all.byPid.get(process.pid);
   return (all.hasOrphans ??= [...all.byPid.values()].some(
-    ({ parent, group, started }) =>
+    ({ pid, parent, group, started }) =>
       group === self?.group &&
-      Number(started) > Number(self.started) &&
+      // `ps` gives whole seconds, within which the pid tells.
+      (started - self.started || pid - self.pid) > 0 &&
       all.byPid.get(parent)?.group !== group,
   ));
+}
+
+/** The warning for a child whose descendants may live on. */
+export function cannotFindDescendants(why: string): string {
+  return `is stopped, but what it has started cannot be found: ${why}`;
 }
 
 /** What a child process has started. An orphan gets a new parent, so each is noted while it has its own. */
@@ -78,7 +86,7 @@ export class Descendants {
   /** `pid` is undefined if the child has ended, since it may be another's by now. */
   constructor(pid: number | undefined, warn: Context['warn']) {
     const all = census(pid);
-    if (all.shortage) warn(`is stopped, but what it has started cannot be found: ${all.shortage}`);
+    if (all.failure) warn(cannotFindDescendants(all.failure));
     const self = all.byPid.get(process.pid);
     this.child = pid === undefined ? undefined : all.byPid.get(pid);
     this.known = this.child ? [this.child] : [];
@@ -94,7 +102,7 @@ export class Descendants {
     const all = this.known.length > 0 ? census() : undefined;
     if (all) this.update(all);
     // The reading may be old, and Linux is quick to tell of a single process.
-    if (platform.linux && !all?.shortage)
+    if (platform.linux && !all?.failure)
       this.known = this.known.filter(({ pid, started }) => readProcess(pid)?.started === started);
     return this.known.map(({ pid }) => pid).filter((pid) => pid !== this.child!.pid);
   }
@@ -103,9 +111,9 @@ export class Descendants {
     for (const pid of this.find()) signalProcess(pid, signal);
   }
 
-  private update({ byPid, byParent, bySession, shortage }: Census): void {
+  private update({ byPid, byParent, bySession, failure }: Census): void {
     const child = this.child;
-    if (!child || shortage) return;
+    if (!child || failure) return;
     // One that has left the session is a daemon on purpose.
     const inSession = ({ session }: ProcessInfo): boolean =>
       session === undefined || session === child.session;

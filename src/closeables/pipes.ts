@@ -2,7 +2,8 @@ import type { ChildProcess } from 'node:child_process';
 import type { Socket } from 'node:net';
 import type { Writable } from 'node:stream';
 import { afterPoll, noop, sleep } from '../common/loop.js';
-import { delivered, destinationsOf, flush } from '../common/streams.js';
+import { delivered, destinationsOf } from '../foreign/index.js';
+import { flush } from '../runtime/streams.js';
 
 const POLL = 5;
 /** More than a pipe can hold. What comes beyond it is from a daemon that has inherited the pipe. */

@@ -2,17 +2,11 @@ import type { Duplex, Writable } from 'node:stream';
 import { builtin } from '../common/builtin.js';
 import { coded } from '../common/check.js';
 import type { Context } from '../common/closing.js';
-import {
-  delivered,
-  destinationsOf,
-  flush,
-  isEnded,
-  mayHoldOutput,
-  passesOn,
-  transforms,
-} from '../common/streams.js';
+import { wrapMethod } from '../common/wrap.js';
+import { delivered, destinationsOf, isEnded, passesOn, transforms } from '../foreign/index.js';
+import { flush, mayHoldOutput, readableState, writableState } from '../runtime/streams.js';
 
-function isStdio(stream: Writable): boolean {
+function isStdoutOrStderr(stream: Writable): boolean {
   const { fd } = stream as { fd?: unknown };
   if (fd !== undefined) return fd === 1 || fd === 2;
   // In a worker thread the two have no descriptor.
@@ -22,15 +16,14 @@ function isStdio(stream: Writable): boolean {
 
 /** Not every transform destroys itself then. */
 function hasPassedAllOn(stream: Writable): boolean {
-  const { _readableState } = stream as { _readableState?: { endEmitted?: boolean } };
-  return _readableState?.endEmitted === true && isEnded(stream) && passesOn(stream);
+  return readableState(stream)?.endEmitted === true && isEnded(stream) && passesOn(stream);
 }
 
 /** The last destinations that each stream has had. Node forgets one that fails. */
 const lastPiped = new WeakMap<Writable, Writable[]>();
 
 /** A pipe that is made later shows by the 'resume' with which it starts. */
-export function notePipes(stream: Writable): void {
+export function rememberDestinations(stream: Writable): void {
   if (lastPiped.has(stream) || !transforms(stream)) return;
   lastPiped.set(stream, destinationsOf(stream));
   stream.on('resume', () => {
@@ -57,10 +50,9 @@ function assertIsRead(stream: Writable): void {
  */
 function refuseWrites(stream: Writable, { warn }: Context): void {
   const isPipedTo = stream.listenerCount('unpipe') > 0;
-  const { write: original } = stream;
-  const write = (...args: unknown[]): boolean => {
+  wrapMethod(stream, 'write', (write) => (...args: unknown[]): boolean => {
     // Its `end` may only have queued the end, behind writes of its own.
-    if (!isEnded(stream)) return Reflect.apply(original, stream, args);
+    if (!isEnded(stream)) return Reflect.apply(write, stream, args);
     const callback = args.find((each) => typeof each === 'function');
     if (callback)
       process.nextTick(callback, coded('ERR_STREAM_WRITE_AFTER_END', 'write after end'));
@@ -69,18 +61,17 @@ function refuseWrites(stream: Writable, { warn }: Context): void {
         'was written to after its hook had ended it, and that is lost. Mark the writing as work',
       );
     return false;
-  };
-  Reflect.set(stream, 'write', write);
+  });
   // `pipeline` takes the close of a stream whose source goes on for a failure, and destroys the rest.
   if (isPipedTo && passesOn(stream)) {
-    for (const state of ['_readableState', '_writableState'])
-      Object.assign(Reflect.get(stream, state) ?? {}, { autoDestroy: false });
+    for (const state of [readableState(stream), writableState(stream)])
+      if (state) state.autoDestroy = false;
   }
 }
 
 /** Ends `stream` and waits for its data. It is never destroyed, which would lose that data. */
 export function closeStream(stream: Writable, context: Context): Promise<void> | undefined {
-  if (isStdio(stream)) return mayHoldOutput(stream) ? flush(stream) : undefined;
+  if (isStdoutOrStderr(stream)) return mayHoldOutput(stream) ? flush(stream) : undefined;
   if (stream.destroyed || hasPassedAllOn(stream)) return undefined;
   assertIsRead(stream);
   if (!stream.writableEnded) {

@@ -4,14 +4,13 @@ import { hasMethod, isThenable } from '../common/check.js';
 import { after, type Context, type Shape } from '../common/closing.js';
 import { LINK, linkOf } from '../common/link.js';
 import { noop } from '../common/loop.js';
-import { destinationsOf } from '../common/streams.js';
-import { isApp, packageRows } from '../foreign/index.js';
+import { destinationsOf, isApp, packageRows } from '../foreign/index.js';
 import type { Hook, Scope } from '../types.js';
 import { noteChild, stopChild } from './child.js';
 import { callHook } from './function.js';
 import { callMethod } from './method.js';
 import { refusal } from './refusal.js';
-import { closeStream, notePipes } from './stream.js';
+import { closeStream, rememberDestinations } from './stream.js';
 
 const STREAM = ['write', 'end', 'on'];
 
@@ -22,7 +21,7 @@ const STREAM = ['write', 'end', 'on'];
 const table = (known = packageRows()): Shape[] => [
   { has: ['close'], field: LINK, close: closeScope },
   ...known.streams,
-  { has: STREAM, note: notePipes, close: closeStream },
+  { has: STREAM, note: rememberDestinations, close: closeStream },
   // A readable stream that makes its own output.
   {
     has: ['end', 'pipe', 'read'],

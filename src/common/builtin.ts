@@ -8,14 +8,3 @@ if (typeof process.getBuiltinModule !== 'function') {
 
 /** Loads one of Node's modules at the moment it is needed. */
 export const builtin: typeof process.getBuiltinModule = process.getBuiltinModule;
-
-/** Whether Node has loaded one of its modules. Bun and Deno list none. */
-export function isLoaded(name: string): boolean {
-  return (
-    (process as { moduleLoadList?: string[] }).moduleLoadList?.includes(`NativeModule ${name}`) ===
-    true
-  );
-}
-
-export const isBun = 'bun' in process.versions;
-export const isNode = !(isBun || 'deno' in process.versions);

@@ -28,8 +28,9 @@ export interface Link {
   /** Milliseconds until the scope's deadline. */
   timeLeft(): number;
   /**
-   * Sets the one callback for when `signal` is about to abort, or calls it now if that is past. It
-   * precedes the listeners of this scope and of those above it, and must not run user code.
+   * Calls `callback` when `signal` is about to abort, or now if that is past. It precedes the
+   * listeners of this scope's signal and of those above it, and must not run user code. Releases up to
+   * 0.4.0 keep only the last callback.
    */
   onDrain(callback: () => void): void;
   /** The same for when `state` leaves `running`, which is earlier by any `delay`. */

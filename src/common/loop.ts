@@ -33,9 +33,14 @@ export function sleep(ms: number): Promise<void> {
   return new Promise((resolve) => setTimeout(resolve, ms));
 }
 
-/** For what has no event. Resolves once `isBusy` is false. */
-export async function waitWhile(isBusy: () => unknown, poll = 5): Promise<void> {
-  while (isBusy()) await sleep(poll);
+const POLL = 5;
+
+/** Resolves once `isBusy` is false, for a change that no event tells of. It looks again after each `pause`. */
+export async function waitWhile(
+  isBusy: () => unknown,
+  pause = (): Promise<unknown> => sleep(POLL),
+): Promise<void> {
+  while (isBusy()) await pause();
 }
 
 /** Calls `callback` after `ms`, unless the result is called first. */

@@ -11,8 +11,8 @@ export interface ProcessInfo {
   readonly foreground: number;
   /** `ps` tells only whether a process leads its session. */
   readonly session: number | undefined;
-  /** Tells it from a later process with the same pid. */
-  readonly started: string;
+  /** Grows with the time of its start, and so tells it from a later process with the same pid. */
+  readonly started: number;
   readonly name: string;
 }
 
@@ -26,28 +26,40 @@ export function readProcess(pid: number | 'self'): ProcessInfo | undefined {
   if (fields[0] === 'Z') return undefined;
   const [, parent, group, session, , foreground] = fields.map(Number);
   const name = text.slice(text.indexOf('(') + 1, end);
-  const started = fields[19];
+  const started = Number(fields[19]);
   return { pid: parseInt(text), parent, group, session, foreground, started, name } as ProcessInfo;
 }
 
 function fromProc(): ProcessInfo[] {
   const fs = builtin('node:fs');
   // A /proc of another PID namespace would give numbers that mean other processes here.
-  if (fs.readlinkSync('/proc/self') !== String(process.pid)) return [];
+  if (fs.readlinkSync('/proc/self') !== String(process.pid))
+    throw new Error('/proc is of another PID namespace');
   const pids = fs.readdirSync('/proc').map(Number).filter(Boolean);
   return pids.flatMap((pid) => readProcess(pid) ?? []);
 }
 
+/** Apple's `ps` has each of these. Its `sess` is no process id, so only `stat` tells of sessions. */
+const PS_COLUMNS = ['pid', 'ppid', 'pgid', 'tpgid', 'stat', 'lstart', 'ucomm'];
+
 function fromPs(): ProcessInfo[] {
-  const columns = 'pid ppid pgid tpgid stat lstart'.split(' ').flatMap((it) => ['-o', `${it}=`]);
-  const text = String(builtin('node:child_process').execFileSync('ps', ['-A', ...columns]));
+  const words = ['-A', ...PS_COLUMNS.flatMap((column) => ['-o', `${column}=`])];
+  const text = builtin('node:child_process').execFileSync('ps', words, {
+    encoding: 'utf8',
+    stdio: ['ignore', 'pipe', 'ignore'],
+    // In this locale `lstart` is five words, such as "Mon Jan 5 09:30:00 2026".
+    env: { ...process.env, LC_ALL: 'C' },
+    maxBuffer: Infinity,
+  });
   return text.split('\n').flatMap((line) => {
-    const words = line.trim().split(/ +/);
-    const [pid, parent, group, foreground] = words.map(Number);
-    const [state, started] = [words[4], String(words.slice(5))];
+    const fields = line.trim().split(/ +/);
+    const [pid, parent, group, foreground] = fields.map(Number);
+    const state = fields[4];
     if (!state || state.startsWith('Z')) return [];
     const session = state.includes('s') ? pid : undefined;
-    return { pid, parent, group, session, foreground, started, name: '' } as ProcessInfo;
+    const started = Date.parse(fields.slice(5, 10).join(' ')) || 0;
+    const name = fields.slice(10).join(' ');
+    return { pid, parent, group, session, foreground, started, name } as ProcessInfo;
   });
 }
 
@@ -64,11 +76,11 @@ export function signalProcess(pid: number, signal: NodeJS.Signals): void {
 const TASKKILL_TIMEOUT = 2000;
 
 /** Windows has no signal to ask with, and finds a tree only while its top is alive. */
-export function killWindowsTree(pid: number): void {
+export function killWindowsTree(pid: number): { error?: Error } {
   const words = ['/pid', String(pid), '/t', '/f'];
   // By its bare name, Windows would look in the working folder first.
   const taskkill = `${process.env.SystemRoot ?? 'C:\\Windows'}\\System32\\taskkill.exe`;
-  builtin('node:child_process').spawnSync(taskkill, words, {
+  return builtin('node:child_process').spawnSync(taskkill, words, {
     timeout: TASKKILL_TIMEOUT,
     stdio: 'ignore',
     windowsHide: true,

@@ -1,2 +1,13 @@
-/** The errors that a stop has given rise to: the reasons of signals, and what a stopped child rejects with. */
-export const reasons = new WeakSet<object>();
+// Marks the errors that a shutdown itself gives rise to, so that they do not count as failures: the
+// reasons of abort signals, and what a child process that we have stopped rejects with. The mark is on
+// the error, because each entry point and each installed copy has its own copy of this file.
+
+const MARK = Symbol.for('exit-closer.stop');
+
+export function markAsStop(error: unknown): void {
+  Reflect.defineProperty(Object(error), MARK, { value: true });
+}
+
+export function isMarkedAsStop(error: unknown): boolean {
+  return Object.hasOwn(Object(error), MARK);
+}

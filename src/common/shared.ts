@@ -23,6 +23,11 @@ export function share<T>(name: string, create: () => T): T {
   );
 }
 
+/** The API under `name`, if any copy has made it. */
+export function sharedIfPresent<T>(name: string): T | undefined {
+  return (globalThis as Record<symbol, { api?: T } | undefined>)[Symbol.for(name)]?.api;
+}
+
 /** As `share`, but nothing is made until some copy asks for it. `onUse` gets it then, or now if it is there. */
 export function shareLazily<T>(name: string, create: () => T, onUse: (api: T) => void): void {
   const key = Symbol.for(name);

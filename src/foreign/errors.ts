@@ -13,8 +13,16 @@ interface Thrown extends Error {
   timedOut?: boolean;
 }
 
-/** What a shell, or a program with a handler, exits with after a signal. */
-const SIGNAL_OF_STATUS: Record<string, string> = { 129: 'SIGHUP', 130: 'SIGINT', 143: 'SIGTERM' };
+/**
+ * What a shell, or a program with a handler, exits with after a signal. Windows has one code,
+ * STATUS_CONTROL_C_EXIT, for Ctrl+C, Ctrl+Break and a console that closes.
+ */
+const SIGNALS_OF_STATUS: Record<string, string[]> = {
+  129: ['SIGHUP'],
+  130: ['SIGINT'],
+  143: ['SIGTERM'],
+  3221225786: ['SIGINT', 'SIGBREAK', 'SIGHUP'],
+};
 
 function causeOf(error: Thrown | undefined): Thrown | undefined {
   return (error?.cause ?? error?.config?.signal?.reason) as Thrown | undefined;
@@ -27,15 +35,19 @@ export function chainOf(error: unknown): Thrown[] {
   return [...links].filter(Boolean);
 }
 
-/** The signal that ended a child process, if `error` tells of one that this process did not send. */
-export function signalOfChild(error: unknown): string | undefined {
-  return safely(() => {
-    const child = chainOf(error).find((link) => 'signal' in Object(link));
+/** The signals that may have ended a child process, if `error` tells of one that this process did not send. */
+export function signalsOfChild(error: unknown): string[] {
+  const read = (): string[] | undefined => {
+    // execa leaves `signal` out if the child has exited with a code.
+    const child = chainOf(error).find(
+      (it) => 'signal' in Object(it) || 'isTerminated' in Object(it),
+    );
     if (!child || child.killed || child.timedOut || typeof child.code === 'string')
       return undefined;
-    if (typeof child.signal === 'string') return child.signal;
-    return SIGNAL_OF_STATUS[String(child.exitCode ?? child.status ?? child.code)];
-  });
+    if (typeof child.signal === 'string') return [child.signal];
+    return SIGNALS_OF_STATUS[String(child.exitCode ?? child.status ?? child.code)];
+  };
+  return safely(read) ?? [];
 }
 
 /** Node's and the web's, and those of axios, got, Azure, bluebird, workerpool and OpenAI. */

@@ -1,6 +1,7 @@
 // Whether the process belongs to a test runner, a thread pool or the REPL. No environment variable
 // is asked, since a program that a test spawns inherits those.
-import { builtin, isLoaded } from '../common/builtin.js';
+import { builtin } from '../common/builtin.js';
+import { hasUsed } from '../runtime/modules.js';
 
 /** A host shows by either of these signs. */
 interface Host {
@@ -41,7 +42,7 @@ function runsNodeTest(): boolean {
 
 /** Its worker is the program's own script, which loads this file when it registers its tasks. */
 function runsWorkerpool(): boolean {
-  const loaded = Object.keys(builtin('node:module').createRequire(process.execPath).cache);
+  const loaded = Object.keys(builtin('node:module').createRequire('/').cache);
   return loaded.some((file) => /workerpool.src.worker\.js$/.test(file));
 }
 
@@ -69,12 +70,12 @@ export function hasTestRunner(): boolean {
   foundRunner ??= script().includes('node_modules') && isOf(RUNNERS, script());
   return (foundRunner ||=
     RUNNERS.some(({ global }) => global && global in globalThis) ||
-    (isLoaded('internal/test_runner/harness') && runsNodeTest()));
+    (hasUsed.testRunner() && runsNodeTest()));
 }
 
 /** The same for any host. */
 export function hasHost(): boolean {
-  const isWorker = process.send !== undefined || isLoaded('internal/process/worker_thread_only');
+  const isWorker = process.send !== undefined || hasUsed.threadSetup();
   foundOther ??= script() ? script().includes('node_modules') && isOf(POOLS, script()) : isRepl();
   return hasTestRunner() || (foundOther ||= isWorker && runsWorkerpool());
 }

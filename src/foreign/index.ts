@@ -1,25 +1,35 @@
 // All that the other folders may ask about other people's code.
+export { acceptors } from './acceptors.js';
 export {
   chainOf,
   isCancellation,
   looksCancelled,
-  signalOfChild,
+  signalsOfChild,
   wasCancelledOnPurpose,
 } from './errors.js';
 export { hasHost, hasTestRunner } from './hosts.js';
-export { Others } from './listeners/others.js';
+export { OtherListeners } from './listeners/others.js';
 export { watchForRaise } from './listeners/raised-again.js';
-export { Rounds } from './listeners/rounds.js';
+export { BeforeExitRounds } from './listeners/rounds.js';
 export { signalExitListeners } from './listeners/signal-exit.js';
+export { findSignalBinder, onlyClusterHearsMessages } from './node-listeners.js';
 export { packageRows } from './packages/rows.js';
+export {
+  GOING_AWAY,
+  type WsClient,
+  ownServerOf,
+  socketOfWebSocket,
+  webSocketOn,
+} from './packages/ws.js';
 export {
   callbackHint,
   doubtAboutHook,
   doubtAboutMethod,
   isApp,
   isPlainHook,
-  methodsOf,
   methodTakesCallback,
+  methodsOf,
   otherVerb,
   styleOfHook,
 } from './source/guesses.js';
+export { delivered, destinationsOf, isEnded, passesOn, transforms } from './streams.js';

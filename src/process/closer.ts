@@ -1,10 +1,10 @@
 import { builtin } from '../common/builtin.js';
 import { exposeAll } from '../common/caller.js';
 import { aBoolean, aFunction, checkOptions, safely } from '../common/check.js';
-import { sayStopping } from '../common/kin.js';
-import { keepAlive, noop } from '../common/loop.js';
+import { noop } from '../common/loop.js';
 import { toRelease } from '../common/release.js';
 import { hasHost, isCancellation } from '../foreign/index.js';
+import { sayStopping } from '../runtime/ipc.js';
 import { scopeOf } from '../scope/api.js';
 import { describe } from '../scope/describe.js';
 import { PREFIX } from '../scope/log.js';
@@ -36,13 +36,13 @@ export function createCloser(): Closer {
   /** The one place that decides between the two roles. */
   const isGuest = (): boolean => config.guest ?? hasHost();
   const ending = new Ending(config, isGuest);
-  const { root, history, others, log } = ending;
+  const { root, history, mains, others, log } = ending;
   const { onExit } = ending.exit;
   const scope = scopeOf(root);
   // What nobody awaits may well belong to a child scope that has closed alone.
   const isStop = (error: unknown): boolean => root.isStop(error) || comesFromScope(error);
   let installed = true;
-  let stopHolding: (() => void) | undefined;
+
   let stopChannel: (() => void) | undefined;
 
   const end = new NormalEnd(ending, isGuest);
@@ -51,6 +51,7 @@ export function createCloser(): Closer {
       isGuest,
       isStop: (error, wasThrown) =>
         wasThrown && !isCancellation(error) ? root.isStop(error) : isStop(error),
+      awaitSignalBehind: (error) => history.awaitSignalBehind(error),
       fail(error, name, line) {
         // A shell passes its SIGHUP on only after the terminal has failed us.
         if (terminalHasGone(error)) signals.expect('SIGHUP');
@@ -64,7 +65,7 @@ export function createCloser(): Closer {
     isGuest,
     first(signal, real, isHeard) {
       if (process.send) sayStopping();
-      if (isHeard) others.tell(signal, () => history.bySignal(signal, real));
+      if (isHeard) others.besideListeners(signal, () => history.bySignal(signal, real));
       else history.bySignal(signal, real);
     },
     simulated: (signal) => root.close({ type: 'signal', signal }, config.delay),
@@ -113,7 +114,7 @@ export function createCloser(): Closer {
     checked(main, options) {
       aFunction(main, 'main');
       const { logging = true } = checkOptions(options, { logging: aBoolean });
-      void end.runMain(main, logging);
+      void mains.run(main, logging).then(() => end.afterMain());
       return never();
     },
 
@@ -130,11 +131,7 @@ export function createCloser(): Closer {
       return never();
     },
 
-    hold() {
-      history.isHeld = true;
-      if (!stopHolding) root.onClosed((stopHolding = keepAlive()));
-      return root.done;
-    },
+    hold: () => mains.hold(),
 
     onSignal(signal, handler) {
       aSignal(signal, 'signal');
@@ -159,7 +156,7 @@ export function createCloser(): Closer {
         .off('beforeExit', end.onBeforeExit)
         .off('exit', onExit)
         .off('newListener', onNewListener);
-      stopHolding?.();
+      mains.letGo();
     },
   };
   return Object.assign(scope, exposeAll(methods));

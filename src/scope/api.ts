@@ -2,13 +2,13 @@ import { accept } from '../closeables/table.js';
 import { exposeAll, siteOf, type Site } from '../common/caller.js';
 import { aFunction, aString, checkOptions, isThenable, wrongType } from '../common/check.js';
 import { LINK, type Link } from '../common/link.js';
-import { afterPoll, attempt, keepAlive } from '../common/loop.js';
+import { attempt, keepAlive } from '../common/loop.js';
 import { toRelease } from '../common/release.js';
 import type { Closeable, Hook, HookOptions, Scope } from '../types.js';
 import { closeOn } from './close-on.js';
 import type { Lifecycle } from './lifecycle.js';
+import { createLink } from './link.js';
 import { childRules, hookRules, nameRules } from './rules.js';
-import { mayPrecedeSignal } from './stop.js';
 import { standIn } from './tracked.js';
 import { named, type Unit } from './work.js';
 
@@ -37,7 +37,8 @@ async function runTask(
   try {
     await attempt(() => task(life.signal.signal));
   } catch (error) {
-    if (mayPrecedeSignal(error)) await afterPoll();
+    const signalIsIn = life.env.process?.awaitSignalBehind(error);
+    if (signalIsIn) await signalIsIn;
     // An abandoned task may well fail, as the hooks take its connections away.
     if (life.forceSignal.aborted) return;
     if (!life.isStop(error)) {
@@ -77,25 +78,7 @@ class PublicScope {
   }
 
   get [LINK](): Link {
-    const life = this.#life;
-    return {
-      warn: (message) => life.reporter.warn(message),
-      info: (message) => life.reporter.note(message),
-      wrap: () => (life.reporter.isWrapper = true),
-      countRequests: (count) => life.countRequests(count),
-      timeLeft: () => life.deadline.left,
-      onDrain: (callback) => life.drain.onBegin(callback),
-      onStop: (callback) => life.reporter.onBegin(callback),
-      busy(name, watcher) {
-        const unit = life.work.start(name, undefined, { watcher });
-        return () => life.drain.end(unit, 'ok');
-      },
-      noteWork: () => life.noteWork(),
-      drainTime: () => life.drainTime,
-      expire: () => life.drain.expire(),
-      explainEnd: (why) => life.explainEnd(why),
-      closeNow: (cause, why) => life.closeNow(cause, why),
-    };
+    return createLink(this.#life);
   }
 }
 

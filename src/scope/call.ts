@@ -7,6 +7,7 @@ import { callbackHint, isPlainHook } from '../foreign/index.js';
 import type { Cause, Closeable, Hook, HookOptions } from '../types.js';
 import type { Deadline } from './deadline.js';
 import type { Environment } from './environment.js';
+import type { ScopeEvents } from './events.js';
 import { clues, type Named } from './labels.js';
 import type { Entry } from './order.js';
 import type { Reporter, Step } from './report.js';
@@ -16,6 +17,8 @@ import { LazySignal } from './signal.js';
 export interface Caller {
   readonly env: Environment;
   readonly reporter: Reporter;
+  /** The events of the top scope. */
+  readonly events: ScopeEvents;
   isStop(error: unknown): boolean;
 }
 
@@ -65,7 +68,7 @@ export class Call implements Named {
     const cleanup = this.cleanup!;
     const timeUp = this.timeUp;
     if (!deadline) timeUp.abort();
-    this.caller.env.onHook?.(this);
+    this.caller.events.emit('hook', this);
     const context = {
       cause,
       get signal(): AbortSignal {
@@ -128,7 +131,7 @@ export class Call implements Named {
   private fail(error: unknown): void {
     const { env, reporter, isStop } = this.caller;
     if (this.isDone || isStop(error)) return this.end('ok');
-    const hints = callbackHint(error) + (env.hintAtFailure?.() ?? '');
+    const hints = callbackHint(error) + (env.process?.hintAtFailure() ?? '');
     reporter.failure(error, this.name, reporter.lineOf(error, this) + hints);
     this.end('failed');
   }

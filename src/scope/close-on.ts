@@ -13,13 +13,13 @@ const listeners = new WeakMap<object, Set<Listener>>();
 function listenersOf(promise: PromiseLike<unknown>): Set<Listener> {
   if (listeners.has(promise)) return listeners.get(promise)!;
   const all = new Set<Listener>();
-  const tell: Listener = (failure) => {
+  const settle: Listener = (failure) => {
     listeners.delete(promise);
     for (const listener of all) listener(failure);
   };
   Promise.resolve(promise).then(
-    () => tell(),
-    (error) => tell({ error }),
+    () => settle(),
+    (error) => settle({ error }),
   );
   listeners.set(promise, all);
   return all;
@@ -35,15 +35,20 @@ export function closeOn(life: Lifecycle, source: unknown, by: string): Release {
     else signal.addEventListener('abort', close);
     letGo = () => signal.removeEventListener('abort', close);
   } else if (isThenable(source)) {
-    const listener: Listener = (failure) => {
+    const conclude: Listener = (failure) => {
       if (!failure || life.isStop(failure.error) || comesFromScope(failure.error)) close();
       else life.fail(failure.error, by, undefined, 'self');
+    };
+    const listener: Listener = (failure) => {
+      const signalIsIn = failure && life.env.process?.awaitSignalBehind(failure.error);
+      if (signalIsIn) void signalIsIn.then(() => life.state === 'closed' || conclude(failure));
+      else conclude(failure);
     };
     const all = listenersOf(source).add(listener);
     letGo = () => all.delete(listener);
   } else {
     throw wrongType('source', 'an AbortSignal or a promise', source);
   }
-  const forget = life.onClosed(letGo);
+  const forget = life.events.on('close', letGo);
   return toRelease(() => (forget(), letGo()));
 }

@@ -1,33 +1,17 @@
 import { builtin } from '../common/builtin.js';
 import { safely } from '../common/check.js';
-
-/**
- * The file, line and source that Node prints above a syntax error. They are not in its stack, until
- * node:vm puts them there as the error passes through.
- */
-function sourceOf(error: SyntaxError): string {
-  const { stack = '' } = error;
-  const filename = 'exit-closer:rethrow';
-  safely(() => builtin('node:vm').runInNewContext('throw error', { error }, { filename }));
-  const decorated = error.stack ?? '';
-  error.stack = stack;
-  return decorated.startsWith(filename) ? '' : decorated.slice(0, -stack.length);
-}
-
-/** Where an 'error' event that had no listener was emitted. Node keeps that under a private symbol. */
-function emitterOf(error: Error): string {
-  const keys = Object.getOwnPropertySymbols(error);
-  const key = keys.find(({ description }) => description === 'kEnhanceStackBeforeInspector');
-  const enhanced = key && (error as unknown as Record<symbol, () => string>)[key]!();
-  return enhanced ? enhanced.slice(error.stack!.length) : '';
-}
+import { placeOfErrorEvent, sourceOfSyntaxError } from '../runtime/errors.js';
 
 /** At least what Node prints of an uncaught error. */
 function inFull(error: unknown): string {
   const { inspect, types } = builtin('node:util');
   const text = inspect(error, { depth: 5 });
   if (!types.isNativeError(error)) return text;
-  return (error.name === 'SyntaxError' ? sourceOf(error) : '') + text + emitterOf(error);
+  return (
+    (error.name === 'SyntaxError' ? sourceOfSyntaxError(error) : '') +
+    text +
+    placeOfErrorEvent(error)
+  );
 }
 
 /** A frame in one of the bundles of a `dist` folder, which are one line long. */

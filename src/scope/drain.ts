@@ -1,5 +1,6 @@
 import { noop } from '../common/loop.js';
 import type { Clock, Deadline } from './deadline.js';
+import type { ScopeEvents } from './events.js';
 import { listLabels, listNames } from './labels.js';
 import type { Reporter, Step } from './report.js';
 import { named, type Unit, type Work } from './work.js';
@@ -11,6 +12,7 @@ const PHASE_ADVICE =
 export interface Drained {
   readonly work: Work;
   readonly reporter: Reporter;
+  readonly events: ScopeEvents;
   readonly now: Clock;
   /** Whether any hook has been bound, which work might be waiting for. */
   hasHooks(): boolean;
@@ -19,27 +21,19 @@ export interface Drained {
 }
 
 /** A scope's wait for its work. Work that ends during it becomes a step of the report. */
-export class Drain {
+export class WorkDrain {
   hasBegun = false;
   /** Set by a wait or a limit, and ends that. */
   stopWaiting: (() => void) | undefined;
   private start = 0;
-  private beginCallback: (() => void) | undefined;
 
   constructor(private readonly scope: Drained) {}
 
-  /** As `Link.onDrain` describes. */
-  onBegin(callback: () => void): void {
-    if (this.hasBegun) callback();
-    else this.beginCallback = callback;
-  }
-
   /** Counts the work's time from now. */
   begin(): void {
-    const first = !this.hasBegun;
     this.hasBegun = true;
     this.start = this.scope.now();
-    if (first) this.beginCallback?.();
+    this.scope.events.reach('drain');
   }
 
   /** Resolves when the work is done or dropped. It has `own` ms, or else a share of `deadline`. */

@@ -1,5 +1,4 @@
 import type { Site } from '../common/caller.js';
-import type { Requests } from '../common/link.js';
 import { sleep } from '../common/loop.js';
 import { walk } from '../common/tree.js';
 import { wasCancelledOnPurpose } from '../foreign/index.js';
@@ -7,10 +6,11 @@ import type { Cause, Closeable, Hook, HookOptions, Report, Scope } from '../type
 import type { Binding, Caller } from './call.js';
 import { Deadline } from './deadline.js';
 import { DrainHooks } from './drain-hooks.js';
-import { Drain } from './drain.js';
+import { WorkDrain } from './drain.js';
 import type { Environment } from './environment.js';
+import { ScopeEvents } from './events.js';
 import { Hooks, type Child } from './hooks.js';
-import { describeCause, type Named, type Wait } from './labels.js';
+import type { Named, Wait } from './labels.js';
 import type { Line } from './log.js';
 import { Reporter, type Step } from './report.js';
 import { LazySignal } from './signal.js';
@@ -40,17 +40,20 @@ export class Lifecycle implements Child {
   readonly signal = new LazySignal('the scope is stopping');
   readonly forceSignal = new LazySignal('the drain was cut short');
   readonly work: Work;
-  readonly drain: Drain;
+  readonly drain: WorkDrain;
   readonly deadline: Deadline;
   readonly reporter: Reporter;
   readonly done: Promise<Report>;
+  readonly events = new ScopeEvents();
+  /** The scope that has no parent, which may be this one. */
+  readonly top: Lifecycle;
 
   private phase: Phase = 'running';
   private resolve!: (report: Report) => void;
   /** The nearest settings that have a timeout, here or above. */
   private readonly timed: Settings;
   private readonly parent: Lifecycle | undefined;
-  private readonly top: Lifecycle;
+
   private readonly children = new Set<Lifecycle>();
   private readonly caller: Caller;
   private readonly hooks: Hooks<Lifecycle>;
@@ -61,7 +64,7 @@ export class Lifecycle implements Child {
   private isPastWork = false;
   /** This scope among its parent's hooks. */
   private binding: Binding<Lifecycle> | undefined;
-  private readonly closedCallbacks = new Set<() => void>();
+
   /** Set on the top, for all scopes. */
   private hasBound = false;
   /** The top keeps those of all closed scopes that have a hook under way. */
@@ -69,7 +72,7 @@ export class Lifecycle implements Child {
 
   /** `settings` is read when it is needed, so its maker may change it until then. */
   constructor(
-    private readonly env: Environment,
+    readonly env: Environment,
     private readonly settings: Settings,
     parent?: Lifecycle,
   ) {
@@ -78,22 +81,33 @@ export class Lifecycle implements Child {
     this.top = parent ? parent.top : this;
     this.reporter = new Reporter(env.log, settings.name, parent?.reporter);
     this.work = new Work(parent?.work);
-    this.drain = new Drain({
+    this.drain = new WorkDrain({
       work: this.work,
       reporter: this.reporter,
+      events: this.events,
       now: env.now,
       hasHooks: () => this.top.hasBound,
       onOverrun: () => this.dropWork('timeout'),
     });
     const isStop = (error: unknown): boolean => this.isStop(error, wasCancelledOnPurpose);
-    this.caller = { env, reporter: this.reporter, isStop };
+    this.caller = { env, reporter: this.reporter, events: this.top.events, isStop };
     this.hooks = new Hooks(this.caller);
     this.stopping = new Work(parent?.stopping);
     this.deadline = new Deadline(env.now, () => this.hooks.pending);
     this.done = new Promise((resolve) => (this.resolve = resolve));
   }
 
-  /** Every graceful close. A call with no delay overtakes one that is still in its delay, which may be endless. */
+  /**
+   * Every graceful close, and the whole contract of a scope. A scope closes once, and keeps its first
+   * cause. After `delay`, in which all goes on as before, its deadline starts and its abort signal
+   * aborts. It then waits for its work, and for the hooks with `phase: 'drain'`. Only then are the
+   * other hooks called: each once, by priority and then last bound first, and each awaited before the
+   * next. A failure or a timeout goes into the report and spares the rest. Work and hooks that are
+   * added meanwhile get another round. At the deadline, the hooks that are left are called but not
+   * awaited. `done` resolves last, and never rejects.
+   *
+   * A second call with no delay overtakes one that is still in its delay, which may be endless.
+   */
   private async closeInOrder(cause: Cause, delay = 0): Promise<void> {
     this.stop(cause);
     if (delay === Infinity) return;
@@ -165,10 +179,9 @@ export class Lifecycle implements Child {
     for (const scope of this.tree((child) => child.phase === 'running')) {
       scope.phase = 'stopping';
       scope.reporter.begin(cause);
+      scope.events.reach('stop', cause);
     }
-    if (this.parent) return;
-    this.env.onStop?.();
-    this.reporter.announce();
+    if (!this.parent) this.reporter.announce();
   }
 
   /** Sets the deadline, and aborts `signal` here and below. Returns false if that is past. */
@@ -179,15 +192,16 @@ export class Lifecycle implements Child {
     this.phase = 'draining';
     this.drain.stopWaiting?.();
     this.deadline.limit(this.timeout);
-    if (!this.parent) this.env.onDeadline?.();
-    else if (!this.reporter.isWrapper)
-      this.reporter.note(`closing: ${describeCause(this.reporter.cause!)}`);
+    if (this.parent) this.reporter.noteTurn();
     if (anew) this.drain.begin();
     // Every drain begins before the first listener of a signal is called.
     const scopes = this.tree((child) => !child.signal.aborted);
     for (const scope of scopes) if (scope.phase === 'stopping') scope.follow();
-    if (this.env.tell && !this.parent && this.signal.controller)
-      this.env.tell(() => this.signal.abort());
+    if (!this.parent && this.signal.controller) {
+      this.events.emit('aborting', this.signal.signal);
+      this.signal.abort();
+      this.events.emit('aborted');
+    }
     for (const scope of scopes) scope.signal.abort();
     return true;
   }
@@ -230,8 +244,7 @@ export class Lifecycle implements Child {
     if (this.work.inFlight) this.drain.drop(undefined);
     this.drain.stopWaiting?.();
     this.resolve(this.reporter.report());
-    for (const callback of this.closedCallbacks) callback();
-    this.closedCallbacks.clear();
+    this.events.reach('close');
   }
 
   // What a scope holds, and what it is asked.
@@ -280,7 +293,7 @@ export class Lifecycle implements Child {
     const child = new Lifecycle(this.env, settings, this);
     const binding = (child.binding = this.hooks.add(undefined, settings, undefined, child));
     this.children.add(child);
-    child.onClosed(() => {
+    child.events.on('close', () => {
       this.children.delete(child);
       this.drainHooks?.inner.delete(binding);
       this.hooks.childClosed(binding, child.reporter.statusAsStep);
@@ -296,13 +309,6 @@ export class Lifecycle implements Child {
     return child;
   }
 
-  /** Calls `callback` once the scope has closed, unless the result is called first. */
-  onClosed(callback: () => void): () => void {
-    if (this.phase === 'closed') callback();
-    else this.closedCallbacks.add(callback);
-    return () => void this.closedCallbacks.delete(callback);
-  }
-
   get state(): Scope['state'] {
     return this.phase === 'following' || this.phase === 'draining' ? 'stopping' : this.phase;
   }
@@ -310,7 +316,9 @@ export class Lifecycle implements Child {
   /** Whether `error` is only how work stops. */
   isStop(error: unknown, isCancelled?: (error: Error) => boolean): boolean {
     const { cause } = this.reporter;
-    return isStop(error, cause, this.signal.aborted, isCancelled) || !!this.env.isStop?.(error);
+    return (
+      isStop(error, cause, this.signal.aborted, isCancelled) || !!this.env.process?.isStop(error)
+    );
   }
 
   /** Whether any work has ever been marked, here or below. */
@@ -341,20 +349,11 @@ export class Lifecycle implements Child {
       : { phase: 'drain', items: (inner.work.inFlight ? inner.work : inner.stopping).list() };
   }
 
-  /** A scope that closes alone is no part of the process's shutdown. */
-  countRequests(count: () => Requests): void {
-    if (this.top.reporter.cause) this.env.countRequests?.(count);
-  }
-
   /** The milliseconds that this scope's work would have if its drain began now. */
   get drainTime(): number {
     const leader = this.leader;
     const { timeout = Infinity, drainTimeout = timeout } = this.settings;
     return Math.min(leader.deadline.shareOf(leader.settings.drainTimeout), drainTimeout);
-  }
-
-  explainEnd(why: string | undefined): void {
-    this.env.explainEnd?.(why);
   }
 
   /** As `Link.noteWork` describes. It looks at every scope that waits for the hook. */

@@ -108,10 +108,10 @@ export class Log {
     if (isLate && type !== 'problem') return;
     if (format) shield(() => this.outlet.print(format(event)), noop);
     if (line !== false) this.write(level, line, type === 'begin' || type === 'step');
-    if (!isLate) this.tell(event);
+    if (!isLate) this.callOnEvent(event);
   }
 
-  private tell(event: LogEvent): void {
+  private callOnEvent(event: LogEvent): void {
     const { onEvent } = this.options;
     const failed = (error: unknown): void => {
       if (this.onEventFailed) return;

@@ -1,7 +1,7 @@
 import { coded } from '../common/check.js';
 import type { Cause, Report } from '../types.js';
 import { describe } from './describe.js';
-import { clues, listLabels, listNames, placeOf, type Named } from './labels.js';
+import { clues, describeCause, listLabels, listNames, placeOf, type Named } from './labels.js';
 import { PREFIX, type Line, type Log } from './log.js';
 
 const MAX_WARNINGS = 1000;
@@ -16,8 +16,8 @@ export class Reporter {
   /** The whole close as one step of the parent's. */
   status: Step['status'] = 'ok';
   /** Set if the scope only stands for its one hook, which is then logged and judged as the parent's. */
-  isWrapper = false;
-  private beginCallback: ((cause: Cause) => void) | undefined;
+  private isWrapper = false;
+
   private warned: Set<string> | undefined;
   private readonly steps: Step[] = [];
   private readonly label: string;
@@ -32,15 +32,12 @@ export class Reporter {
     this.top = parent ? parent.top : this;
   }
 
-  /** As `Link.onStop` describes. */
-  onBegin(callback: (cause: Cause) => void): void {
-    if (this.cause) callback(this.cause);
-    else this.beginCallback = callback;
-  }
-
   begin(cause: Cause): void {
     this.cause = cause;
-    this.beginCallback?.(cause);
+  }
+
+  standForOneHook(): void {
+    this.isWrapper = true;
   }
 
   /** The top scope's cause is an event. It may run the user's code, so it follows `begin`. */
@@ -104,6 +101,11 @@ export class Reporter {
   private logStep(step: Step, what: Named): void {
     const message = `${this.label}${step.kind} ${step.name}: ${step.status}, ${step.ms.toFixed(1)} ms`;
     this.log.info({ type: 'step', ...step, site: placeOf(what) }, message);
+  }
+
+  /** Logs that a child scope's own close begins. */
+  noteTurn(): void {
+    if (!this.isWrapper) this.note(`closing: ${describeCause(this.cause!)}`);
   }
 
   note(message: string): void {

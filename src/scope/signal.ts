@@ -1,6 +1,6 @@
 import { builtin } from '../common/builtin.js';
 import { safely } from '../common/check.js';
-import { reasons } from '../common/reasons.js';
+import { markAsStop } from '../common/reasons.js';
 
 /** An AbortController that is made only if its signal is asked for: the first one loads a module. */
 export class LazySignal {
@@ -29,7 +29,7 @@ export class LazySignal {
 
   private fire(controller: AbortController): void {
     const reason = new DOMException(this.why, 'AbortError');
-    reasons.add(reason);
+    markAsStop(reason);
     controller.abort(reason);
   }
 }

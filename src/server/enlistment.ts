@@ -3,7 +3,7 @@ import { later, now } from '../common/loop.js';
 import type { Cause, Release, Scope } from '../types.js';
 import type { CloseMethod } from './drain/close.js';
 import type { Connections } from './drain/connections.js';
-import { Drain } from './drain/drain.js';
+import { ServerDrain } from './drain/drain.js';
 import { kindOf } from './drain/kind.js';
 import { handedOver } from './drain/listener.js';
 import { fullLinkOf, type FullLink } from './link.js';
@@ -43,7 +43,7 @@ export class Enlistment {
   private readonly idleGrace: number | undefined;
   private readonly endWork: () => void;
   private readonly unbind: Release;
-  private drain: Drain | undefined;
+  private drain: ServerDrain | undefined;
   private hasLeft = false;
   private leavesAtClose = false;
   private loopEmptied = false;
@@ -132,10 +132,10 @@ export class Enlistment {
     if (this.loopEmptied) drain.force();
   }
 
-  private createDrain(): Drain {
+  private createDrain(): ServerDrain {
     const { server, connections } = this.served;
     const mayLinger = this.idleGrace === undefined && this.link.makesLastCall;
-    return (this.drain = new Drain(server, connections, this.idleGrace ?? IDLE_GRACE, {
+    return (this.drain = new ServerDrain(server, connections, this.idleGrace ?? IDLE_GRACE, {
       lingers: mayLinger ? lingering(server) : () => false,
       ended: this.endWork,
       overflowed: () =>

@@ -12,9 +12,9 @@ import {
 } from '../common/check.js';
 import { LINK } from '../common/link.js';
 import { toRelease } from '../common/release.js';
+import { ownServerOf } from '../foreign/index.js';
 import type { Release, Scope } from '../types.js';
 import { isHttp } from './drain/kind.js';
-import { ownServerOf } from './internals.js';
 import { Service } from './service.js';
 import type { GracefulOptions } from './types.js';
 import { isWebSocketServer, manageWebSockets } from './websockets.js';

@@ -1,6 +1,6 @@
+import closer from '../index.js';
 import { exposed } from '../common/caller.js';
 import { lacking, share } from '../common/shared.js';
-import closer from '../index.js';
 import { createServerApi } from './api.js';
 import type { ServerApi } from './types.js';
 

@@ -21,9 +21,9 @@ export function fullLinkOf(scope: Scope): FullLink {
     busy: (name) => scope.busy(name),
     // It tells of a stop only when the drain begins, and not why.
     onStop(callback) {
-      const tell = (): void => callback({ type: 'request', by: 'close' } satisfies Cause);
-      if (scope.signal.aborted) tell();
-      else scope.signal.addEventListener('abort', tell);
+      const onAbort = (): void => callback({ type: 'request', by: 'close' } satisfies Cause);
+      if (scope.signal.aborted) onAbort();
+      else scope.signal.addEventListener('abort', onAbort);
     },
     ...link,
     makesLastCall: link.busy !== undefined,

@@ -1,7 +1,8 @@
 import type { Server } from 'node:net';
 import { builtin } from '../common/builtin.js';
-import { afterPoll, sleep } from '../common/loop.js';
+import { afterPoll, sleep, waitWhile } from '../common/loop.js';
 import { platform } from '../common/platform.js';
+import { wrapMethod } from '../common/wrap.js';
 import type { Scope } from '../types.js';
 import { CloseMethod } from './drain/close.js';
 import { Connections } from './drain/connections.js';
@@ -31,15 +32,14 @@ export class Service {
       if (!isListening(server)) this.explainEnd(`a server could not listen: ${error?.message}`);
       withdraw();
     });
-    const { listen } = server;
-    server.listen = ((...args: []) => {
+    wrapMethod(server, 'listen', (listen) => (...args: unknown[]) => {
       try {
-        return listen.apply(server, args as never);
+        return Reflect.apply(listen, server, args);
       } catch (error) {
         withdraw();
         throw error;
       }
-    }) as Server['listen'];
+    });
     server.on('listening', () => {
       this.explainEnd(undefined);
       this.join();
@@ -87,8 +87,10 @@ export class Service {
     const isLookingUp = (): boolean =>
       process.getActiveResourcesInfo().includes('GetAddrInfoReqWrap');
     await afterPoll();
-    while (!isListening(server) && this.enlistment && (isLookingUp() || polls-- > 0))
-      await sleep(POLL);
+    await waitWhile(
+      () => !isListening(server) && this.enlistment && (isLookingUp() || polls-- > 0),
+      () => sleep(POLL),
+    );
     if (!isListening(server)) this.withdraw();
   }
 

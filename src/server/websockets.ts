@@ -1,20 +1,14 @@
 import type { Socket } from 'node:net';
 import { hasMethod } from '../common/check.js';
 import { noop } from '../common/loop.js';
+import { wrapMethod } from '../common/wrap.js';
+import { GOING_AWAY, socketOfWebSocket, webSocketOn, type WsClient } from '../foreign/index.js';
 import type { Scope } from '../types.js';
-import { socketOfWebSocket, webSocketOn } from './internals.js';
 import { awaitClosing, withItsWork } from './peers.js';
-
-const GOING_AWAY = 1001;
-
-interface WebSocket extends NodeJS.EventEmitter {
-  close(code: number): void;
-  terminate(): void;
-}
 
 /** The WebSocketServer of the ws package. */
 export interface WebSocketServer extends NodeJS.EventEmitter {
-  clients: Set<WebSocket>;
+  clients: Set<WsClient>;
   close(): void;
 }
 
@@ -31,9 +25,9 @@ export function manageWebSockets(server: WebSocketServer, scope: Scope, name: st
     const clients = [...server.clients];
     for (const client of clients) client.close(GOING_AWAY);
     // The `close` of ws 7 would cut them off.
-    for (const client of clients) client.terminate = noop;
+    const unwrap = clients.map((client) => wrapMethod(client, 'terminate', () => noop));
     server.close();
-    for (const client of clients) Reflect.deleteProperty(client, 'terminate');
+    for (const undo of unwrap) undo();
     return awaitClosing(clients, scope, timeUp, (client) => client.terminate());
   };
   const release = scope.bind(({ signal }) => withItsWork(scope, signal, () => close(signal)), {
@@ -47,9 +41,9 @@ export function manageWebSockets(server: WebSocketServer, scope: Scope, name: st
 }
 
 /** The managed WebSockets by their sockets. The servers that close in one turn share the list. */
-let bySocket: Map<Socket, WebSocket> | undefined;
+let bySocket: Map<Socket, WsClient> | undefined;
 
-function listClients(): Map<Socket, WebSocket> {
+function listClients(): Map<Socket, WsClient> {
   process.nextTick(() => (bySocket = undefined));
   const clients = [...managed].flatMap((server) => [...server.clients]);
   return new Map(clients.map((client) => [socketOfWebSocket(client), client]));
@@ -61,9 +55,9 @@ function listClients(): Map<Socket, WebSocket> {
  */
 export function closeWebSocketsOn(sockets: Socket[]): Set<Socket> {
   const closeOn = (socket: Socket): boolean => {
-    const client = (bySocket ??= listClients()).get(socket) ?? webSocketOn<WebSocket>(socket);
-    if (hasMethod(client, 'terminate')) client!.close(GOING_AWAY);
-    return hasMethod(client, 'terminate');
+    const client = (bySocket ??= listClients()).get(socket) ?? webSocketOn(socket);
+    client?.close(GOING_AWAY);
+    return client !== undefined;
   };
   return new Set(sockets.filter(closeOn));
 }

@@ -6,6 +6,7 @@ import http2 from 'node:http2';
 import https from 'node:https';
 import net from 'node:net';
 import tls from 'node:tls';
+import { LONG_STALL, StallWatcher } from '../../node_modules/.cache/stalls.mjs';
 import { afterTest } from './cleanup.js';
 
 const HOST = '127.0.0.1';
@@ -127,15 +128,6 @@ export class Client {
 
 const MAX_REQUESTS = 2_000_000;
 const MAX_TIME = 120_000;
-/** Just under the time for which a drain leaves an idle connection open. */
-const TOO_SLOW = 200;
-
-/** `longest()` is how long a reply that this process handles now can have waited for it: two turns of its loop. */
-function watchTurns() {
-  let turns = [performance.now(), performance.now()];
-  const timer = setInterval(() => (turns = [turns[1], performance.now()]), 5).unref();
-  return { longest: () => performance.now() - turns[0], stop: () => clearInterval(timer) };
-}
 
 /**
  * Clients that each send a request as soon as the last is answered. One that is refused stops: it
@@ -158,7 +150,7 @@ export class Load {
     { clients = 50, keepAlive = true, path = '/', headers: sent, reconnect = true } = {},
   ) {
     const deadline = Date.now() + MAX_TIME;
-    const turns = watchTurns();
+    const turns = new StallWatcher();
     const run = async () => {
       const client = new Client(target, { keepAlive });
       while (
@@ -167,7 +159,7 @@ export class Load {
         this.lost.length < 1000 &&
         Date.now() < deadline
       ) {
-        const neglected = turns.longest() > TOO_SLOW && client.socket;
+        const neglected = turns.current > LONG_STALL && client.socket;
         try {
           const start = performance.now();
           const { status, headers, body } = await client.get(path, { headers: sent });

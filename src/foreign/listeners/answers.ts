@@ -1,4 +1,4 @@
-import { activeHandles, isStdio, type Handle } from '../../common/handles.js';
+import { activeHandles, isStdioHandle, serverOf, type Handle } from '../../runtime/handles.js';
 
 /** An answer may have more parts, so each is followed by a wait: this many times what it took, within limits. */
 const LINGER = 1.5;
@@ -27,7 +27,10 @@ function stateOf(handle: Handle): string {
 /** Whether `handle` can be asked something. A server's own connections and stdio only get told. */
 function canAnswer(handle: Handle): boolean {
   return (
-    'prependListener' in handle && !handle.server && !isStdio(handle) && !('postMessage' in handle)
+    'prependListener' in handle &&
+    !serverOf(handle) &&
+    !isStdioHandle(handle) &&
+    !('postMessage' in handle)
   );
 }
 
@@ -35,7 +38,7 @@ function canAnswer(handle: Handle): boolean {
  * The sockets, servers and children that have been asked something, and have yet to answer. Where
  * both they and the callbacks are many, one look serves several callbacks, and errs towards a wait.
  */
-export class Answers {
+export class PendingAnswers {
   wereAsked = false;
   private readonly states = new Map<Handle, string>();
   private readonly debts = new Map<Handle, Debt>();

@@ -1,17 +1,19 @@
-import { builtin, isNode } from '../../common/builtin.js';
+import { builtin } from '../../common/builtin.js';
 import { isThenable } from '../../common/check.js';
+import { now } from '../../common/loop.js';
+import { isPending } from '../../runtime/async-resources.js';
+import { runtime } from '../../runtime/features.js';
 import {
   activeHandles,
   countResources,
   describeHandle,
   describeResources,
-  isStdio,
+  isStdioHandle,
+  serverOf,
   type Handle,
-} from '../../common/handles.js';
-import { now } from '../../common/loop.js';
+} from '../../runtime/handles.js';
 import type { Options } from '../../types.js';
-import { isPending } from './promises.js';
-import { Trail, type Unfinished } from './trail.js';
+import { AsyncTrail, type Unfinished } from './trail.js';
 
 const POLL = 5;
 /** Polls in a row that must find nothing. A count, not a time, so that a blocked loop is no lull. */
@@ -26,8 +28,7 @@ function pause(): Promise<boolean> {
     const onEmpty = (): void => wake(true);
     process.on('beforeExit', onEmpty);
     const timer = setTimeout(wake, POLL, false);
-    // Deno emits no 'beforeExit' under a pending top-level await.
-    if (isNode) timer.unref();
+    if (runtime.alwaysEmitsBeforeExit) timer.unref();
   });
 }
 
@@ -40,12 +41,12 @@ export interface Patience {
 }
 
 /** Those who are told of the end beside us, and what they have started: listeners, `logger` and `onError`. */
-export class Others {
+export class OtherListeners {
   wereTold = false;
   /** What `finish` is waiting for, or has given up on. */
   left: Unfinished | undefined;
   private readonly ofCalls: unknown[] = [];
-  private trail: Trail | undefined;
+  private trail: AsyncTrail | undefined;
   /** The handles that were open at the cause. */
   private openBefore: Set<Handle> | undefined;
   private expectsIo = false;
@@ -65,7 +66,7 @@ export class Others {
   }
 
   /** Does `ours` for a cause whose other listeners of `event` follow in the same callback. */
-  tell(event: string, ours: () => void): void {
+  besideListeners(event: string, ours: () => void): void {
     const trail = this.trailFor(event);
     this.heardSignal ||= event.startsWith('SIG');
     trail?.resume();
@@ -73,12 +74,11 @@ export class Others {
     trail?.open();
   }
 
-  /** Does `abort`, which calls the listeners of `signal`. */
-  abort(signal: AbortSignal, abort: () => void): void {
+  /** Follows the listeners of `signal`, which is about to abort, until the result is called. */
+  followAbort(signal: AbortSignal): (() => void) | undefined {
     const isHeard = builtin('node:events').getEventListeners(signal, 'abort').length > 0;
-    const trail = isHeard && (isNode || this.options.waitForHandlers) && this.trailFor('abort');
-    if (trail) trail.during(abort);
-    else abort();
+    if (!isHeard || !(runtime.hasAsyncHooks || this.options.waitForHandlers)) return undefined;
+    return this.trailFor('abort')?.enter();
   }
 
   /** Does `code`, which calls `logger` or `onError`. */
@@ -111,12 +111,12 @@ export class Others {
   }
 
   /** Gives the trail, unless `waitForHandlers` says how listeners are waited for. */
-  private trailFor(event: string): Trail | undefined {
+  private trailFor(event: string): AsyncTrail | undefined {
     const wait = event === 'beforeExit' ? undefined : this.options.waitForHandlers;
     if (wait === false) return undefined;
     this.wereTold = true;
     if (wait) this.awaitsLoop = true;
-    else if (isNode) return (this.trail ??= new Trail());
+    else if (runtime.hasAsyncHooks) return (this.trail ??= new AsyncTrail());
     else this.expectIo();
     return undefined;
   }
@@ -140,7 +140,7 @@ export class Others {
   }
 
   private isUnderWay(handle: Handle): boolean {
-    if (isStdio(handle) || handle.destroyed || handle.server) return false;
+    if (isStdioHandle(handle) || handle.destroyed || serverOf(handle)) return false;
     if (handle.writableLength) return true;
     const isSocketOrChild = 'bytesRead' in handle || 'pid' in handle;
     return isSocketOrChild && !this.openBefore!.has(handle);

@@ -1,6 +1,7 @@
 // Node drops what a listener returns, and nothing on `process` may be patched. V8's promise hooks
 // show which promises a listener makes, though.
-import { builtin, isNode } from '../../common/builtin.js';
+import { builtin } from '../../common/builtin.js';
+import { runtime } from '../../runtime/features.js';
 
 /**
  * The functions that led to `callee`, innermost first. A built-in one is given by its name. There are
@@ -52,16 +53,9 @@ export function collectPromises(ends: Map<unknown, string | undefined>): void {
       [maker, ...callers].find((it) => it.includes(':') && !it.startsWith('node:')),
     );
   };
-  // Bun has no such hooks, and Deno cannot turn them off.
-  if (!isNode) return;
+  if (!runtime.hasAsyncHooks) return;
   const stop = builtin('node:v8').promiseHooks.onInit(onInit) as () => void;
   // Either may come first.
   process.nextTick(stop);
   queueMicrotask(stop);
-}
-
-/** A handler would tell as well, but would hide a rejection from Node. */
-export function isPending(promise: unknown): boolean {
-  const text = builtin('node:util').inspect(promise, { depth: 0, customInspect: false });
-  return /^[^{]*\{\s*<pending>/.test(text);
 }

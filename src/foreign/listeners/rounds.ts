@@ -1,12 +1,13 @@
-import { builtin, isNode } from '../../common/builtin.js';
-import { countResources } from '../../common/handles.js';
+import { builtin } from '../../common/builtin.js';
 import { afterMicrotasks, afterPoll } from '../../common/loop.js';
+import { runtime } from '../../runtime/features.js';
+import { countResources } from '../../runtime/handles.js';
 
 /**
  * The rounds of other people's 'beforeExit' listeners. Node ends after a round that starts no work.
  * By then no hook could be awaited, so we must tell such a round while the loop still turns.
  */
-export class Rounds {
+export class BeforeExitRounds {
   /** Jobs of the last round that have not called back. They were synchronous, and will be again. */
   private readonly jobs = new Set<number>();
   private stopWatching: (() => void) | undefined;
@@ -15,7 +16,7 @@ export class Rounds {
   /** Call it just before the listeners. Resolves after a poll, with whether they have started work. */
   async startsWork(): Promise<boolean> {
     // Bun and Deno show too little, so there the listeners get one more round.
-    if (!isNode) return afterPoll().then(() => this.count++ === 0);
+    if (!runtime.hasAsyncHooks) return afterPoll().then(() => this.count++ === 0);
     const trustsJobs = this.jobs.size === 0;
     const before = countResources();
     const endRound = this.watchJobs();

@@ -1,10 +1,19 @@
 import type { AsyncHook } from 'node:async_hooks';
 import { builtin } from '../../common/builtin.js';
 import { framesOf, siteOf, type Site } from '../../common/caller.js';
-import { activeHandles, describeHandle, isStdio } from '../../common/handles.js';
 import { afterMicrotasks } from '../../common/loop.js';
-import { Answers } from './answers.js';
-import { collectPromises, isPending } from './promises.js';
+import {
+  delayOf,
+  holdsLoop,
+  isCryptoJob,
+  isPending,
+  isSpentTimer,
+  isTimer,
+  type AsyncResource,
+} from '../../runtime/async-resources.js';
+import { activeHandles, describeHandle } from '../../runtime/handles.js';
+import { PendingAnswers } from './answers.js';
+import { collectPromises } from './promises.js';
 
 /** Marks each resource that is made while a trail is followed: whether its callback is part of that. */
 const ON_TRAIL = Symbol('exit-closer');
@@ -16,20 +25,7 @@ const JOB = /^(FSREQ|FILEHANDLECLOSEREQ|GET(ADDR|NAME)INFO|QUERYWRAP)/;
 /** The same, but their pace is a peer's. They are followed, and not waited for. */
 const SENDING = /^(WRITEWRAP|SHUTDOWNWRAP|HTTPCLIENTREQUEST)$/;
 
-/** A promise, a timer, a handle or a job, as async_hooks gives it. */
-interface Resource {
-  [ON_TRAIL]?: boolean;
-  hasRef?(): boolean;
-  readonly fd?: number;
-  /** A terminal's. */
-  readonly reading?: boolean;
-  /** Set on a job of crypto, and while zlib has one. */
-  readonly ondone?: unknown;
-  readonly buffer?: unknown;
-  /** A timer's. */
-  readonly _destroyed?: boolean;
-  readonly _idleTimeout?: number;
-}
+type Resource = AsyncResource & { [ON_TRAIL]?: boolean };
 
 const isPort = (handle: object): boolean => 'postMessage' in handle;
 
@@ -52,7 +48,7 @@ export interface Unfinished {
  * and jobs that it starts, the answers that it asks of older handles, and so on through their callbacks.
  * That slows every promise of the process, so it pauses whenever nothing is pending.
  */
-export class Trail {
+export class AsyncTrail {
   /** Whether the code has made a promise, if only one that has settled at once. */
   hasPromised = false;
   private hasStarted = false;
@@ -63,7 +59,7 @@ export class Trail {
   private readonly jobs = new Set<number>();
   private readonly sending = new Set<number>();
   private readonly portsBefore = activeHandles().filter(isPort);
-  private readonly answers = new Answers(() => this.open());
+  private readonly answers = new PendingAnswers(() => this.open());
   private readonly hook: AsyncHook;
   private timer: NodeJS.Timeout | undefined;
   private isFollowing = false;
@@ -87,7 +83,7 @@ export class Trail {
         this.turn(isOn ?? this.isOpen);
         this.jobs.delete(id);
         this.sending.delete(id);
-        if (this.started.get(id)?.ondone) this.started.delete(id);
+        if (isCryptoJob(this.started.get(id))) this.started.delete(id);
       },
       after: () => this.turn(this.isOpen),
     });
@@ -122,14 +118,13 @@ export class Trail {
     collectPromises(this.promises);
   }
 
-  /** Follows `code`. */
-  during(code: () => void): void {
+  /** Follows the code that runs from now until the result is called. */
+  enter(): () => void {
     const wasOn = this.isOn;
     this.resume();
     void afterMicrotasks().then(() => this.timer ?? this.pauseIfDone());
     this.turn(true);
-    code();
-    this.turn(wasOn);
+    return () => this.turn(wasOn);
   }
 
   /** What is still to come. A timer of over `ms` is late, and an unref'd one has asked for no wait. */
@@ -155,13 +150,11 @@ export class Trail {
   private resource(ms: number): Unfinished | undefined {
     let timer: Unfinished | undefined;
     for (const [id, resource] of this.started) {
-      if (resource._destroyed) this.started.delete(id);
-      const isAlive = resource.hasRef?.() ?? resource.ondone ?? resource.buffer;
-      const isScreen = 'getWindowSize' in resource && !resource.reading;
-      if (!isAlive || resource._destroyed || isStdio(resource) || isScreen) continue;
+      if (isSpentTimer(resource)) this.started.delete(id);
+      if (!holdsLoop(resource)) continue;
       const site = this.sites.get(id);
-      if (resource._destroyed === undefined) return { name: 'I/O', site };
-      const isLate = resource._idleTimeout! > ms;
+      if (!isTimer(resource)) return { name: 'I/O', site };
+      const isLate = delayOf(resource) > ms;
       if (!timer || !isLate) timer = { name: 'a timer', site, isLate };
     }
     return timer;

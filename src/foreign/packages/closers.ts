@@ -4,7 +4,7 @@ import { builtin } from '../../common/builtin.js';
 import { withCallback, type Callback } from '../../common/callback.js';
 import { after, type Context } from '../../common/closing.js';
 import { noop } from '../../common/loop.js';
-import { throughPipes } from '../../common/streams.js';
+import { throughPipes } from '../streams.js';
 
 interface Archive extends Writable {
   finalize(): unknown;

@@ -3,7 +3,8 @@ import type { Duplex } from 'node:stream';
 import { withCallback, type Callback } from '../../common/callback.js';
 import { after, type Context } from '../../common/closing.js';
 import { noop } from '../../common/loop.js';
-import { flush } from '../../common/streams.js';
+import { bySymbol } from '../../common/symbols.js';
+import { flush, readableState, writableState } from '../../runtime/streams.js';
 
 /** pino's destinations and transports, and Node's fs.Utf8Stream. */
 interface PinoStream extends NodeJS.EventEmitter {
@@ -55,25 +56,18 @@ export function flushPinoStream(stream: PinoStream, context: Context): unknown {
 /** The logger stays open, since later hooks and the log of the shutdown may use it. */
 export function flushPino(logger: object, context: Context): unknown {
   for (let at = logger; at; at = Object.getPrototypeOf(at) as object) {
-    const key = Object.getOwnPropertySymbols(at).find(
-      ({ description }) => description === 'pino.stream',
-    );
-    if (key) return flushPinoStream(Reflect.get(at, key) as PinoStream, context);
+    const stream = bySymbol<PinoStream>(at, 'pino.stream');
+    if (stream) return flushPinoStream(stream, context);
   }
   return undefined;
 }
 
-interface Buffered extends Duplex {
-  _writableState: { length: number; ended: boolean; finished: boolean };
-  _readableState?: { length: number };
+interface Winston extends Duplex {
+  transports: Duplex[];
 }
 
-interface Winston extends Buffered {
-  transports: Buffered[];
-}
-
-function holdsLines({ _writableState, _readableState }: Buffered): boolean {
-  return _writableState.length + (_readableState?.length ?? 0) > 0;
+function holdsLines(stream: Duplex): boolean {
+  return Boolean(writableState(stream)?.length || readableState(stream)?.length);
 }
 
 /**
@@ -83,12 +77,13 @@ function holdsLines({ _writableState, _readableState }: Buffered): boolean {
 export function closeWinston(logger: Winston, context: Context): unknown {
   const { transports } = logger;
   if (transports.length === 0) return undefined;
-  const unfinished = (): boolean => transports.some((each) => !each._writableState.finished);
+  const unfinished = (): boolean =>
+    transports.some((each) => writableState(each)?.finished === false);
   return after(
     () => [logger, ...transports].some(holdsLines),
     context,
     () => {
-      if (!logger._writableState.ended) logger.end();
+      if (!writableState(logger)?.ended) logger.end();
       return after(unfinished, context, noop);
     },
   );

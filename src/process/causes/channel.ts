@@ -1,18 +1,9 @@
 import type { Cluster } from 'node:cluster';
 import { builtin } from '../../common/builtin.js';
-import { safely } from '../../common/check.js';
 import { noop } from '../../common/loop.js';
 import { platform } from '../../common/platform.js';
-
-/**
- * Node keeps a forked child alive while it counts any listener for 'message' or 'disconnect'. The
- * public `channel.unref()` would switch that count off for the program's own listeners as well, so
- * ours are taken out of it through these private methods.
- */
-interface CountedChannel {
-  refCounted?(): void;
-  unrefCounted?(): void;
-}
+import { onlyClusterHearsMessages } from '../../foreign/index.js';
+import { channelToParent, onDisconnectRequest } from '../../runtime/ipc.js';
 
 export interface ChannelTarget {
   /** The parent sent the `shutdown` message, as pm2 does. */
@@ -23,19 +14,9 @@ export interface ChannelTarget {
   disconnecting(): void;
 }
 
-/** In a cluster's worker, Node has a listener that passes each message on to `cluster.worker`. */
-function onlyNodeListens(ours: unknown): boolean {
-  if (!platform.clusterWorker) return false;
-  const { worker } = builtin('node:cluster') as unknown as Cluster;
-  const others = process.listeners('message').filter((each) => each !== ours);
-  const isNodes = others.length === 1 && String(others[0]).includes("this.emit('message'");
-  return isNodes && worker!.listenerCount('message') === 0;
-}
-
 /** Listens to the parent's IPC channel, unnoticed by the program. Returns the way to stop. */
 export function listenToParent(target: ChannelTarget): () => void {
-  // In a worker thread these can be getters that throw.
-  const channel = safely(() => process.connected && (process.channel as CountedChannel));
+  const channel = channelToParent();
   // Where the listeners would keep the child alive, as on Bun, only pm2 is worth that.
   if (!channel || !(channel.unrefCounted || platform.pm2)) return noop;
   const emitter: NodeJS.EventEmitter = process;
@@ -45,7 +26,7 @@ export function listenToParent(target: ChannelTarget): () => void {
   const onMessage = (...args: unknown[]): void => {
     const alone = process.listenerCount('message') === 1;
     // A program that listens may have its own meaning for the word.
-    if (args[0] === 'shutdown' && (alone || platform.pm2 || onlyNodeListens(onMessage)))
+    if (args[0] === 'shutdown' && (alone || platform.pm2 || onlyClusterHearsMessages(onMessage)))
       target.shutdown();
     else if (alone) early.push(args);
   };
@@ -59,12 +40,6 @@ export function listenToParent(target: ChannelTarget): () => void {
     // Else node:cluster, whose listener is next, calls process.exit() when the primary has died.
     worker.exitedAfterDisconnect = true;
     target.disconnected();
-  };
-
-  // `worker.disconnect()` in the primary sends this private message. The 'disconnect' event follows
-  // only when every connection has closed, which a keep-alive client can put off for ever.
-  const onInternalMessage = (message: { cmd?: string; act?: string }): void => {
-    if (message.cmd === 'NODE_CLUSTER' && message.act === 'disconnect') target.disconnecting();
   };
 
   const counted = new Map<unknown, string>([
@@ -87,11 +62,13 @@ export function listenToParent(target: ChannelTarget): () => void {
   const uncounted = Object.entries({
     newListener: onNewListener,
     removeListener: onRemoveListener,
-    internalMessage: onInternalMessage,
   });
   for (const [event, listener] of uncounted) emitter.prependListener(event, listener);
 
+  const stopHearingRequests = onDisconnectRequest(target.disconnecting);
+
   return () => {
+    stopHearingRequests();
     for (const [listener, event] of counted) emitter.off(event, listener as () => void);
     for (const [event, listener] of uncounted) emitter.off(event, listener);
     counted.clear();

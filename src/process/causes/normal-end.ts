@@ -1,6 +1,5 @@
-import { afterPoll, attempt, nextTurn } from '../../common/loop.js';
-import { Rounds } from '../../foreign/index.js';
-import { mayPrecedeSignal } from '../../scope/stop.js';
+import { nextTurn } from '../../common/loop.js';
+import { BeforeExitRounds } from '../../foreign/index.js';
 import type { Ending } from '../ending/ending.js';
 
 /** Node's status for a top-level await that never settles. */
@@ -8,34 +7,29 @@ const UNSETTLED = 13;
 
 /** Finds the moment when a program is simply done: its main has finished, or its loop has emptied. */
 export class NormalEnd {
-  private rounds: Rounds | undefined;
+  private rounds: BeforeExitRounds | undefined;
   private hasPolled = false;
+  /** Why no work is left, where the program may well have expected some. */
+  private whyIdle: string | undefined;
 
   constructor(
     private readonly ending: Ending,
     private readonly isGuest: () => boolean,
-  ) {}
+  ) {
+    ending.root.events.on('explainEnd', (why) => (this.whyIdle = why));
+  }
 
-  async runMain(main: () => unknown, logging: boolean): Promise<void> {
-    const { root, history, others, log } = this.ending;
-    history.hasMain = true;
-    history.runningMains++;
-    const ended = attempt(main).finally(() => history.runningMains--);
-    await ended.catch(async (error) => {
-      if (mayPrecedeSignal(error)) await afterPoll();
-      // An error that was thrown at the process as well has been reported.
-      if (history.signal || root.isStop(error) || root.reporter.errors.includes(error)) return;
-      history.byError(error, 'main', logging ? undefined : false);
-    });
+  /** A main has ended. Unless another is running, the shutdown begins once no work is left. */
+  async afterMain(): Promise<void> {
+    const { root, mains, others, log } = this.ending;
     await nextTurn();
     await root.idle();
-    if (history.runningMains > 0 || root.state !== 'running') return;
-    if (history.whyIdle)
-      log.warn(`main is done and no work is left, since ${history.whyIdle}`, 'main');
+    if (mains.isRunning || root.state !== 'running') return;
+    if (this.whyIdle) log.warn(`main is done and no work is left, since ${this.whyIdle}`, 'main');
     // The loop will never empty, so the listeners of that get their turn from us.
     const isHeard = process.listeners('beforeExit').some((each) => each !== this.onBeforeExit);
     if (!isHeard || this.isGuest()) return root.close({ type: 'end' });
-    others.tell('beforeExit', () => root.close({ type: 'end' }));
+    others.besideListeners('beforeExit', () => root.close({ type: 'end' }));
     process.emit('beforeExit', Number(process.exitCode ?? 0));
     this.setListenersAside();
   }
@@ -47,7 +41,9 @@ export class NormalEnd {
     if (this.ending.root.state !== 'running') return;
     if (process.listenerCount('beforeExit') > 1) {
       this.hasPolled = false;
-      void (this.rounds ??= new Rounds()).startsWork().then((starts) => starts || this.end());
+      void (this.rounds ??= new BeforeExitRounds())
+        .startsWork()
+        .then((starts) => starts || this.end());
     } else if (this.hasPolled) {
       this.end();
     } else {
@@ -57,16 +53,15 @@ export class NormalEnd {
   };
 
   private end(): void {
-    const { root, history, log } = this.ending;
+    const { root, history, mains, log } = this.ending;
     if (root.state !== 'running') return;
-    if (history.runningMains > 0) {
+    if (mains.isRunning) {
       log.warn('the event loop emptied while main was still pending', 'main', 'error');
       process.exitCode ||= UNSETTLED;
     }
-    // `await checked(main)` never settles, and that is no reason for a 13.
-    history.emptied = !history.hasMain;
     this.setListenersAside();
-    root.close({ type: 'end' });
+    // `await checked(main)` never settles, and Node would take that for a reason to exit with 13.
+    history.byEnd(!mains.wasCalled);
   }
 
   /** They have had their last round. The hooks turn the event loop, so Node would give them another. */

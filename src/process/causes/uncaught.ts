@@ -1,9 +1,9 @@
 import { coded, safely } from '../../common/check.js';
-import { afterPoll, throwLater } from '../../common/loop.js';
-import type { Others } from '../../foreign/index.js';
+import { throwLater } from '../../common/loop.js';
+import type { OtherListeners } from '../../foreign/index.js';
 import { describe } from '../../scope/describe.js';
 import { PREFIX, type Line } from '../../scope/log.js';
-import { isBrokenPipe, mayPrecedeSignal } from '../../scope/stop.js';
+import { isBrokenPipe } from '../ending/stdio.js';
 import type { Config } from '../options.js';
 import { Listeners } from './listeners.js';
 
@@ -14,6 +14,7 @@ export interface UncaughtTarget {
   isGuest(): boolean;
   /** `wasThrown` is false for a rejection. */
   isStop(error: unknown, wasThrown: boolean): boolean;
+  awaitSignalBehind(error: unknown): Promise<unknown> | undefined;
   fail(error: unknown, name: string, line: Line): void;
 }
 
@@ -47,7 +48,7 @@ export class Uncaught {
 
   constructor(
     private readonly target: UncaughtTarget,
-    private readonly others: Others,
+    private readonly others: OtherListeners,
     private readonly config: Config,
   ) {}
 
@@ -84,10 +85,11 @@ export class Uncaught {
     if (this.listeners.others(hearers[0]!) > 0 && this.config.waitForHandlers !== false)
       this.others.expectIo();
     const report = (): void => {
-      if (mayPrecedeSignal(error)) void afterPoll().then(() => this.report(event, error));
+      const signalIsIn = this.target.awaitSignalBehind(error);
+      if (signalIsIn) void signalIsIn.then(() => this.report(event, error));
       else this.report(event, error);
     };
-    if (isHeard) this.others.tell(event, report);
+    if (isHeard) this.others.besideListeners(event, report);
     else report();
     if (rejection) this.relay(asError(error), alone);
   }

@@ -1,15 +1,16 @@
-import { isNode } from '../../common/builtin.js';
-import { countResources } from '../../common/handles.js';
 import { afterPoll, later, nextTurn, now } from '../../common/loop.js';
 import { platform } from '../../common/platform.js';
-import { Others } from '../../foreign/index.js';
-import type { Environment } from '../../scope/environment.js';
+import { OtherListeners } from '../../foreign/index.js';
+import { runtime } from '../../runtime/features.js';
+import { countResources } from '../../runtime/handles.js';
+import type { ProcessKnowledge } from '../../scope/environment.js';
 import { Lifecycle } from '../../scope/lifecycle.js';
 import { Log } from '../../scope/log.js';
+import { Mains } from '../mains.js';
 import type { Config } from '../options.js';
 import { Exit } from './exit.js';
 import { formatOfEnvironment } from './formats.js';
-import { History } from './history.js';
+import { createHistory, type History } from './history.js';
 import { Leftovers } from './leftovers.js';
 import { hasThreads, threadsFallSilent, unflushed } from './output.js';
 import { Progress } from './progress.js';
@@ -26,7 +27,8 @@ import { Watchdog } from './watchdog.js';
 export class Ending {
   readonly root: Lifecycle;
   readonly history: History;
-  readonly others: Others;
+  readonly mains: Mains;
+  readonly others: OtherListeners;
   readonly log: Log;
   readonly progress: Progress;
   readonly exit: Exit;
@@ -44,7 +46,7 @@ export class Ending {
     const screen = this.screen;
     const format = formatOfEnvironment();
     const debug = debugging();
-    const others = (this.others = new Others(config));
+    const others = (this.others = new OtherListeners(config));
     const log = (this.log = new Log(config, {
       now,
       print: (line) => screen.print(line),
@@ -53,31 +55,25 @@ export class Ending {
       call: (code) => others.call(code),
       isSilent: stdioHasGone,
     }));
-    const env: Environment = {
-      now,
-      log,
-      onStop: () => this.onStop(format !== undefined, debug),
-      onDeadline: () => {
-        if (config.watchdog) this.watchdog = new Watchdog(root.deadline.left, log, config, format);
-      },
-      onHook: (hook) => {
-        this.watchdog?.hookCalled(hook);
-        if (history.emptied) this.leftovers.note(hook);
-      },
-      hintAtFailure: () => history.hintAtFailure,
-      explainEnd: (why) => (history.whyIdle = why),
-      countRequests: (count) => progress.counts.push(count),
-      tell: (abort) =>
-        (history.signal || config.waitForHandlers) && !isGuest()
-          ? others.abort(root.signal.signal, abort)
-          : abort(),
+    const knowledge: ProcessKnowledge = {
       isStop: (error) => history.signal !== undefined && stdioHasGone(error),
+      awaitSignalBehind: (error) => history.awaitSignalBehind(error),
+      hintAtFailure: () => this.mains.hintAtFailure,
     };
-    const root: Lifecycle = (this.root = new Lifecycle(env, config));
-    const history: History = (this.history = new History(root, config));
-    const progress: Progress = (this.progress = new Progress(root, log));
+    const root = (this.root = new Lifecycle({ now, log, process: knowledge }, config));
+    const history: History = (this.history = createHistory(root, config));
+    const progress = (this.progress = new Progress(root, log));
+    this.mains = new Mains(root, history);
     this.exit = new Exit({ root, history, log, progress, screen, config, isGuest });
-    this.abandon = root.onClosed(() => void this.finish(isGuest()));
+
+    const { events } = root;
+    events.on('stop', () => this.onStop(format !== undefined, debug));
+    events.on('drain', () => {
+      if (config.watchdog) this.watchdog = new Watchdog(root, log, config, format);
+    });
+    events.on('aborting', (signal) => this.followAbortListeners(signal));
+    events.on('hook', (hook) => history.emptied && this.leftovers.note(hook));
+    this.abandon = events.on('close', () => void this.finish(isGuest()));
   }
 
   /** The whole way from the hooks to the exit. A step with nothing to wait for takes no time. */
@@ -106,9 +102,9 @@ export class Ending {
   }
 
   private waits(): Waits {
-    const { root, history, others, log, progress, config } = this;
+    const { root, history, mains, others, log, progress, config } = this;
     const onEndless = (): void => this.watchdog?.stop();
-    return new Waits({ root, history, others, log, progress, config, onEndless });
+    return new Waits({ root, history, mains, others, log, progress, config, onEndless });
   }
 
   /** If an 'exit' listener throws there is no further turn, and an error that we catch passes for success. */
@@ -124,7 +120,7 @@ export class Ending {
     const { cause } = root.reporter;
     if (cause?.type === 'error' && !isAskedToEnd()) void Promise.reject(cause.error);
     if (!isAskedToEnd()) this.progress.end(history.status);
-    while (!isAskedToEnd()) await history.next();
+    if (!isAskedToEnd()) await history.until(isAskedToEnd);
   }
 
   /**
@@ -143,7 +139,8 @@ export class Ending {
     const describe = (): string => this.leftovers.describe();
     this.progress.waitsFor('hooks', () => [{ name: describe() }]);
     await new Promise<void>((resolve) => {
-      if (!isNode || isHeard || countResources() > 0) later(root.deadline.left, resolve, false);
+      if (!runtime.listsInternals || isHeard || countResources() > 0)
+        later(root.deadline.left, resolve, false);
       history.watch(resolve);
     });
     process.off('beforeExit', sayEnd);
@@ -159,6 +156,13 @@ export class Ending {
     void nextTurn().then(
       () => (root.state !== 'closed' || log.isVerbose) && this.beginProgress(hasFormat),
     );
+  }
+
+  /** After a signal, a listener of `closer.signal` is waited for as a listener of that signal would be. */
+  private followAbortListeners(signal: AbortSignal): void {
+    if (!(this.history.signal || this.config.waitForHandlers) || this.isGuest()) return;
+    const stopFollowing = this.others.followAbort(signal);
+    if (stopFollowing) this.root.events.on('aborted', stopFollowing);
   }
 
   private holdScreen(): void {

@@ -1,6 +1,8 @@
-import { builtin, isLoaded, isNode } from '../../common/builtin.js';
+import { builtin } from '../../common/builtin.js';
 import { throwLater } from '../../common/loop.js';
 import { platform } from '../../common/platform.js';
+import { runtime } from '../../runtime/features.js';
+import { hasUsed } from '../../runtime/modules.js';
 import type { Lifecycle } from '../../scope/lifecycle.js';
 import type { Log } from '../../scope/log.js';
 import { signalNumber, type Config } from '../options.js';
@@ -143,7 +145,7 @@ export class Exit {
     if (this.canRaise) {
       this.parts.screen.release();
       // Only a stream of this module changes a descriptor.
-      if (!isNode || isLoaded('net')) restoreDescriptors(this.cameNonBlocking);
+      if (hasUsed.net()) restoreDescriptors(this.cameNonBlocking);
       stopListening(signal);
       process.kill(process.pid, signal);
       // Deno keeps its handler, and another thread carries out the default effect.
@@ -167,7 +169,7 @@ export class Exit {
   private stayKillable(): void {
     const { history, config, isGuest } = this.parts;
     const wasAsked = !history.emptied && !history.signal && !isGuest();
-    const mayHide = wasAsked && isNode && parseInt(process.versions.node) >= 26;
+    const mayHide = wasAsked && runtime.hidesFileReads;
     if (mayHide || process.getActiveResourcesInfo().join().includes('FSReq'))
       config.signals.forEach(stopListening);
   }

@@ -1,13 +1,26 @@
 import { callerOfExit } from '../../common/caller.js';
 import { coded } from '../../common/check.js';
+import { afterPoll, within } from '../../common/loop.js';
+import { signalsOfChild } from '../../foreign/index.js';
 import { listLabels } from '../../scope/labels.js';
 import type { Lifecycle } from '../../scope/lifecycle.js';
 import { PREFIX, type Line } from '../../scope/log.js';
 import type { Config } from '../options.js';
 import { statusOf, type Status } from './status.js';
+import { isBrokenPipe } from './stdio.js';
 
-/** What has happened to the process. Each method notes one event, and closes the root for it. */
-export class History {
+/** How long this process's own signal may come after the death of a child that got the same one. */
+const SIGNAL_LAG = 250;
+
+/** What has happened to the process. Others can read its fields, and change them only by its methods. */
+export type History = Readonly<Recorder>;
+
+export function createHistory(root: Lifecycle, config: Config): History {
+  return new Recorder(root, config);
+}
+
+/** Each `by` method records one event, and closes the root scope for it. */
+class Recorder {
   /** `real` is false if the signal was emitted by code, not sent by the system. */
   signal: { name: NodeJS.Signals; real: boolean } | undefined;
   /** The first error that would have ended the thread, which a worker's parent is owed. */
@@ -18,13 +31,6 @@ export class History {
   forced = false;
   /** The event loop emptied by itself, and nothing has happened since. */
   emptied = false;
-  /** `checked` has been called. */
-  hasMain = false;
-  runningMains = 0;
-  /** Why no work is left, where the program may well have expected some. */
-  whyIdle: string | undefined;
-  /** `hold` has been called, so a main that is still running may only be waiting. */
-  isHeld = false;
 
   private readonly watchers = new Set<() => void>();
 
@@ -44,24 +50,37 @@ export class History {
     return statusOf(outcome, this.config.exitCodes);
   }
 
-  /** A main that has neither ended nor asked for the end goes on beside the hooks. */
-  get hintAtFailure(): string | undefined {
-    if (this.runningMains === 0 || this.isHeld || this.root.reporter.cause?.type === 'request')
-      return undefined;
-    return '\nmain was still running. To make a shutdown wait for it, start it with closer.run()';
-  }
-
   /** Calls `watcher` after each event that asks for the end of the process, until the result is called. */
   watch(watcher: () => void): () => void {
     this.watchers.add(watcher);
     return () => this.watchers.delete(watcher);
   }
 
-  /** Resolves at the next such event. */
-  next(): Promise<void> {
+  /** Resolves at the first such event after which `condition` holds. */
+  until(condition: () => unknown): Promise<void> {
     return new Promise<void>((resolve) => {
-      const stop = this.watch(() => resolve(stop()));
+      const stop = this.watch(() => condition() && resolve(stop()));
     });
+  }
+
+  /**
+   * Ctrl+C reaches the whole process group, so a child, the reader of a pipe or the terminal can fail
+   * before our own signal arrives. If `error` may be of that kind, this gives the signal time to come.
+   */
+  awaitSignalBehind(error: unknown): Promise<unknown> | undefined {
+    const signals = signalsOfChild(error);
+    if (!this.signal && this.config.signals.some((name) => signals.includes(name)))
+      return within(
+        SIGNAL_LAG,
+        this.until(() => this.signal),
+      ).then(afterPoll);
+    return signals.length > 0 || isBrokenPipe(error) ? afterPoll() : undefined;
+  }
+
+  /** The program is simply done. `emptied` is whether the exit can be left to Node. */
+  byEnd(emptied: boolean): void {
+    this.emptied = emptied;
+    this.root.close({ type: 'end' });
   }
 
   bySignal(signal: NodeJS.Signals, real: boolean, delay = this.config.delay): void {

@@ -1,4 +1,4 @@
-import { countResources, describeResources } from '../../common/handles.js';
+import { countResources, describeResources } from '../../runtime/handles.js';
 import { listLabels, type Named } from '../../scope/labels.js';
 
 const MAX_WATCHED = 500;

@@ -1,12 +1,10 @@
 // What an exit would cut off: of stdout and stderr, and of threads.
 import type { Writable } from 'node:stream';
-import { builtin, isLoaded, isNode } from '../../common/builtin.js';
-import { activeHandles } from '../../common/handles.js';
+import { builtin } from '../../common/builtin.js';
 import { sleep } from '../../common/loop.js';
-import { mayHoldOutput } from '../../common/streams.js';
-
-/** What stdout and stderr are made with: on a pipe or terminal, on a file, and in a worker thread. */
-const OUTPUT_MODULES = ['net', 'internal/fs/sync_write_stream', 'internal/worker/io'];
+import { activeHandles } from '../../runtime/handles.js';
+import { hasUsed } from '../../runtime/modules.js';
+import { mayHoldOutput } from '../../runtime/streams.js';
 
 /**
  * Those of stdout and stderr that hold output which `process.exit()` would cut off. Node makes them
@@ -14,7 +12,7 @@ const OUTPUT_MODULES = ['net', 'internal/fs/sync_write_stream', 'internal/worker
  * They cannot exist before their module is loaded, though.
  */
 export function unflushed(): Writable[] {
-  if (isNode && !OUTPUT_MODULES.some(isLoaded)) return [];
+  if (!hasUsed.output()) return [];
   return [process.stdout, process.stderr].filter(mayHoldOutput);
 }
 
@@ -26,8 +24,8 @@ function written(): number[] {
 
 /** Whether a worker thread may be printing through our streams. A loader's thread is piped there too. */
 export function hasThreads(): boolean {
-  if (!isLoaded('internal/worker')) return false;
-  const loaders = Number(isLoaded('internal/modules/esm/hooks'));
+  if (!hasUsed.threads()) return false;
+  const loaders = Number(hasUsed.loaderThread());
   if (![process.stdout, process.stderr].some((it) => it.listenerCount('unpipe') > loaders))
     return false;
   // A thread is listed only while someone listens for its messages.

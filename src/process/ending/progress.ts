@@ -11,7 +11,7 @@ const NEXT_WORD = 2000;
 /** Makes the events that no scope can: `waiting` while the shutdown lasts, and its `end`. */
 export class Progress {
   /** The servers' counts of their requests. */
-  readonly counts: (() => Requests)[] = [];
+  private readonly counts: (() => Requests)[] = [];
   /** What is waited for once the root has closed, and since when. */
   private wait: { phase: Wait['phase']; items(): Named[]; start: number } | undefined;
   private stopTimer = noop;
@@ -19,7 +19,14 @@ export class Progress {
   constructor(
     private readonly root: Lifecycle,
     private readonly log: Log,
-  ) {}
+  ) {
+    root.events.on('server', (count) => this.counts.push(count));
+  }
+
+  /** The requests that are still open, for the log. */
+  get openRequests(): string {
+    return this.counts.flatMap((count) => count().open || []).join(', ');
+  }
 
   get requests(): Requests {
     const all = this.counts.map((count) => count());
@@ -30,14 +37,14 @@ export class Progress {
 
   /** `onSlow` gets what the root is waiting for after the first second, if it has not closed by then. */
   begin(onSlow: (items: Named[]) => void): void {
-    const tell = (isFirst: boolean): void => {
+    const report = (isFirst: boolean): void => {
       if (this.log.hasEnded) return;
       if (isFirst && this.root.state !== 'closed') onSlow(this.root.waitingFor().items);
       if (!this.log.isVerbose) return;
-      this.stopTimer = later(NEXT_WORD, () => tell(false), false);
+      this.stopTimer = later(NEXT_WORD, () => report(false), false);
       this.sayWaiting();
     };
-    this.stopTimer = later(Math.max(0, FIRST_WORD - this.log.at), () => tell(true), false);
+    this.stopTimer = later(Math.max(0, FIRST_WORD - this.log.at), () => report(true), false);
   }
 
   waitsFor(phase: Wait['phase'], items: () => Named[]): void {

@@ -1,6 +1,7 @@
 import { builtin } from '../../common/builtin.js';
+import { safely } from '../../common/check.js';
 import { noop } from '../../common/loop.js';
-import { isBrokenPipe } from '../../scope/stop.js';
+import { writableState } from '../../runtime/streams.js';
 
 /** Writes to stderr. If that is a closed pipe, the line is lost and no further error comes of it. */
 export function printLine(line: string): void {
@@ -16,6 +17,13 @@ export function debugging(): boolean {
   return sections.includes('closer') || sections.includes('*');
 }
 
+/** Whether `error` says that the other end of a pipe or of a terminal has gone. */
+export function isBrokenPipe(error: unknown): boolean {
+  const isBroken = ({ code, syscall }: NodeJS.ErrnoException): boolean =>
+    code === 'EPIPE' ? syscall === 'write' : code === 'EIO' && syscall !== undefined;
+  return safely(() => isBroken(error as NodeJS.ErrnoException)) === true;
+}
+
 export function terminalHasGone(error: unknown): boolean {
   return (
     isBrokenPipe(error) &&
@@ -29,10 +37,7 @@ export function stdioHasGone(error: unknown): boolean {
   if (!isBrokenPipe(error)) return false;
   if ((error as NodeJS.ErrnoException).code === 'EIO') return terminalHasGone(error);
   // They reset the public `errored` before they emit the error.
-  const streams = [process.stdout, process.stderr] as {
-    _writableState?: { errorEmitted: boolean };
-  }[];
-  return streams.some((stream) => stream._writableState?.errorEmitted);
+  return [process.stdout, process.stderr].some((stream) => writableState(stream)?.errorEmitted);
 }
 
 /** Those of the descriptors 0 to 2 whose terminal has closed. Such a one fails even an empty write. */

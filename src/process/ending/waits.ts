@@ -1,11 +1,12 @@
-import { describeHandle } from '../../common/handles.js';
 import { now, waitWhile } from '../../common/loop.js';
-import { flush } from '../../common/streams.js';
-import type { Others } from '../../foreign/index.js';
+import type { OtherListeners } from '../../foreign/index.js';
+import { describeHandle } from '../../runtime/handles.js';
+import { flush } from '../../runtime/streams.js';
 import { Deadline } from '../../scope/deadline.js';
 import { listLabels, listNames, type Named, type Wait } from '../../scope/labels.js';
 import type { Lifecycle } from '../../scope/lifecycle.js';
 import type { Log } from '../../scope/log.js';
+import type { Mains } from '../mains.js';
 import type { Config } from '../options.js';
 import type { History } from './history.js';
 import { unflushed } from './output.js';
@@ -20,7 +21,8 @@ const OUTPUT_GRACE = 500;
 interface Parts {
   readonly root: Lifecycle;
   readonly history: History;
-  readonly others: Others;
+  readonly mains: Mains;
+  readonly others: OtherListeners;
   readonly log: Log;
   readonly progress: Progress;
   readonly config: Config;
@@ -56,7 +58,7 @@ export class Waits {
         'handlers',
       );
     }
-    if (history.hasMain || root.knowsWork || skipsListeners()) return;
+    if (this.parts.mains.wasCalled || root.knowsWork || skipsListeners()) return;
     if (!(await others.mayHaveSetAFlag())) return;
     log.warn(
       `a listener of ${history.signal!.name} started nothing that can be awaited, and the program is still busy. To let a job finish, start its loop with closer.run(), or set waitForHandlers: true. If the listener only logs, set waitForHandlers: false`,

@@ -3,6 +3,7 @@ import { builtin } from '../../common/builtin.js';
 import { MAX_DELAY } from '../../common/loop.js';
 import { describe } from '../../scope/describe.js';
 import { listLabels, type Named } from '../../scope/labels.js';
+import type { Lifecycle } from '../../scope/lifecycle.js';
 import { PREFIX, type Log, type Outlet } from '../../scope/log.js';
 import type { Config } from '../options.js';
 
@@ -31,8 +32,8 @@ export class Watchdog {
   private readonly lineOf: (message: string) => string;
   private thread: Worker | undefined;
 
-  /** The deadline is `ms` from now. */
-  constructor(ms: number, log: Log, { logger }: Config, format: Outlet['format']) {
+  constructor(root: Lifecycle, log: Log, { logger }: Config, format: Outlet['format']) {
+    const ms = root.deadline.left;
     const at = log.at + ms + GRACE;
     this.lineOf = (message) => {
       if (format) return format({ type: 'problem', level: 'error', message, at, name: 'watchdog' });
@@ -52,6 +53,7 @@ export class Watchdog {
         env: {},
       });
       this.thread.on('error', warn).unref();
+      root.events.on('hook', (hook) => this.hookCalled(hook));
     } catch (error) {
       warn(error);
     }
@@ -61,7 +63,7 @@ export class Watchdog {
     void this.thread?.terminate();
   }
 
-  hookCalled(hook: Named): void {
+  private hookCalled(hook: Named): void {
     this.thread?.postMessage(this.lineOf(`${MESSAGE} (last hook called: ${listLabels([hook])})`));
   }
 }

@@ -1,5 +1,6 @@
 import type { Server } from 'node:net';
 import { noop } from '../../common/loop.js';
+import { wrapMethod } from '../../common/wrap.js';
 import { disguised, isListening } from './listener.js';
 
 /**
@@ -14,16 +15,15 @@ export class CloseMethod {
 
   /** Wraps it now, since a program may take the method early, to promisify it. */
   constructor(private readonly server: Server) {
-    const { close } = server;
-    server.close = (callback) => {
+    wrapMethod(server, 'close', (close) => (callback) => {
       // It may have begun to listen anew since its drain.
-      if (!this.onCall || (this.told && isListening(server))) return close.call(server, callback);
+      if (!this.onCall || (this.told && isListening(server))) return close(callback);
       this.wasCalled = true;
       this.onCall();
       if (typeof callback === 'function') server.once('close', callback);
       if (this.told) process.nextTick(() => this.tellLatecomers(this.told!));
       return server;
-    };
+    });
   }
 
   /** From now on it tells `onCall`, and closes nothing. */
@@ -40,13 +40,13 @@ export class CloseMethod {
   disguise(): void {
     const server = this.server;
     if (!server.listening || Object.hasOwn(server, 'listening')) return;
-    const { address } = server;
+
     const last = server.address();
     const seemsOpen = (): boolean =>
       !this.wasCalled || (this.told !== undefined && isListening(server));
     disguised.add(server);
     Object.defineProperty(server, 'listening', { get: seemsOpen, configurable: true });
-    server.address = () => (seemsOpen() ? (address.call(server) ?? last) : null);
+    wrapMethod(server, 'address', (address) => () => (seemsOpen() ? (address() ?? last) : null));
   }
 
   /** A second 'close' event would reach the others twice. */

@@ -1,4 +1,3 @@
-import type { IncomingHttpHeaders } from 'node:http';
 import type { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
 import { noop } from '../../common/loop.js';
@@ -34,17 +33,6 @@ export interface Pending {
   readonly what: string;
   /** By `Date.now()`, which costs a request least. */
   readonly since: number;
-}
-
-/** Whether a reply with this Content-Type, if it has one, is an event stream that never ends. */
-export function isEventStream(
-  method: unknown,
-  headers: IncomingHttpHeaders,
-  type: unknown,
-): boolean {
-  if (method !== 'GET') return false;
-  if (type === undefined) return /text\/event-stream/i.test(headers.accept ?? '');
-  return /^\s*text\/event-stream/i.test(String(type));
 }
 
 /** Whether the program is reading `body`, and has had all of it that has come. */

@@ -6,7 +6,7 @@ import {
   isPassedOn,
   Receivers,
   socketBeneath,
-} from '../internals.js';
+} from '../../runtime/servers.js';
 import { Connection, Handshake } from './connection.js';
 import { Http1Connection } from './http1.js';
 import { Http2Connection } from './http2.js';

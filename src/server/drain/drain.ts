@@ -1,7 +1,7 @@
 import type { Server } from 'node:net';
 import type { Requests } from '../../common/link.js';
 import { every, immediate, noop } from '../../common/loop.js';
-import { requestInHand } from '../internals.js';
+import { requestInHand } from '../../runtime/servers.js';
 import type { Connection, Draining } from './connection.js';
 import type { Connections, Observer } from './connections.js';
 import { describeAll } from './describe.js';
@@ -31,7 +31,7 @@ export interface DrainTarget {
  * One server's drain. In a `delay` it only tells clients to leave. From the scope's signal it closes
  * the listener, and waits until no connection is busy or quiet.
  */
-export class Drain implements Draining, Observer {
+export class ServerDrain implements Draining, Observer {
   private readonly pending = new Set<Connection>();
   private readonly idle: IdleConnections;
   private readonly traffic: Traffic = { accepted: 0, events: 0 };

@@ -2,18 +2,19 @@ import type { ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import { builtin } from '../../common/builtin.js';
 import { coded, isObject } from '../../common/check.js';
+import { isEventStream } from '../../common/event-stream.js';
 import { immediate, noop } from '../../common/loop.js';
-import { contentTypeOf, currentResponse, isUpgraded, type Receivers } from '../internals.js';
+import { wrapMethod } from '../../common/wrap.js';
+import { runtime } from '../../runtime/features.js';
 import {
-  Connection,
-  isEventStream,
-  isStarved,
-  type Activity,
-  type Draining,
-  type Pending,
-} from './connection.js';
+  contentTypeOf,
+  currentResponse,
+  isUpgraded,
+  type Receivers,
+} from '../../runtime/servers.js';
+import { Connection, isStarved, type Activity, type Draining, type Pending } from './connection.js';
 import { describeRequest } from './describe.js';
-import { canHoldOutput, holdOutput } from './output.js';
+import { holdOutput } from './output.js';
 
 const bySocket = new Map<Socket, Http1Connection>();
 let subscribed = false;
@@ -84,7 +85,7 @@ export class Http1Connection extends Connection {
     if (!response) return 'quiet';
     const { req, headersSent, writableEnded } = response;
     if (!headersSent || writableEnded) return 'busy';
-    return isEventStream(req.method, req.headers, contentTypeOf(response)) ? 'endless' : 'busy';
+    return isEventStream(req, contentTypeOf(response)) ? 'endless' : 'busy';
   }
 
   override get pooled(): boolean {
@@ -203,8 +204,7 @@ export class Http1Connection extends Connection {
   /** Node has no event for the moment the headers are written, which is when we must decide. */
   private watch(response: ServerResponse): void {
     if (this.drain!.accepting) holdOutput(this.socket, this.drain!.released);
-    const writeHead = response.writeHead as (...args: unknown[]) => ServerResponse;
-    response.writeHead = (...args: unknown[]) => {
+    wrapMethod(response, 'writeHead', (writeHead) => (...args: unknown[]) => {
       this.finalIfLast(response);
       if (this.stage.name === 'closing' && this.stage.final === response) {
         response.shouldKeepAlive = false;
@@ -213,8 +213,8 @@ export class Http1Connection extends Connection {
       }
       // It may have become an event stream, unless it is ended in the same breath.
       process.nextTick(() => this.drain!.review(this));
-      return writeHead.apply(response, args);
-    };
+      return Reflect.apply(writeHead, response, args);
+    });
     this.drain!.review(this);
   }
 
@@ -225,15 +225,15 @@ export class Http1Connection extends Connection {
     // Only once, or a client that always has its next request begun would never be sent away.
     if (this.stage.name === 'open' && isFollowed()) return;
     // Its client would connect anew as the listener closes. The next request can be held instead.
-    if (this.drain!.accepting && !canHoldOutput) return;
+    if (this.drain!.accepting && !runtime.buildsHttpOnNet) return;
     const refused = new Set<ServerResponse>();
     this.stage = { name: 'closing', final: response, refused };
     // Node calls this after the final reply. A close with input unread is a reset, which can take
     // the reply with it, so while the client is still sending, end our side only.
-    const destroySoon: () => void = socket.destroySoon ?? socket.end;
-    socket.destroySoon = () => {
-      if (response.req.complete && refused.size === 0 && !isFollowed()) destroySoon.call(socket);
+    socket.destroySoon ??= socket.end;
+    wrapMethod(socket, 'destroySoon', (destroySoon) => () => {
+      if (response.req.complete && refused.size === 0 && !isFollowed()) destroySoon();
       else socket.end();
-    };
+    });
   }
 }

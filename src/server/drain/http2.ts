@@ -1,15 +1,10 @@
 import type { IncomingHttpHeaders, ServerHttp2Session, ServerHttp2Stream } from 'node:http2';
 import type { Socket } from 'node:net';
 import { builtin } from '../../common/builtin.js';
+import { isEventStream } from '../../common/event-stream.js';
 import { immediate, noop, now, within } from '../../common/loop.js';
-import {
-  Connection,
-  isEventStream,
-  isStarved,
-  type Activity,
-  type Draining,
-  type Pending,
-} from './connection.js';
+import { wrapMethod } from '../../common/wrap.js';
+import { Connection, isStarved, type Activity, type Draining, type Pending } from './connection.js';
 import { describeRequest } from './describe.js';
 
 /** An HTTP/2 session. In a drain it gets a GOAWAY, and its open streams finish. */
@@ -113,16 +108,15 @@ export class Http2Connection extends Connection {
         ([name]) => name.toLowerCase() === 'content-type',
       )?.[1];
     return (open.isEndless ??=
-      method === 'CONNECT' || isEventStream(method, open.headers, typeOf()));
+      method === 'CONNECT' || isEventStream({ method, headers: open.headers }, typeOf()));
   }
 
   private watch(stream: ServerHttp2Stream): void {
-    const { respond } = stream;
-    stream.respond = (...args) => {
+    wrapMethod(stream, 'respond', (respond) => (...args) => {
       // It may have become an event stream.
       process.nextTick(() => this.drain!.review(this));
-      respond.apply(stream, args);
-    };
+      respond(...args);
+    });
     this.goingAway ??= this.goAway();
     this.drain!.review(this);
   }

@@ -1,8 +1,9 @@
 import type { Server } from 'node:net';
-import { builtin, isBun } from '../../common/builtin.js';
+import { builtin } from '../../common/builtin.js';
 import { afterPoll, now, sleep } from '../../common/loop.js';
 import { platform } from '../../common/platform.js';
-import { spareIdleOnBun, stopTimeoutChecks } from '../internals.js';
+import { runtime } from '../../runtime/features.js';
+import { spareIdleOnBun, stopTimeoutChecks } from '../../runtime/servers.js';
 import { kindOf } from './kind.js';
 
 /**
@@ -47,7 +48,7 @@ export function closeListener(server: Server): void {
   // On Bun an HTTP server has only its own close().
   spareIdleOnBun(server);
   const { prototype } = builtin('node:net').Server;
-  const isNet = !isBun || !/^https?$/.test(kindOf(server));
+  const isNet = runtime.buildsHttpOnNet || !/^https?$/.test(kindOf(server));
   (isNet ? prototype : (Object.getPrototypeOf(server) as Server)).close.call(server);
   stopTimeoutChecks(server);
 }
@@ -78,8 +79,7 @@ export async function closeListenerWhenEmpty(
     const elapsed = now() - start;
     const sign = elapsed < LULL_LIMIT ? 'events' : 'accepted';
     const before = traffic[sign];
-    // Deno accepts on another thread, so one poll shows nothing there.
-    if ((round > 0 || 'deno' in process.versions) && sign === 'events') await sleep(LULL);
+    if ((round > 0 || runtime.acceptsOffThread) && sign === 'events') await sleep(LULL);
     await afterPoll();
     if (traffic[sign] === before) break;
     hasTime =

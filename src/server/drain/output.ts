@@ -1,25 +1,22 @@
 import type { Socket } from 'node:net';
-import { isBun } from '../../common/builtin.js';
 import { noop } from '../../common/loop.js';
-
-/** Bun's replies do not pass through their socket. */
-export const canHoldOutput = !isBun;
+import { wrapMethod } from '../../common/wrap.js';
 
 /** Keeps what is written to `socket` in its buffer until `time`. A second call changes nothing. */
 export function holdOutput(socket: Socket, time: Promise<void>): void {
-  const { uncork, destroy } = socket;
-  if (uncork === noop) return;
-  const release = (): void => {
-    Object.assign(socket, { uncork, destroy });
-    while (socket.writableCorked) socket.uncork();
-  };
+  if (socket.uncork === noop) return;
   socket.cork();
   // The end of a reply uncorks its socket, whoever corked it.
-  socket.uncork = noop;
+  const restoreUncork = wrapMethod(socket, 'uncork', () => noop);
   // A program may reply and destroy the socket in one breath, and count on the reply being out.
-  socket.destroy = (error) => {
+  const restoreDestroy = wrapMethod(socket, 'destroy', (destroy) => (error) => {
     release();
-    return socket.destroy(error);
-  };
+    return destroy(error);
+  });
+  function release(): void {
+    restoreUncork();
+    restoreDestroy();
+    while (socket.writableCorked && socket.uncork !== noop) socket.uncork();
+  }
   void time.then(release);
 }

@@ -1,5 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import type { ServerHttp2Stream } from 'node:http2';
+import { wrapMethod } from '../../common/wrap.js';
 import type { Draining } from './connection.js';
 import type { Connections } from './connections.js';
 
@@ -11,9 +12,8 @@ export function interceptRequests(
   connections: Connections,
   drain: Draining,
 ): void {
-  const { emit } = server;
-  server.emit = (event, ...args: object[]) => {
-    const dispatch = (): boolean => emit.call(server, event, ...args);
+  wrapMethod(server, 'emit', (emit) => (event, ...args: object[]) => {
+    const dispatch = (): boolean => emit(event, ...args);
     const [first, second] = args as [IncomingMessage & ServerHttp2Stream, object];
     if (event === 'upgrade' || event === 'connect') {
       const upgraded = connections.get(first.socket);
@@ -36,5 +36,5 @@ export function interceptRequests(
       return true;
     }
     return dispatch();
-  };
+  });
 }

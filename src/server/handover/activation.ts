@@ -1,7 +1,9 @@
 import type { ListenOptions } from 'node:net';
+import { isNonBlocking } from '../../common/blocking.js';
 import { builtin } from '../../common/builtin.js';
 import { outOfRange, safely } from '../../common/check.js';
-import { activeHandles, isNonBlocking } from '../../common/handles.js';
+import { readSocketTable } from '../../common/socket-tables.js';
+import { activeHandles, nativeHandleOf } from '../../runtime/handles.js';
 import { boundAddress, boundHost } from './bound.js';
 
 const FIRST_FD = 3;
@@ -20,7 +22,7 @@ export class Activation {
     if (length > 0 && !safely(() => builtin('node:fs').fstatSync(FIRST_FD + length - 1)))
       this.badCount = LISTEN_FDS;
     else this.unclaimed = Array.from({ length }, (_, index) => FIRST_FD + index);
-    this.cameBlocking = this.unclaimed.filter((fd) => !isNonBlocking(fd));
+    this.cameBlocking = this.unclaimed.filter((fd) => isNonBlocking(fd) !== true);
   }
 
   /** The socket that has the address, or else the next one: the unit has the last word. */
@@ -35,6 +37,10 @@ export class Activation {
     const bound = boundAddress(fd);
     if (wanted && bound !== undefined && bound !== wanted) {
       warn(`listen() asked for ${wanted}, and takes systemd's socket on ${bound}`);
+    } else if (wanted && free.length > 1 && !readSocketTable('tcp')) {
+      warn(
+        `listen() asked for ${wanted}, and takes systemd's next socket, since without /proc their addresses cannot be read. Call listen() in the order of the socket unit`,
+      );
     }
     // As systemd's own library does.
     for (const name of ['PID', 'PIDFDID', 'FDS', 'FDNAMES']) delete process.env[`LISTEN_${name}`];
@@ -54,7 +60,7 @@ export class Activation {
   /** Without those that the program has given to a server by itself. An unref'd one shows only by its mode. */
   private free(): number[] {
     const listed = activeHandles().map((handle) =>
-      'listening' in handle || 'bytesRead' in handle ? handle._handle?.fd : undefined,
+      'listening' in handle || 'bytesRead' in handle ? nativeHandleOf(handle)?.fd : undefined,
     );
     return this.unclaimed.filter(
       (fd) => !listed.includes(fd) && !(this.cameBlocking.includes(fd) && isNonBlocking(fd)),

@@ -1,26 +1,14 @@
 // What an inherited socket is bound to. Node can tell only of one that it has taken over.
 import { builtin } from '../../common/builtin.js';
-import { readSocketTables } from '../../common/socket-tables.js';
+import { socketFinder } from '../../common/socket-tables.js';
 
-/** The host and the port, in hexadecimal. */
-function tcpAddress(fd: number): string[] | undefined {
-  return readSocketTables(['tcp', 'tcp6'])(fd)?.[1]!.split(':');
-}
-
-/** The port or the path. */
+/** The port or the path. Nothing where the kernel's tables cannot be read. */
 export function boundAddress(fd: number): number | string | undefined {
-  const tcp = tcpAddress(fd);
-  if (tcp) return parseInt(tcp[1]!, 16);
-  return readSocketTables(['unix'])(fd)?.slice(7).join(' ').replace(/^@/, '\0');
+  return socketFinder()(fd)?.port ?? socketFinder(['unix'])(fd)?.address;
 }
 
 export function boundHost(fd: number): string | undefined {
-  const [hex] = tcpAddress(fd) ?? [];
-  if (!hex) return undefined;
-  const bytes = Buffer.from(hex, 'hex').swap32();
-  if (bytes.length === 4) return bytes.join('.');
-  const address = bytes.toString('hex').replace(/(.{4})(?!$)/g, '$1:');
-  return new (builtin('node:net').SocketAddress)({ address, family: 'ipv6' }).address;
+  return socketFinder()(fd)?.address;
 }
 
 /** systemd's default, which the kernel cuts down to its own limit. */

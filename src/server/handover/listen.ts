@@ -10,9 +10,9 @@ import {
   wrongType,
 } from '../../common/check.js';
 import { platform } from '../../common/platform.js';
+import { setSocketPath } from '../../runtime/servers.js';
 import type { Scope } from '../../types.js';
 import { assertServer, graceful, gracefulRules } from '../graceful.js';
-import { setSocketPath } from '../internals.js';
 import type { GracefulOptions } from '../types.js';
 import { backlogOf } from './bound.js';
 import { clearStaleFile, listenOnFile, makesFile } from './socket-file.js';

@@ -1,6 +1,7 @@
 import { builtin } from '../../common/builtin.js';
+import { safely } from '../../common/check.js';
 import { platform } from '../../common/platform.js';
-import { readProcess } from '../../common/processes.js';
+import { listProcesses, readProcess } from '../../common/processes.js';
 
 const CONTAINER_INIT = /^(docker-init|podman-init|tini(-static)?|dumb-init|catatonit)$/;
 const INIT_FILES = ['/sbin/docker-init', '/run/podman-init'];
@@ -14,9 +15,8 @@ function isChildOfInit(): boolean {
   if (!parent && process.ppid === 1)
     return !process.env.INVOCATION_ID && INIT_FILES.some(builtin('node:fs').existsSync);
   if (!parent || !CONTAINER_INIT.test(parent.name)) return false;
-  const pids = builtin('node:fs').readdirSync('/proc').map(Number).filter(Boolean);
-  const siblings = pids.map(readProcess).filter((each) => each?.parent === parent.pid);
-  return siblings.every((each) => Number(each!.started) >= Number(self.started));
+  const siblings = safely(listProcesses)?.filter((each) => each.parent === parent.pid) ?? [];
+  return siblings.every(({ started }) => started >= self.started);
 }
 
 /** Why a successor cannot be started here, and what to use instead. */

@@ -30,7 +30,7 @@ export async function announce(
     systemd.feedWatchdog();
     closer.signal.addEventListener(
       'abort',
-      () => sockets.handedOver || track(systemd.tell('STOPPING=1')),
+      () => sockets.handedOver || track(systemd.notify('STOPPING=1')),
     );
   }
   // A failure is in the log.

@@ -121,7 +121,7 @@ export class Restarter {
     systemd.stopFeeding();
     // A successor of the first release does not say whether systemd has heard it.
     if (systemd.heard && !successor.confirms)
-      await systemd.tell('READY=1', `MAINPID=${successor.pid}`, 'STATUS=');
+      await systemd.notify('READY=1', `MAINPID=${successor.pid}`, 'STATUS=');
     // Under systemd the channel stays open, since its end tells the successor of our exit.
     if (!systemd.heard)
       closer.bind(() => successor.hangUp(), { name: 'handover', priority: Infinity });

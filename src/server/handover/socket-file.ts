@@ -2,7 +2,7 @@ import type { ListenOptions, Server } from 'node:net';
 import { builtin } from '../../common/builtin.js';
 import { coded, safely } from '../../common/check.js';
 import { platform } from '../../common/platform.js';
-import { setSocketPath } from '../internals.js';
+import { setSocketPath } from '../../runtime/servers.js';
 import type { SocketFile } from './protocol.js';
 
 /** Whether listening on `address` makes a file. Abstract sockets and Windows pipes have none. */

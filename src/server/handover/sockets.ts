@@ -1,7 +1,7 @@
 import type { ListenOptions, Server, ServerOpts } from 'node:net';
 import { builtin } from '../../common/builtin.js';
+import { nativeHandleOf } from '../../runtime/handles.js';
 import { closeListener, sharedListeners, twins } from '../drain/listener.js';
-import { descriptorOf } from '../internals.js';
 import { Activation, closeUnlessInUse } from './activation.js';
 import { backlogOf, boundAddress } from './bound.js';
 import type { Predecessor } from './predecessor.js';
@@ -107,7 +107,7 @@ export class Sockets {
   /** What a successor is to inherit, with the descriptors of this process. */
   offer(): (HandedSocket & { server: Server })[] {
     const listening = [...this.slots].filter(({ server }) => server.listening);
-    return listening.map((slot) => ({ ...slot, fd: descriptorOf(slot.server) }));
+    return listening.map((slot) => ({ ...slot, fd: nativeHandleOf(slot.server)!.fd! }));
   }
 
   private claimActivated(address: ListenOptions): { fd: number; systemd: true } | undefined {

@@ -1,22 +1,28 @@
 // Both processes of a handover write to the same pipes, and so share whether those block. A blocking
 // one lets a log reader that stalls freeze the server.
+import { isNonBlocking } from '../../common/blocking.js';
 import { builtin } from '../../common/builtin.js';
 import { safely } from '../../common/check.js';
-import { activeHandles, isNonBlocking, isStdio, type Handle } from '../../common/handles.js';
-import { platform } from '../../common/platform.js';
+import {
+  activeHandles,
+  isStdioHandle,
+  nativeHandleOf,
+  type Handle,
+} from '../../runtime/handles.js';
 
 function pipes(): Handle[] {
-  return activeHandles().filter((handle) => isStdio(handle) && !('isTTY' in handle));
+  return activeHandles().filter((handle) => isStdioHandle(handle) && !('isTTY' in handle));
 }
 
 /**
  * Starting a child makes the pipes that it inherits blocking, and so may its exit. Call this before,
  * and the result after each.
  */
-export function notePipes(): () => void {
-  const onPurpose = pipes().filter(({ fd }) => platform.linux && !isNonBlocking(fd!));
+export function keepPipesNonBlocking(): () => void {
+  const onPurpose = pipes().filter(({ fd }) => isNonBlocking(fd!) === false);
   return () => {
-    for (const pipe of pipes()) if (!onPurpose.includes(pipe)) pipe._handle?.setBlocking?.(false);
+    for (const pipe of pipes())
+      if (!onPurpose.includes(pipe)) nativeHandleOf(pipe)?.setBlocking?.(false);
   };
 }
 

@@ -8,7 +8,7 @@ import { signalProcess } from '../../common/processes.js';
 import type { Command } from './command.js';
 import { fostered } from './foster.js';
 import { Channel, VARIABLE, VERSION, type HandedSocket, type Handover } from './protocol.js';
-import { notePipes } from './stdio.js';
+import { keepPipesNonBlocking } from './stdio.js';
 
 /** How long a successor that is not wanted has to finish the requests it took, before SIGKILL. */
 const KILL_AFTER = 2000;
@@ -27,7 +27,7 @@ export class Successor {
   private readonly fostered: boolean;
   /** Missing if the process could not be started. */
   private readonly channel: Channel | undefined;
-  private readonly unblockPipes = notePipes();
+  private readonly unblockPipes = keepPipesNonBlocking();
   private knownPid: number | undefined;
   /** The first release says nothing after `ready`, and only closes the channel. */
   private doesConfirm = false;

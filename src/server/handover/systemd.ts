@@ -42,7 +42,7 @@ export class Systemd {
   }
 
   /** Resolves with whether it was sent. */
-  async tell(...state: string[]): Promise<boolean> {
+  async notify(...state: string[]): Promise<boolean> {
     const why = await send(state);
     if (why) this.warn(`systemd-notify could not send ${state.join(' ')}: ${why}`);
     return !why;
@@ -51,12 +51,12 @@ export class Systemd {
   /** A `status` replaces what `systemctl status` shows. */
   async ready(status?: string): Promise<void> {
     const text = status === undefined ? [] : [`STATUS=${status.replaceAll('\n', ' ')}`];
-    if (await this.tell('READY=1', `MAINPID=${process.pid}`, ...text)) this.hasHeard = true;
+    if (await this.notify('READY=1', `MAINPID=${process.pid}`, ...text)) this.hasHeard = true;
   }
 
   async reloading(): Promise<void> {
     const now = process.hrtime.bigint() / 1000n;
-    await this.tell('RELOADING=1', `MONOTONIC_USEC=${now}`, 'STATUS=Reloading');
+    await this.notify('RELOADING=1', `MONOTONIC_USEC=${now}`, 'STATUS=Reloading');
   }
 
   /** From the event loop, so that systemd notices when that is blocked. */
@@ -64,7 +64,7 @@ export class Systemd {
     const { WATCHDOG_USEC, WATCHDOG_PID = process.pid } = process.env;
     const ms = Number(WATCHDOG_USEC) / 1000 / FEEDS_PER_WATCHDOG;
     if (!(ms > 0) || Number(WATCHDOG_PID) !== process.pid) return;
-    this.feeding = setInterval(() => this.tell('WATCHDOG=1'), Math.min(ms, MAX_DELAY)).unref();
+    this.feeding = setInterval(() => this.notify('WATCHDOG=1'), Math.min(ms, MAX_DELAY)).unref();
   }
 
   /** A successor is the main process now, and a hang of its own must not be hidden. */

@@ -1,26 +1,27 @@
-import type { ServerResponse } from 'node:http';
 import type { Server, Socket } from 'node:net';
-import { builtin } from './builtin.js';
-import { safely } from './check.js';
-import { describeChild } from './child.js';
+import { describeChild } from '../common/child.js';
 
 /** A socket, a stream of stdio, a child process or the like. Each kind has some of these fields. */
 export interface Handle extends Partial<Socket> {
   readonly fd?: number;
   readonly pid?: number;
-  /** The server that accepted this socket. */
-  readonly server?: Server;
-  /** Set while this socket speaks HTTP/1. */
-  readonly parser?: object | null;
-  /** The reply that is being written to it. */
-  readonly _httpMessage?: ServerResponse | null;
-  /** `ended` is set once the peer has ended, even if its last data is unread. */
-  readonly _readableState?: { ended?: boolean };
-  readonly _handle?: {
-    fd?: number;
-    reading?: boolean;
-    setBlocking?(blocking: boolean): void;
-  } | null;
+}
+
+/** libuv's side of a socket, pipe or server. */
+interface NativeHandle {
+  readonly fd?: number;
+  readonly reading?: boolean;
+  setBlocking?(blocking: boolean): void;
+}
+
+/** It is null once the handle has closed, or has been sent to another process. */
+export function nativeHandleOf(handle: object): NativeHandle | null | undefined {
+  return (handle as { _handle?: NativeHandle | null })._handle;
+}
+
+/** The server that accepted this socket, if one did. */
+export function serverOf(handle: object): Server | undefined {
+  return (handle as { server?: Server | null }).server ?? undefined;
 }
 
 /** The open objects that can keep the process alive. Node's public list has only their kinds. */
@@ -28,7 +29,7 @@ export function activeHandles(): Handle[] {
   return (process as { _getActiveHandles?(): Handle[] })._getActiveHandles?.() ?? [];
 }
 
-export function isStdio({ fd }: Handle): boolean {
+export function isStdioHandle({ fd }: { fd?: number }): boolean {
   return fd === 0 || fd === 1 || fd === 2;
 }
 
@@ -60,13 +61,4 @@ export function describeResources(): string {
   ]);
   const more = all.size > MAX_DESCRIBED ? ` and ${all.size - MAX_DESCRIBED} more` : '';
   return [...all].slice(0, MAX_DESCRIBED).join(', ') + more;
-}
-
-const O_NONBLOCK = 0o4000;
-
-/** Only Linux tells. Elsewhere a descriptor is taken to have been blocking, as nearly all are. */
-export function isNonBlocking(fd: number): boolean {
-  const info =
-    safely(() => builtin('node:fs').readFileSync(`/proc/self/fdinfo/${fd}`, 'utf8')) ?? '';
-  return (parseInt(info.slice(info.indexOf('flags:') + 6), 8) & O_NONBLOCK) !== 0;
 }

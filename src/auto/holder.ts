@@ -1,16 +1,17 @@
 import type { ChildProcess } from 'node:child_process';
 import type { Server } from 'node:net';
-import { describeResources } from '../common/handles.js';
-import { hear, sayStopping, tell } from '../common/kin.js';
 import { linkOf } from '../common/link.js';
 import { attempt, immediate, later, throwLater, waitWhile } from '../common/loop.js';
 import { platform } from '../common/platform.js';
+import { acceptors } from '../foreign/index.js';
 import { listenToParent } from '../process/causes/channel.js';
 import { ECHO_WINDOW } from '../process/causes/signals.js';
 import { MAX_REPORTS } from '../process/causes/uncaught.js';
 import { Ending } from '../process/ending/ending.js';
 import type { Status } from '../process/ending/status.js';
 import { defaults, type Config } from '../process/options.js';
+import { describeResources } from '../runtime/handles.js';
+import { hearFromKin, sayStopping, sendToKin } from '../runtime/ipc.js';
 import { scopeOf } from '../scope/api.js';
 import { describe } from '../scope/describe.js';
 import { DEFAULT_TIMEOUT } from '../scope/lifecycle.js';
@@ -22,13 +23,13 @@ import { beginDelay } from './delay.js';
 import { Gate } from './gate.js';
 import { beforeRaise } from './raise.js';
 import type { Settings } from './settings.js';
-import { acceptors, drainWorker, endWorker, forkedChildren, hideExits } from './workers.js';
+import { drainWorker, endWorker, forkedChildren, hideExits } from './workers.js';
 
 /**
  * A guest with one job: the servers drain before the application hears of a signal. Where the
  * application has no listener, the end is an owner's. It is on duty while something serves.
  */
-export class Porter {
+export class SignalHolder {
   isOnDuty = true;
   private readonly ending: Ending;
   private readonly scope: Scope;
@@ -57,7 +58,7 @@ export class Porter {
   }
 
   addServer(server: Server): void {
-    if (platform.clusterWorker) tell(process, 'serving');
+    if (platform.clusterWorker) sendToKin(process, 'serving');
     const service = Service.of(server);
     if (!service.isServed) service.serve(this.scope, {});
     if (!this.servers.has(server)) server.once('close', () => this.forget(server));
@@ -177,7 +178,7 @@ export class Porter {
     // Outside of our hook, so that what a listener throws is the application's own.
     if (pass && atOnce) attempt(pass).catch(throwLater);
     else if (pass) immediate(pass);
-    if (platform.clusterWorker) tell(process, 'drained');
+    if (platform.clusterWorker) sendToKin(process, 'drained');
     return true;
   }
 
@@ -196,17 +197,21 @@ export class Porter {
     const { root, history } = this.ending;
     // Reporting an error can cause the next, as on a broken stderr.
     if (++this.errors > MAX_REPORTS) return;
-    process.once('uncaughtException', () => {
+    const report = (): void => {
       if (!root.isStop(error))
         history.byCrash(error, origin, `${PREFIX}${origin}: ${describe(error)}`);
-    });
+    };
+    process.once(
+      'uncaughtException',
+      () => history.awaitSignalBehind(error)?.then(report) ?? report(),
+    );
   };
 
   /** The application may end the process at any moment of a shutdown. */
   private readonly onEnd = (status: Status): void => {
     const { log, progress } = this.ending;
     if (this.scope.state === 'running') return;
-    const open = progress.counts.flatMap((count) => count().open || []).join(', ');
+    const open = progress.openRequests;
     if (open) log.warn(`the application has exited, and cut off ${open}`, 'the application');
     progress.end(status, !open);
   };
@@ -219,7 +224,7 @@ export class Porter {
     this.undo.push(
       listenToParent({
         // Under pm2 the application may listen for it too, and what that starts is waited for.
-        shutdown: () => others.tell('message', () => process.emit('SIGINT', 'SIGINT')),
+        shutdown: () => others.besideListeners('message', () => process.emit('SIGINT', 'SIGINT')),
         disconnected,
         // Node goes on to wait for the servers, and the application then ends as it would.
         disconnecting: () => {
@@ -227,7 +232,7 @@ export class Porter {
           this.leave();
         },
       }),
-      hear(process, 'drain', (signal) => this.held ?? this.hold(signal)),
+      hearFromKin(process, 'drain', (signal) => this.held ?? this.hold(signal)),
     );
   }
 

@@ -1,16 +1,19 @@
 // Every private field of Node's, or of ws, that the server code relies on, each for want of a public
 // way. The tests that fail if one goes are named beside it. Without it, a drain is coarser, but must
 // lose no request that has reached the program.
-import type { ServerResponse } from 'node:http';
+import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Server, Socket } from 'node:net';
 import { builtin } from '../common/builtin.js';
 import { hasMethod } from '../common/check.js';
-import { activeHandles, type Handle } from '../common/handles.js';
 import { now } from '../common/loop.js';
+import { bySymbol } from '../common/symbols.js';
+import { activeHandles, serverOf } from './handles.js';
 
-function bySymbol<T>(owner: object, description: string): T | undefined {
-  const key = Object.getOwnPropertySymbols(owner).find((it) => it.description === description);
-  return key && (owner as Record<symbol, T>)[key];
+interface HttpSocket extends Socket {
+  /** Set while this socket speaks HTTP/1, and null after an upgrade. */
+  readonly parser?: { incoming?: IncomingMessage & { upgrade?: boolean } } | null;
+  /** The reply that is being written to the socket. */
+  readonly _httpMessage?: ServerResponse | null;
 }
 
 /** The sockets of the server's HTTP/1 parsers. Deno lists the sockets themselves, and Bun nothing. */
@@ -68,14 +71,13 @@ export class Receivers {
 /** Whether an upgrade or CONNECT has taken the socket from HTTP/1. Test: "unmanaged upgrade". */
 export function isUpgraded(socket: Socket): boolean {
   // Node 26 keeps the parser until the body of that request has come.
-  const parser = (socket as Handle).parser as
-    { incoming?: { upgrade?: boolean } } | null | undefined;
+  const { parser } = socket as HttpSocket;
   return parser === null || parser?.incoming?.upgrade === true;
 }
 
 /** Whether `child.send` has taken the socket, which then never closes. Test: "passed on". */
 export function isPassedOn(socket: Socket): boolean {
-  return (socket as Handle)._handle === null && !socket.destroyed;
+  return (socket as { _handle?: unknown })._handle === null && !socket.destroyed;
 }
 
 /** The Content-Type of a reply. `getHeader` misses what `writeHead` was given. Test: "event stream". */
@@ -91,7 +93,7 @@ export function socketBeneath(socket: Socket): Socket | undefined {
 
 /** The connections that `server` had before we listened. Test: "open before the call". */
 export function existingSockets(server: Server): { plain: Socket[]; http1: Socket[] } {
-  const plain = activeHandles().filter((handle) => handle.server === server) as Socket[];
+  const plain = activeHandles().filter((handle) => serverOf(handle) === server) as Socket[];
   return { plain, http1: parsed(server, 'all') ?? [] };
 }
 
@@ -102,7 +104,17 @@ export function hasListened(server: Server): boolean {
 
 /** The reply that is being written to `socket`. Test: "a request in flight". */
 export function currentResponse(socket: Socket): ServerResponse | undefined {
-  return (socket as Handle)._httpMessage ?? undefined;
+  return (socket as HttpSocket)._httpMessage ?? undefined;
+}
+
+/** Whether `socket` speaks HTTP/1, or did until an upgrade. Test: "a cluster worker's plain". */
+export function speaksHttp1(socket: Socket): boolean {
+  return (socket as HttpSocket).parser !== undefined;
+}
+
+/** Whether a later request has arrived behind that of `response`. Test: "pipelined, at a disconnect". */
+export function hasPipelinedSuccessor(socket: Socket, response: ServerResponse): boolean {
+  return ((socket as HttpSocket).parser?.incoming ?? response.req) !== response.req;
 }
 
 /**
@@ -114,24 +126,9 @@ export function stopTimeoutChecks(server: Server): void {
   bySymbol<NodeJS.Timeout>(server, 'http.server.connectionsCheckingInterval')?.close?.();
 }
 
-/** The descriptor that `server` listens on. Tests: all of restart. */
-export function descriptorOf(server: Server): number {
-  return (server as Server & { _handle: { fd: number } })._handle.fd;
-}
-
 /** Makes `server.address()` give `path`, which Node was never told. Tests: listen, on a unix socket. */
 export function setSocketPath(server: Server, path: string): void {
   (server as Server & { _pipeName: string })._pipeName = path;
-}
-
-/** The socket of a ws client. Test: "whichever was made graceful first". */
-export function socketOfWebSocket(client: object): Socket {
-  return (client as { _socket: Socket })._socket;
-}
-
-/** The client of ws that `socket` belongs to, if any. Test: "that it was not given". */
-export function webSocketOn<T>(socket: Socket): T | undefined {
-  return bySymbol<T>(socket, 'websocket');
 }
 
 /**
@@ -147,12 +144,6 @@ export function requestInHand(): { key: object; stream?: object } | undefined {
   if (resource.type === 'HTTPINCOMINGMESSAGE') return { key: resource.socket! };
   const [key, event, stream] = Array.isArray(resource.args) ? resource.args : [];
   return (event as unknown) === 'stream' ? { key: key!, stream } : undefined;
-}
-
-/** The HTTP server that a ws server made for itself, if it did. Test: "a port of its own". */
-export function ownServerOf(webSockets: object): Server | undefined {
-  const { options, _server } = webSockets as { options?: { port?: unknown }; _server?: Server };
-  return (options?.port ?? undefined) === undefined ? undefined : _server;
 }
 
 /** Keeps Bun's close() from cutting off idle connections and unsent replies. Test: "a large reply". */

@@ -1,0 +1,59 @@
+// The private fields of the objects that async_hooks gives, and the state of a promise.
+import { builtin } from '../common/builtin.js';
+import { isStdioHandle } from './handles.js';
+
+/** A promise, a timer, a handle or a job, as async_hooks gives it. */
+export interface AsyncResource {
+  hasRef?(): boolean;
+  readonly fd?: number;
+  /** Whether a terminal is being read. */
+  readonly reading?: boolean;
+  /** Set on a job of crypto, and while zlib has one. */
+  readonly ondone?: unknown;
+  readonly buffer?: unknown;
+  readonly _destroyed?: boolean;
+  readonly _idleTimeout?: number;
+}
+
+export function isTimer(resource: AsyncResource): boolean {
+  return resource._destroyed !== undefined;
+}
+
+/** Whether `resource` is a timer that has fired for the last time, or has been cleared. */
+export function isSpentTimer(resource: AsyncResource): boolean {
+  return resource._destroyed === true;
+}
+
+/** A timer's milliseconds. An immediate has none. */
+export function delayOf(timer: AsyncResource): number {
+  return timer._idleTimeout ?? 0;
+}
+
+/** Whether `resource` would keep the process alive. */
+export function holdsLoop(resource: AsyncResource): boolean {
+  const isScreen = 'getWindowSize' in resource && !resource.reading;
+  const isAlive = resource.hasRef?.() ?? resource.ondone ?? resource.buffer;
+  return Boolean(isAlive) && !isSpentTimer(resource) && !isStdioHandle(resource) && !isScreen;
+}
+
+/** Whether `resource` is a job of crypto, which calls back only once. */
+export function isCryptoJob(resource: AsyncResource | undefined): boolean {
+  return Boolean(resource?.ondone);
+}
+
+/** Every option that bears on the text, since a program can change `inspect.defaultOptions`. */
+const PLAIN = {
+  depth: 0,
+  colors: false,
+  customInspect: false,
+  getters: false,
+  showHidden: false,
+  showProxy: false,
+  sorted: false,
+  maxStringLength: 0,
+};
+
+/** Reads the state from `inspect`. A handler would tell as well, but would hide a rejection from Node. */
+export function isPending(promise: unknown): boolean {
+  return /^[^{]*\{\s*<pending>/.test(builtin('node:util').inspect(promise, PLAIN));
+}
