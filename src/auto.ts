@@ -1,4 +1,5 @@
-// For `node --import exit-closer/auto` and the like, in a program that may never have heard of us.
+// The entry point for `node --import exit-closer/auto`, in a program that need not know of this
+// package.
 import { install } from './auto/install.js';
 import { share } from './common/shared.js';
 

@@ -1,3 +1,4 @@
+// The entry point `exit-closer`, as CommonJS.
 import { closer as singleton } from './process/singleton.js';
 import type * as types from './types.js';
 

@@ -1,3 +1,4 @@
+// The entry point `exit-closer`, as an ES module.
 import { closer } from './process/singleton.js';
 import type { Closer } from './types.js';
 

@@ -1,4 +1,5 @@
-// The time that a server goes on serving after a signal, and how a launcher shares it with its child.
+// How long a server goes on serving after a signal, and how a launcher shares that time with its
+// child, so that the two delays do not add up.
 import { builtin } from '../common/builtin.js';
 import { safely } from '../common/check.js';
 import { noop } from '../common/loop.js';
@@ -8,7 +9,10 @@ import { readSocketTable } from '../common/socket-tables.js';
 
 /** A pod gets SIGTERM while traffic is still routed to it. */
 const KUBERNETES_DELAY = 5000;
-/** The name of an abstract socket, which needs no writable folder: this, a process, and when its delay ends. */
+/**
+ * A process in its delay listens on an abstract socket, which needs no writable folder. The
+ * socket's name is this word, the process, and the time at which its delay ends.
+ */
 const MARK = 'exit-closer-delay';
 
 /** The containers of a pod share their sockets, but each has pids of its own. */

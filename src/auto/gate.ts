@@ -1,3 +1,4 @@
+// Holds a signal back from the application's listeners.
 import { wrapMethod } from '../common/wrap.js';
 import { signalExitListeners } from '../foreign/index.js';
 import { runtime } from '../runtime/features.js';
@@ -12,7 +13,7 @@ export interface GateTarget {
   slipped(signal: NodeJS.Signals): void;
 }
 
-/** Keeps signals from the application's listeners, whenever and however those were added. */
+/** It wraps `process.emit`, so it works whenever and however those listeners were added. */
 export class Gate {
   private readonly emit: (event: string, ...args: unknown[]) => boolean;
   private readonly restoreEmit: () => void;
@@ -41,7 +42,10 @@ export class Gate {
     return emitter.listeners(signal).some((listener) => listener !== this.catch);
   }
 
-  /** The same, but signal-exit's is no handler: it only lets the signal end the process. */
+  /**
+   * Whether the application has a real handler of `signal`. signal-exit's listener only lets the
+   * signal end the process.
+   */
   isHandled(signal: string): boolean {
     return (
       emitter.listeners(signal).filter((each) => each !== this.catch).length >
@@ -49,7 +53,7 @@ export class Gate {
     );
   }
 
-  /** From now on signals take Node's way. */
+  /** Removes the gate, so that signals reach their listeners as usual. */
   open(): void {
     this.isShut = false;
     relay.target = undefined;
@@ -63,7 +67,8 @@ export class Gate {
    * one comes, and Deno calls them in the order of their coming.
    */
   private listenAnew(signal: string): void {
-    // A relayed signal needs none of that, and Bun does not tell which listeners are for one time.
+    // A signal that relay.ts has bound needs only our listener at the front. On Bun no more can be
+    // done, since a `once` listener would come back as a permanent one.
     if (!runtime.showsOnceListeners || relay.signals.has(signal))
       return void emitter.off(signal, this.catch).prependListener(signal, this.catch);
     const listeners = emitter.rawListeners(signal) as (() => void)[];
@@ -91,7 +96,10 @@ export class Gate {
     else this.hold(signal, [signal, ...rest]);
   };
 
-  /** Where listeners are called in turn, ours must see the others before one of them exits or goes. */
+  /**
+   * Where signals do not pass through `process.emit`, our listener must be first, to see the others
+   * before one of them exits or removes itself.
+   */
   private readonly stayFirst = (event: string): void => {
     if (!this.signals.includes(event)) return;
     process.nextTick(() => {

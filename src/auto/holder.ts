@@ -1,3 +1,5 @@
+// The heart of `auto`: holds a signal back until the servers have drained, and then passes it to
+// the application.
 import type { ChildProcess } from 'node:child_process';
 import type { Server } from 'node:net';
 import { linkOf } from '../common/link.js';
@@ -26,8 +28,8 @@ import type { Settings } from './settings.js';
 import { drainWorker, endWorker, forkedChildren, hideExits } from './workers.js';
 
 /**
- * A guest with one job: the servers drain before the application hears of a signal. Where the
- * application has no listener, the end is an owner's. It is on duty while something serves.
+ * If the application has no handler, the process ends as it would with the package imported. The
+ * holder is on duty while a server listens or a worker serves, and has a root scope of its own.
  */
 export class SignalHolder {
   isOnDuty = true;
@@ -37,7 +39,10 @@ export class SignalHolder {
   private readonly servers = new Set<Server>();
   private readonly workers = new Set<ChildProcess>();
   private readonly undo: (() => void)[] = [];
-  /** The signal that waits for the drain. In a worker whose primary has had it, there is nothing to `pass` yet. */
+  /**
+   * The signal that is being held. In a worker that drains at its primary's word, there is no
+   * `pass` until the worker's own signal comes.
+   */
   private held: { signal: NodeJS.Signals; pass?(): void; at: number } | undefined;
   /** Resolves once no further socket is handed to a worker. */
   private handedAll: Promise<void> | undefined;
@@ -93,7 +98,10 @@ export class SignalHolder {
     if (first.pass && !this.passOn()) this.ending.history.bySecondSignal(signal);
   }
 
-  /** The end is the application's already, and a drain could only get in its way. */
+  /**
+   * A signal has reached the application's handlers in spite of the gate. They are ending the
+   * process, and a drain could only get in their way.
+   */
   private onSlipped(signal: NodeJS.Signals): void {
     if (signal === 'SIGHUP') return;
     this.leave();
@@ -102,7 +110,10 @@ export class SignalHolder {
     );
   }
 
-  /** The timing is the application's. A server drains when the application closes it. */
+  /**
+   * For EXIT_CLOSER_HANDLERS=first: the handlers get the signal at once, and a server drains when
+   * the application closes it.
+   */
   private passFirst(signal: NodeJS.Signals, pass: () => void): void {
     const services = [...this.servers].map((server) => Service.of(server));
     this.ending.history.bySignal(signal, true, Infinity);
@@ -119,7 +130,8 @@ export class SignalHolder {
     const scope = this.scope;
     this.held = { signal, pass, at: Date.now() };
     const delay = beginDelay(signal, times.delay);
-    // The listeners may be the ones to end the long polls, or may mean to wait longer.
+    // At half of the timeout the handlers get the signal anyway. They may be the ones to end the
+    // long polls, or may mean to wait longer than we do.
     linkOf(scope).onDrain(() =>
       later((times.timeout ?? DEFAULT_TIMEOUT) / 2, () => this.passOn(), false),
     );
@@ -160,14 +172,20 @@ export class SignalHolder {
     else drain();
   }
 
-  /** The first hook. If it does not pass the signal on, the servers' hooks and an owner's end follow. */
+  /**
+   * The first hook. If the application has no handler to pass the signal to, the servers' hooks
+   * follow, and we end the process.
+   */
   private afterDrain(): unknown {
     const held = this.held;
     if (!held || this.passOn()) return undefined;
     return Promise.all([...this.workers].map((worker) => endWorker(worker, held.signal)));
   }
 
-  /** Gives the end to the application, if that has a handler. Returns whether it has it now. */
+  /**
+   * Passes the signal to the application's handlers, if it has any. Returns whether the application
+   * is now in charge of the end.
+   */
   private passOn(atOnce = false): boolean {
     const { signal, pass } = this.held!;
     if (!this.isOnDuty) return true;
@@ -182,7 +200,10 @@ export class SignalHolder {
     return true;
   }
 
-  /** Its users are told of the signal as without us, and it raises that again. A failure's end is an owner's. */
+  /**
+   * Passes the signal to signal-exit, which calls its users' handlers and raises the signal again.
+   * After a failure we end the process ourselves, so that the status shows it.
+   */
   private passToSignalExit(): void {
     const { pass } = this.held!;
     if (!this.isOnDuty || !pass || this.ending.root.reporter.errors.length > 0) return;
@@ -207,7 +228,10 @@ export class SignalHolder {
     );
   };
 
-  /** The application may end the process at any moment of a shutdown. */
+  /**
+   * Logs the `end` event, and the requests that were cut. The application may end the process at
+   * any moment of a shutdown.
+   */
   private readonly onEnd = (status: Status): void => {
     const { log, progress } = this.ending;
     if (this.scope.state === 'running') return;

@@ -1,3 +1,4 @@
+// Sets `auto` up: it waits for an HTTP server to listen, or for the program to import the package.
 import type { ChildProcess } from 'node:child_process';
 import type { Server } from 'node:net';
 import { builtin } from '../common/builtin.js';
@@ -36,7 +37,7 @@ export function install(): void {
   channels.subscribe(LISTEN_CHANNEL, onListen);
   channels.subscribe('child_process', onChild);
 
-  // A program that imports the package has asked for an owner.
+  // A program that imports the package gets the usual root scope, which then drains the servers.
   shareLazily<Closer>('exit-closer', createCloser, (closer) => {
     hasOwner = true;
     closer.configure(settings.times);

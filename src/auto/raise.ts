@@ -1,4 +1,5 @@
-// Many handlers, such as Nest's and Apollo's, end by raising their signal again. No event tells of that.
+// Notices when the process is about to end itself by a signal. Many handlers, such as Nest's and
+// Apollo's, end by raising their signal again, and no event tells of that.
 import { wrapMethod } from '../common/wrap.js';
 
 /** Calls `listener` just before this process ends itself by one of `signals`. PID 1 cannot. */

@@ -1,6 +1,6 @@
-// Node binds a signal to `process.emit` as that is when the first listener comes. Binding it anew takes
-// a moment with no listener, in which a signal that has arrived is forgotten. So from the start, signals
-// are bound to a relay, which the gate can take over.
+// Routes signals through a function of ours from the start, so that the gate can take them over
+// later. Node binds a signal to `process.emit` as that is when the first listener comes. Binding it
+// anew would take a moment with no listener, in which a signal that has arrived is forgotten.
 import { wrapMethod } from '../common/wrap.js';
 import { findSignalBinder } from '../foreign/index.js';
 

@@ -1,3 +1,4 @@
+// Reads the environment variables that configure `auto`.
 import { outOfRange } from '../common/check.js';
 import { MAX_DELAY } from '../common/loop.js';
 import { formatOfEnvironment } from '../process/ending/formats.js';
@@ -9,7 +10,7 @@ export interface Settings {
   readonly handlersFirst: boolean;
 }
 
-/** An empty variable counts as unset, as a compose file makes of one that it lacks. */
+/** An empty variable counts as unset, since Docker Compose passes on an unset one as empty. */
 function milliseconds(name: string, max: number): number | undefined {
   const text = process.env[name]?.trim();
   if (!text) return undefined;
@@ -26,7 +27,8 @@ export function readSettings(): Settings {
   const delay = milliseconds('EXIT_CLOSER_DELAY', MAX_DELAY);
   const timeout = milliseconds('EXIT_CLOSER_TIMEOUT', Infinity);
   const crashTimeout = milliseconds('EXIT_CLOSER_CRASH_TIMEOUT', Infinity);
-  // An older copy that the program imports would refuse the very name.
+  // An older copy that the program imports does not know `crashTimeout`, and would refuse it even
+  // as `undefined`.
   const times = { delay, timeout, ...(crashTimeout !== undefined && { crashTimeout }) };
   return { times, handlersFirst: handlers === 'first' };
 }

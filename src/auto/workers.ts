@@ -1,4 +1,4 @@
-// A process's workers and forked children, while it holds a signal.
+// What `auto` does with a cluster's workers and with forked children, while it holds a signal.
 import type { ChildProcess } from 'node:child_process';
 import type { Cluster, Worker } from 'node:cluster';
 
@@ -48,9 +48,10 @@ function hide(
 }
 
 /**
- * For a process that is to die by `signal`. In Node it would never hear of the exits that come of that,
- * and so fork no more. A worker that dies of anything else before the drain is still the application's
- * to replace. Node's own listeners are those of the worker's process, and hear of all.
+ * For a process with no handler, which will die by `signal`. Without `auto` it would die at once,
+ * never hear of its children's exits, and so fork no replacements. So those exits are hidden from
+ * it. A worker that dies of something else before the drain is still the application's to replace.
+ * Node's own listeners are on `worker.process`, and hear of every exit.
  */
 export function hideExits(signal: NodeJS.Signals, isDraining: () => boolean): void {
   const cluster = hasUsed.cluster() ? (builtin('node:cluster') as unknown as Cluster) : undefined;

@@ -1,10 +1,12 @@
-// The command.
+// The command `exit-closer`.
 import { Family } from './family.js';
 import { HELP, readFlags } from './flags.js';
 import { runTrial } from './trial.js';
 import { verdict } from './verdict.js';
 
-/** After a signal of our own, the program's end says nothing about it. */
+/**
+ * Set when the check itself gets a signal. It then kills the program, and must not judge that end.
+ */
 let isInterrupted = false;
 
 /** One line on a terminal, which each stage replaces. */

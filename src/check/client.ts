@@ -1,3 +1,4 @@
+// One HTTP client of the load, which tells how each of its requests has ended.
 import http from 'node:http';
 import https from 'node:https';
 import type { Socket } from 'node:net';

@@ -1,3 +1,4 @@
+// Finds all the processes of the program under check, and makes sure that none outlives the check.
 import { spawn } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import fs from 'node:fs';

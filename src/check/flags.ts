@@ -1,3 +1,4 @@
+// Reads the command line of `exit-closer check`.
 import { parseArgs } from 'node:util';
 import { cannotCheck } from './errors.js';
 import { planOf, type Plan } from './options.js';

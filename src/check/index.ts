@@ -1,3 +1,4 @@
+// The entry point `exit-closer/check`.
 import { planOf } from './options.js';
 import { runTrial } from './trial.js';
 import type { CheckOptions, CheckReport } from './types.js';

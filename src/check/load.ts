@@ -1,3 +1,4 @@
+// Keeps the program busy with requests, and counts what becomes of them.
 import { later, noop, now, sleep } from '../common/loop.js';
 import { Client, type Result, type Target } from './client.js';
 import type { Plan } from './options.js';

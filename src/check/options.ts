@@ -1,3 +1,4 @@
+// Checks the options of `check`, and fills in their defaults.
 import fs from 'node:fs';
 import http from 'node:http';
 import os from 'node:os';

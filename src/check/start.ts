@@ -1,4 +1,4 @@
-// From before the command starts until it serves.
+// Waits until the program under check serves, and finds what to request.
 import { now, sleep, within } from '../common/loop.js';
 import { Client, type Target } from './client.js';
 import { cannotCheck } from './errors.js';

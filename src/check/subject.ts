@@ -1,3 +1,4 @@
+// Starts the program under check, and reads its output.
 import { spawn, type ChildProcess } from 'node:child_process';
 import type { Readable } from 'node:stream';
 import { stripVTControlCharacters } from 'node:util';

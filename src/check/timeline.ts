@@ -1,3 +1,4 @@
+// Draws the steps of a shutdown as bars, from the log of a program that uses this package.
 import type { Logged } from './subject.js';
 
 const WIDTH = 30;

@@ -1,3 +1,4 @@
+// Runs one check. Start reading at `runTrial`.
 import os from 'node:os';
 import { afterPoll, noop, now, sleep, waitWhile, within } from '../common/loop.js';
 import { platform } from '../common/platform.js';

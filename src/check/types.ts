@@ -1,3 +1,5 @@
+// The public types of `exit-closer/check`.
+
 /** The flags of `exit-closer check` by name, with `cwd` and `env`. Times are in milliseconds. */
 export interface CheckOptions {
   /** What to request, on this machine's loopback. Default: `/` on the port that the command opens. */

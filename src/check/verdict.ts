@@ -1,3 +1,4 @@
+// Writes the result of a check for a person.
 import { adviceOnKill, adviceOnLoss, adviceOnOrphans, adviceOnStatus } from './advice.js';
 import { duration, timeline } from './timeline.js';
 import type { Outcome } from './trial.js';

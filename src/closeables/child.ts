@@ -1,3 +1,4 @@
+// Stops a child process, together with the processes that it has started.
 import type { ChildProcess } from 'node:child_process';
 import { isThenable } from '../common/check.js';
 import { isRunning } from '../common/child.js';
@@ -12,7 +13,10 @@ import { cannotFindDescendants, Descendants, groupHasOrphans } from './descendan
 import { noteOutput } from './pipes.js';
 
 const POLL = 20;
-/** The longest that a child is left to end by itself, and the same if it may not have been asked to. */
+/**
+ * After Ctrl+C, how long a child gets to end by itself: on a terminal, and elsewhere, where it may
+ * not have had the signal.
+ */
 const MAX_SHARE = 30_000;
 const SHARE_WITHOUT_TERMINAL = 1000;
 
@@ -38,7 +42,10 @@ function waiterFor(
   };
 }
 
-/** The forked children that have said that they have had a signal. They would take ours for a second. */
+/**
+ * The forked children that have told us that they have had a signal. They would take our SIGTERM
+ * for a second one.
+ */
 const stopping = new WeakSet<ChildProcess>();
 const noted = new WeakSet<ChildProcess>();
 
@@ -74,7 +81,7 @@ async function stopOnPosix(child: ChildProcess, context: Context): Promise<void>
   onTimeUp(context, () => signalAll('SIGKILL'));
 
   const anyAlive = (): boolean => descendants.find().length > 0 || isRunning(child);
-  // It has had the Ctrl+C too, and would take SIGTERM for a second signal.
+  // The child has had the Ctrl+C too, and would take SIGTERM for a second signal.
   if (isCtrlC(context) && descendants.group) {
     // All children had it at the same moment, so they share the wait.
     if (!waitsSince.has(cause)) waitsSince.set(cause, now());
@@ -84,7 +91,7 @@ async function stopOnPosix(child: ChildProcess, context: Context): Promise<void>
     const alive = (): boolean => anyAlive() || (child.signalCode === 'SIGINT' && groupHasOrphans());
     await waitFor(alive, Math.min(time / 2, limit - waited));
   }
-  // The child is first, so that it can stop its own in its own way.
+  // The child gets SIGTERM before its descendants, so that it can stop them in its own way.
   if (!stopping.has(child)) child.kill('SIGTERM');
   await waitFor(() => anyAlive() && isRunning(child));
   descendants.signal('SIGTERM');

@@ -1,3 +1,4 @@
+// Finds the processes that a child process has started.
 import type { Context } from '../common/closing.js';
 import { now } from '../common/loop.js';
 import { platform } from '../common/platform.js';
@@ -9,7 +10,10 @@ import {
 } from '../common/processes.js';
 import { walk } from '../common/tree.js';
 
-/** A reading of all processes serves every child for this many times as long as it took. */
+/**
+ * Listing all processes is slow, so one list serves every child, for this many times as long as it
+ * took to make.
+ */
 const REUSE = 10;
 
 interface Census {
@@ -32,7 +36,7 @@ function groupBy(all: ProcessInfo[], keyOf: (each: ProcessInfo) => number): Cens
   return groups;
 }
 
-/** A recent reading, which is a new one if the last lacks the process `wanted`. */
+/** A recent list of all processes. It is made anew if the last one lacks the process `wanted`. */
 function census(wanted = process.pid): Census {
   const start = now();
   if (last && start < last.staleAt && (last.byPid.has(wanted) || last.byPid.size === 0))
@@ -56,8 +60,8 @@ function census(wanted = process.pid): Census {
 }
 
 /**
- * Whether our process group has an orphan that is younger than this process. It may be of any child,
- * so it can be waited for, but must get no signal.
+ * Whether our process group has an orphan that is younger than this process. We cannot tell whose
+ * it was, so it may be waited for but must get no signal.
  */
 export function groupHasOrphans(): boolean {
   const all = census();
@@ -76,21 +80,26 @@ export function cannotFindDescendants(why: string): string {
   return `is stopped, but what it has started cannot be found: ${why}`;
 }
 
-/** What a child process has started. An orphan gets a new parent, so each is noted while it has its own. */
+/**
+ * The descendants of one child. An orphan gets a new parent, so each must be recorded while its own
+ * is alive.
+ */
 export class Descendants {
   /** Whether the child is in our process group, and whether that gets a terminal's Ctrl+C. */
   readonly group: 'foreground' | 'ours' | undefined;
   private readonly child: ProcessInfo | undefined;
   private known: ProcessInfo[];
 
-  /** `pid` is undefined if the child has ended, since it may be another's by now. */
+  /**
+   * `pid` is undefined if the child has ended, since another process may have that number by now.
+   */
   constructor(pid: number | undefined, warn: Context['warn']) {
     const all = census(pid);
     if (all.failure) warn(cannotFindDescendants(all.failure));
     const self = all.byPid.get(process.pid);
     this.child = pid === undefined ? undefined : all.byPid.get(pid);
     this.known = this.child ? [this.child] : [];
-    // One that has gone is taken to have been in it.
+    // A child that has already gone is taken to have been in our group.
     if (self && self.group === (this.child ?? self).group) {
       this.group = self.foreground === self.group ? 'foreground' : 'ours';
     }
@@ -101,7 +110,7 @@ export class Descendants {
   find(): number[] {
     const all = this.known.length > 0 ? census() : undefined;
     if (all) this.update(all);
-    // The reading may be old, and Linux is quick to tell of a single process.
+    // The list may be old, and on Linux it is quick to ask about each process again.
     if (platform.linux && !all?.failure)
       this.known = this.known.filter(({ pid, started }) => readProcess(pid)?.started === started);
     return this.known.map(({ pid }) => pid).filter((pid) => pid !== this.child!.pid);
@@ -114,7 +123,7 @@ export class Descendants {
   private update({ byPid, byParent, bySession, failure }: Census): void {
     const child = this.child;
     if (!child || failure) return;
-    // One that has left the session is a daemon on purpose.
+    // A process that has left the child's session is a daemon on purpose, and is spared.
     const inSession = ({ session }: ProcessInfo): boolean =>
       session === undefined || session === child.session;
     const alive = this.known.flatMap(({ pid, started }) =>

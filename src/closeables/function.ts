@@ -1,3 +1,4 @@
+// Calls a hook that is a function, with a callback if it takes one.
 import { untilCalledBack, withCallback } from '../common/callback.js';
 import type { Context } from '../common/closing.js';
 import { doubtAboutHook, styleOfHook } from '../foreign/index.js';
@@ -29,7 +30,8 @@ export function callHook(
     return result;
   }
   if (style === 'callback') return withCallback((done) => hook(asContext(done, context)), true);
-  // What is wrapped may take our argument for its callback, and the wrapper's is then never called.
+  // The hook comes from `promisify`. The function inside may take our argument for its callback,
+  // and then never calls the wrapper's, so either of the two ends the hook.
   return new Promise<void>((resolve, reject) => {
     const done = (error?: unknown): void => (error ? reject(error) : resolve());
     Promise.resolve(hook(asContext(done, context))).then(() => resolve(), reject);

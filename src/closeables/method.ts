@@ -1,3 +1,4 @@
+// Closes an object by calling one of its methods, with a callback if that takes one.
 import { untilCalledBack, withCallback, type Callback } from '../common/callback.js';
 import { isThenable } from '../common/check.js';
 import type { Context, Shape } from '../common/closing.js';
@@ -6,11 +7,14 @@ import { SAY_IF_CALLBACK } from './function.js';
 
 type Method = (callback?: Callback) => unknown;
 
-/** A message that says this and nothing else. */
+/** Matches a message that says only that the object is closed already. */
 const ALREADY_CLOSED =
   /^(\w*Error: )?(the |this )?([\w-]+ ){0,2}((is|was|has) )?already (been )?closed[.!]?$/i;
 
-/** Node's servers, sockets, directories, databases and web streams object to a second close. */
+/**
+ * Whether `error` only says that the object was closed already, as Node's servers, directories and
+ * web streams do.
+ */
 function saysClosed(error: unknown, { closed = ALREADY_CLOSED }: Shape): boolean {
   const { code, message } = Object(error) as NodeJS.ErrnoException;
   if (code === 'ERR_INVALID_STATE') return /closed|not open/.test(message);
@@ -19,7 +23,7 @@ function saysClosed(error: unknown, { closed = ALREADY_CLOSED }: Shape): boolean
   return byNode.test(String(code ?? message)) || closed.test(message);
 }
 
-/** Some, such as an HTTP/2 session, never call back from a second close. */
+/** Some objects, such as an HTTP/2 session, never call back from a second close. */
 function hasClosed({ closed, destroyed }: { closed?: unknown; destroyed?: unknown }): boolean {
   return closed === true || destroyed === true;
 }

@@ -1,3 +1,4 @@
+// Waits until the last output of a child process that has ended has reached its reader.
 import type { ChildProcess } from 'node:child_process';
 import type { Socket } from 'node:net';
 import type { Writable } from 'node:stream';

@@ -1,3 +1,4 @@
+// Makes the error with which `bind` refuses what it cannot close, and says what to write instead.
 import { coded, isThenable, wrongType } from '../common/check.js';
 import { isApp, methodsOf } from '../foreign/index.js';
 

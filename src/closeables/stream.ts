@@ -1,6 +1,7 @@
+// Ends a writable stream, and waits until its data has arrived.
 import type { Duplex, Writable } from 'node:stream';
 import { builtin } from '../common/builtin.js';
-import { coded } from '../common/check.js';
+import { coded, hasMethod } from '../common/check.js';
 import type { Context } from '../common/closing.js';
 import { wrapMethod } from '../common/wrap.js';
 import { delivered, destinationsOf, isEnded, passesOn, transforms } from '../foreign/index.js';
@@ -14,15 +15,23 @@ function isStdoutOrStderr(stream: Writable): boolean {
   return stream === process.stdout || stream === process.stderr;
 }
 
-/** Not every transform destroys itself then. */
+/**
+ * Whether a transform has ended and all its output has been read. Not every transform destroys
+ * itself then.
+ */
 function hasPassedAllOn(stream: Writable): boolean {
   return readableState(stream)?.endEmitted === true && isEnded(stream) && passesOn(stream);
 }
 
-/** The last destinations that each stream has had. Node forgets one that fails. */
+/**
+ * The destinations that each stream last had. Node forgets a destination that fails, and we need
+ * its error.
+ */
 const lastPiped = new WeakMap<Writable, Writable[]>();
 
-/** A pipe that is made later shows by the 'resume' with which it starts. */
+/**
+ * Records where `stream` is piped to, now and later: each new pipe starts with a 'resume' event.
+ */
 export function rememberDestinations(stream: Writable): void {
   if (lastPiped.has(stream) || !transforms(stream)) return;
   lastPiped.set(stream, destinationsOf(stream));
@@ -45,13 +54,15 @@ function assertIsRead(stream: Writable): void {
 }
 
 /**
- * A write after the end would destroy `stream`, with all that it has yet to write. A source that is piped
- * to it only pauses, and any other writer is told.
+ * Drops the writes that come after the end. Node would destroy `stream` at the first, with all that
+ * it has yet to write. A source that is piped to the stream only pauses, and any other writer draws
+ * a warning.
  */
 function refuseWrites(stream: Writable, { warn }: Context): void {
   const isPipedTo = stream.listenerCount('unpipe') > 0;
   wrapMethod(stream, 'write', (write) => (...args: unknown[]): boolean => {
-    // Its `end` may only have queued the end, behind writes of its own.
+    // Some streams' `end` only queues the end, behind writes of their own, which must still go
+    // through.
     if (!isEnded(stream)) return Reflect.apply(write, stream, args);
     const callback = args.find((each) => typeof each === 'function');
     if (callback)
@@ -76,7 +87,7 @@ export function closeStream(stream: Writable, context: Context): Promise<void> |
   assertIsRead(stream);
   if (!stream.writableEnded) {
     stream.end();
-    refuseWrites(stream, context);
+    if (hasMethod(stream, 'write')) refuseWrites(stream, context);
   }
   return delivered(stream);
 }

@@ -1,3 +1,4 @@
+// The table by which `bind` recognises an object, and chooses how to close it.
 import type { ChildProcess } from 'node:child_process';
 import type { Writable } from 'node:stream';
 import { hasMethod, isThenable } from '../common/check.js';
@@ -79,7 +80,7 @@ function shapeOf(value: unknown, skipsDisposal = false): Shape | undefined {
   );
 }
 
-/** For `bind`. Throws for what cannot be closed. */
+/** Called by `bind` with its argument. Throws if that cannot be closed. */
 export function accept(value: unknown): void {
   const shape = typeof value === 'function' ? undefined : shapeOf(value);
   if (typeof value === 'function' ? isApp(value) : !shape) throw refusal(value);
@@ -92,7 +93,8 @@ export function close(
   given: Parameters<Hook>[0],
   more: Pick<Context, 'time' | 'warn' | 'callback'>,
 ): unknown {
-  // A disposal method never takes a callback, so the user means another.
+  // A disposal method never takes a callback, so with `callback: true` the user means another
+  // method.
   const shape = shapeOf(target, more.callback) ?? shapeOf(target);
   if (!shape) return callHook(target as Hook, given, more);
   const context = { ...given, ...more };

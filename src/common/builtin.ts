@@ -1,3 +1,4 @@
+// Loads Node's own modules at the moment they are needed.
 import { coded } from './check.js';
 
 // A static import of a built-in is paid for at every start, and `require` is missing from ESM.

@@ -1,8 +1,12 @@
+// Turns a function that takes a Node-style callback into something that can be awaited.
 import { isThenable } from './check.js';
 
 export type Callback = (error?: unknown) => void;
 
-/** Calls `code`, which is known to call back. A promise that it gives counts only if it rejects. */
+/**
+ * Calls `code`, which the user has said takes a callback, and waits for that callback. If `code`
+ * returns a promise too, only its rejection counts.
+ */
 export function untilCalledBack(code: (callback: Callback) => unknown): unknown {
   return withCallback((callback) => {
     const result = code(callback);
@@ -12,9 +16,9 @@ export function untilCalledBack(code: (callback: Callback) => unknown): unknown 
 }
 
 /**
- * Calls `code` with a callback, and returns a promise only if there is something to wait for: the
- * promise that `code` gives, since one that offers both may leave the callback out, or else the
- * callback, if that `isAwaited`. An error of either is thrown.
+ * Calls `code` with a callback. If `code` returns a promise, that is awaited, since a function that
+ * offers both may never call back. Otherwise the callback is awaited if `isAwaited`. The result is
+ * a promise only if there is something to wait for. An error from either source is thrown.
  */
 export function withCallback(code: (callback: Callback) => unknown, isAwaited: boolean): unknown {
   let outcome: { error: unknown } | undefined;

@@ -1,9 +1,11 @@
-// Where in the user's code a call came from.
+// Finds the place in the user's code that a call came from, for the log and for stack traces.
 
-/** A stack as V8 took it. It becomes text only if it is read. */
+/** A stack trace as V8 captured it. V8 makes the text only when `stack` is read. */
 export interface Site {
   stack?: string;
-  /** The program has named what it registered here, so a line of the log needs no place. */
+  /**
+   * The program gave a name to what it registered here, so the log's text can leave the place out.
+   */
   isNamed?: boolean;
 }
 
@@ -19,7 +21,7 @@ export function framesOf(site: Site | undefined): string[] {
   return typeof site?.stack === 'string' ? site.stack.split('\n').slice(1) : [];
 }
 
-/** Node's own code, and our entries that register things for the user. */
+/** Frames of Node's own code, and of this package's bundles. */
 const NOT_THE_USERS = /^node:|exit-closer[\\/]dist[\\/]\w+\.[cm]js:/;
 /** Beyond this column a line is taken to be minified. */
 const LONG_LINE = 120;
@@ -40,7 +42,9 @@ export function callerOfExit(): string | undefined {
   return place?.replace(/:(\d+)$/, (whole, column) => (column > LONG_LINE ? whole : ''));
 }
 
-/** Makes the stack of what `method` throws, which is a bad argument's error, start at its caller. */
+/**
+ * Wraps a public method, so that the stack of an error about a bad argument starts at its caller.
+ */
 export function exposed<F extends (...args: never[]) => unknown>(method: F): F {
   return function entry(...args) {
     try {
@@ -52,7 +56,10 @@ export function exposed<F extends (...args: never[]) => unknown>(method: F): F {
   } as F;
 }
 
-/** Does `exposed` to each method that takes arguments, in place. The others can be hooks, and keep their names. */
+/**
+ * Applies `exposed` to each method that takes arguments, in place. A method with none, such as
+ * `close`, may be bound as a hook, and must keep its name for the log.
+ */
 export function exposeAll<T extends object>(methods: T): T {
   const all = methods as Record<string, () => unknown>;
   for (const name of Object.keys(all)) if (all[name]!.length > 0) all[name] = exposed(all[name]!);

@@ -1,3 +1,4 @@
+// Checks arguments and options, and makes the errors that name what is wrong with them.
 import { MAX_DELAY } from './loop.js';
 
 /** Throws unless `value` is fit for the argument or option called `name`. */
@@ -94,7 +95,7 @@ export function checkOptions<T extends object>(
   return given;
 }
 
-/** What `read` gives, or nothing if it throws. Each caller says or shows why it may. */
+/** What `read` returns, or `undefined` if it throws. */
 export function safely<T>(read: () => T): T | undefined {
   try {
     return read();

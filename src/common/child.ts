@@ -1,3 +1,4 @@
+// Small facts about a child process.
 import type { ChildProcess } from 'node:child_process';
 
 /** Whether `child` has an 'exit' event still to come. One that could not be spawned has no pid. */

@@ -1,41 +1,59 @@
+// The types by which closeables/table.ts and the rows for packages describe how to close an object.
 import type { Cause } from '../types.js';
 import { waitWhile } from './loop.js';
 
-/** What an object is closed with. */
+/** What the code that closes an object is given. */
 export interface Context {
   readonly cause: Cause;
-  /** Aborts when the hook's time is up. It has already if nothing will be awaited. */
+  /** Aborts when the hook's time is up. If the hook will not be awaited, it has aborted already. */
   readonly signal: AbortSignal;
   /** The milliseconds that the hook has. */
   readonly time: number;
-  /** What the user has said of a callback. */
+  /** The hook's `callback` option. */
   readonly callback: boolean | undefined;
   /** Logs a warning, after the hook's name. */
   warn(message: string): void;
 }
 
-/** One kind of object. Shapes are compared, not classes, so no package need be loaded. */
+/**
+ * A row of the table: one kind of object. Shapes are compared, not classes, so no package need be
+ * loaded.
+ */
 export interface Shape {
-  /** The methods that it has. Unless there is a `close`, the first is called. */
+  /**
+   * The methods that the object must have. The first is called to close it, unless the row has
+   * `close`.
+   */
   readonly has: readonly PropertyKey[];
-  /** A property that it has too. */
+  /** A property that the object must have too. */
   readonly field?: PropertyKey;
-  /** It is a function, and yet no hook. */
+  /** The object is a function, as knex is, but must be closed and not called. */
   readonly callable?: boolean;
-  /** The name of that function. */
+  /** The name that such a function must have. */
   readonly named?: string;
-  /** Whether it has work queued that closing would drop. That is waited for first. */
+  /**
+   * Whether the object has queued work that closing would drop. The method is called once this is
+   * false.
+   */
   readonly busy?: (target: never) => unknown;
-  /** Whether it is still at work after the method. That is waited for last. */
+  /**
+   * Whether the object is still at work after its method has returned. The hook ends once this is
+   * false.
+   */
   readonly finishing?: (target: never) => unknown;
-  /** Called at `bind`, for what can be known only then. */
+  /** Called by `bind`, to record what can no longer be seen at the shutdown. */
   readonly note?: (target: never) => void;
   readonly close?: (target: never, context: Context) => unknown;
   /** Whether the method takes a callback, where its source misleads. */
   readonly callback?: boolean;
-  /** The message with which it objects to a second close. */
+  /**
+   * The message of the error that the object gives if it is closed twice. That error is no failure.
+   */
   readonly closed?: RegExp;
-  /** Only a general verb fits, so any doubt is a warning. */
+  /**
+   * The row matches only a common name, such as `stop`, so the user is warned if there is reason to
+   * doubt it.
+   */
   readonly guessed?: boolean;
 }
 

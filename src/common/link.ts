@@ -1,12 +1,16 @@
+// The interface through which `exit-closer/server` and `bind` use a scope of any release.
 import type { Cause, Scope } from '../types.js';
 
-/** Knows more of a piece of work than its name. */
+/**
+ * The owner of a piece of work, such as a server, which can say and do more about it than its name
+ * does.
+ */
 export interface WorkWatcher {
-  /** What it is at, for the log. */
+  /** What the work is doing now, for the log. */
   describe(): string;
-  /** Its time is up. It may yet end, which is then no failure. */
+  /** The work's time is up. If the work ends during this call, it has not timed out. */
   lastCall(): void;
-  /** What the log should add if it overruns. */
+  /** A line that the log adds if the work times out. */
   advice?(): string | undefined;
   /** Called from within the listeners of an uncaught error, with the option `crashTimeout`. */
   crashed?(timeout: number | undefined): void;
@@ -15,7 +19,7 @@ export interface WorkWatcher {
 export interface Requests {
   answered: number;
   cut: number;
-  /** Those that are still open, for the log. */
+  /** The requests that are still open, for the log. */
   open?: string;
 }
 
@@ -33,23 +37,36 @@ export interface Link {
    * 0.4.0 keep only the last callback.
    */
   onDrain(callback: () => void): void;
-  /** The same for when `state` leaves `running`, which is earlier by any `delay`. */
+  /**
+   * As `onDrain`, for the moment when `state` leaves `running`. With a `delay`, that is earlier.
+   */
   onStop?(callback: (cause: Cause) => void): void;
   /** Logs to `info`, once the shutdown has begun. */
   info?(message: string): void;
-  /** As a scope's `busy`. */
+  /** Marks work as a scope's `busy` does, with a watcher. */
   busy?(name: string, watcher: WorkWatcher): () => void;
-  /** Says that this child scope only stands for its one hook, so that the log has one line for both. */
+  /**
+   * Says that this child scope exists only to hold one hook, so that the log has one line for both.
+   */
   wrap?(): void;
-  /** In the process's shutdown, `count` is asked at the end. One that is still open counts as cut. */
+  /**
+   * Adds a server's requests to the `end` event of the process. One that is still open then counts
+   * as cut.
+   */
   countRequests?(count: () => Requests): void;
-  /** For a hook. The result tells whether any work is in flight that has begun since this call. */
+  /**
+   * Returns a function that tells whether work is in flight that began after this call. It is for
+   * use in a hook.
+   */
   noteWork?(): () => boolean;
-  /** The milliseconds that the scope's work has, asked as its drain begins. */
+  /** The milliseconds that the scope's work has. Ask when the drain begins. */
   drainTime?(): number;
-  /** The time of the scope's work is up now. */
+  /** Ends the wait for the scope's work now, as if its time were up. */
   expire?(): void;
-  /** What the log is to say if `checked` ends the process for want of work. Nothing takes that back. */
+  /**
+   * Sets the reason that the log gives if `checked` ends the process because no work is left.
+   * `undefined` withdraws the reason.
+   */
   explainEnd?(why: string | undefined): void;
   /** Closes before it returns. Hooks are called but not awaited, and `why` tells the log so. */
   closeNow?(cause: Cause, why: string): void;

@@ -1,9 +1,11 @@
+// A doubly linked list, for hooks and work, which may come and go with every request.
+
 export interface Member<T> {
   previous: T | undefined;
   next: T | undefined;
 }
 
-/** A doubly linked list whose members carry their own links, for what comes and goes on every request. */
+/** Its members carry their own links, so that adding and deleting one allocates nothing. */
 export class List<T extends Member<T>> {
   first: T | undefined;
   last: T | undefined;

@@ -1,5 +1,8 @@
-// Taken at load, so that a fake clock which a test installs later does not stall a close. Only deadlines
-// follow such a clock. Jest's jsdom has no `setImmediate`.
+// Timers and turns of the event loop.
+
+// The timer functions are taken at load, so that a fake clock which a test installs later does not
+// stall a close. Only deadlines follow such a clock. Jest's jsdom has no `setImmediate`.
+
 export const immediate =
   globalThis.setImmediate ?? process.getBuiltinModule('node:timers').setImmediate;
 const { setTimeout, clearTimeout, setInterval, clearInterval } = globalThis;

@@ -1,7 +1,11 @@
+// Tells which system and which kind of process this is.
 import type { Cluster } from 'node:cluster';
 import { builtin } from './builtin.js';
 
-/** What differs from one place to the next. Tests reach the Windows branches by `process.platform`. */
+/**
+ * Each is asked anew, so that a test can reach another system's branch by setting
+ * `process.platform`.
+ */
 export const platform = {
   get windows(): boolean {
     return process.platform === 'win32';

@@ -1,3 +1,4 @@
+// Lets all copies of the package in one process use the same root scope and the same servers.
 import { coded } from './check.js';
 
 /**

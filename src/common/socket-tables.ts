@@ -1,6 +1,7 @@
 // Parses Linux's tables of sockets in /proc. On other systems there are no tables, and so no rows.
 import { builtin } from './builtin.js';
 import { safely } from './check.js';
+import { platform } from './platform.js';
 
 type Table = 'tcp' | 'tcp6' | 'unix';
 
@@ -52,6 +53,7 @@ export function readSocketTable(
   table: Table,
   isEnough?: (row: SocketRow) => boolean | undefined,
 ): SocketRow[] | undefined {
+  if (!platform.linux) return undefined;
   const fs = builtin('node:fs');
   const descriptor = safely(() => fs.openSync(`/proc/self/net/${table}`, 'r'));
   if (descriptor === undefined) return undefined;

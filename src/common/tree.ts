@@ -1,3 +1,5 @@
+// Walks a tree of scopes or of processes.
+
 /** `root` and all beneath it, each before its children. A loop, since a tree can outgrow the stack. */
 export function walk<T>(root: T, childrenOf: (node: T) => T[]): T[] {
   const nodes: T[] = [];

@@ -59,13 +59,19 @@ export function isCancellation(error: unknown): boolean {
   return names?.some((name) => CANCELLATION.test(name)) === true;
 }
 
-/** For work, which is told to stop. Many libraries say that they were cancelled, and not by what. */
+/**
+ * Whether an error of work looks like a cancellation. Many libraries say that they were cancelled,
+ * but not by what.
+ */
 export function looksCancelled(error: Error): boolean {
   const names = `${error.name} ${error.constructor?.name} `;
   return names.includes('AbortError ') || (/Cancel\w*Error /.test(names) && !causeOf(error));
 }
 
-/** For a hook, which nobody tells to stop. It may cancel what it has started, but not run out of time. */
+/**
+ * The stricter test for an error of a hook. No abort signal tells a hook to stop, so only a
+ * cancellation of its own making counts, and never a timeout.
+ */
 export function wasCancelledOnPurpose(error: Error): boolean {
   const timedOut = chainOf(error).some(({ name }) => name === 'TimeoutError');
   return isCancellation(error) && looksCancelled(error) && !timedOut;

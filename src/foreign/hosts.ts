@@ -5,7 +5,10 @@ import { hasUsed } from '../runtime/modules.js';
 
 /** A host shows by either of these signs. */
 interface Host {
-  /** Its packages and commands. The script of the process or the thread is in one of them. */
+  /**
+   * The names of its packages and commands. The main script of the process or thread is then a file
+   * of one of them.
+   */
   readonly names?: string[];
   /** A global that only it defines. `describe` and `it` would not do: any program may have those. */
   readonly global?: PropertyKey;
@@ -33,14 +36,19 @@ const RUNNERS: Host[] = [
 
 const POOLS: Host[] = [{ names: ['piscina', 'tinypool', 'worker-farm'] }];
 
-// Two more hosts have neither sign.
+// node:test and workerpool have neither sign, so each needs a test of its own.
 
-/** A program may import node:test and run no test. This listener comes with the first one. */
+/**
+ * A program may import node:test and run no test. node:test adds this listener at the first test.
+ */
 function runsNodeTest(): boolean {
   return process.listeners('beforeExit').some(({ name }) => name === 'exitHandler');
 }
 
-/** Its worker is the program's own script, which loads this file when it registers its tasks. */
+/**
+ * workerpool's worker is the program's own script, which loads this file when it registers its
+ * tasks.
+ */
 function runsWorkerpool(): boolean {
   const loaded = Object.keys(builtin('node:module').createRequire('/').cache);
   return loaded.some((file) => /workerpool.src.worker\.js$/.test(file));
@@ -65,7 +73,10 @@ const script = (): string => process.argv[1] ?? '';
 let foundRunner: boolean | undefined;
 let foundOther: boolean | undefined;
 
-/** It can become true after the import, and then stays so. */
+/**
+ * Whether a known test runner owns the process. That can become true after the import, and then
+ * stays so.
+ */
 export function hasTestRunner(): boolean {
   foundRunner ??= script().includes('node_modules') && isOf(RUNNERS, script());
   return (foundRunner ||=
@@ -73,7 +84,7 @@ export function hasTestRunner(): boolean {
     (hasUsed.testRunner() && runsNodeTest()));
 }
 
-/** The same for any host. */
+/** Whether a known test runner, a known pool or the REPL owns the process. */
 export function hasHost(): boolean {
   const isWorker = process.send !== undefined || hasUsed.threadSetup();
   foundOther ??= script() ? script().includes('node_modules') && isOf(POOLS, script()) : isRepl();

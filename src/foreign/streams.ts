@@ -1,3 +1,5 @@
+// Follows a stream to the end of its pipes. Node's streams, readable-stream and streamx each show
+// their state in their own way.
 import type { Duplex, Writable } from 'node:stream';
 import { builtin } from '../common/builtin.js';
 import { hasMethod } from '../common/check.js';
@@ -18,11 +20,14 @@ export function isEnded(stream: Writable): boolean {
   return stream.writableEnded ?? writableState(stream)?.ending ?? '_duplexState' in stream;
 }
 
-/** A socket's readable side is the peer's to end. A transform's holds what was written. */
+/**
+ * Whether what is written to `stream` comes out of its readable side, as with gzip. A socket's does
+ * not: that side is the peer's.
+ */
 export function transforms(stream: Writable): boolean {
-  // What stream.compose and Duplex.from make has no mark but its class.
+  // A stream from stream.compose or Duplex.from can be told only by the name of its class.
   const composed = /^Duplex(ify)?$/.test(stream.constructor.name);
-  // One with no writable side, such as pdfkit's document, makes its own output.
+  // A stream with no writable side, such as pdfkit's document, makes its own output.
   const produces = !writableState(stream);
   return (
     hasMethod(stream, '_transform') || ((composed || produces) && destinationsOf(stream).length > 0)
@@ -37,8 +42,9 @@ export function passesOn(stream: Writable): boolean {
 }
 
 /**
- * Resolves once `ended` has, and what `stream` has passed on has reached the end of its pipes. Rejects as
- * soon as one of those fails. Each is watched from now, since some cannot tell later that they have finished.
+ * Resolves once `ended` has resolved and the output of `stream` has reached the end of its pipes.
+ * Rejects as soon as a destination fails. Each destination is watched from now on, since some
+ * cannot tell afterwards that they have finished.
  */
 export async function throughPipes(stream: Writable, ended: Promise<unknown>): Promise<void> {
   const rest = destinationsOf(stream).map((next) => ({ next, done: delivered(next) }));

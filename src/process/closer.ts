@@ -1,3 +1,5 @@
+// Makes the root scope, `closer`, and ties it to the process: each way of ending becomes a cause of
+// its close.
 import { builtin } from '../common/builtin.js';
 import { exposeAll } from '../common/caller.js';
 import { aBoolean, aFunction, checkOptions, safely } from '../common/check.js';
@@ -30,16 +32,17 @@ function formatFatal(args: unknown[]): { line: string; error: unknown } {
   return { line, error: args.find(types.isNativeError) ?? new Error(line) };
 }
 
-/** Makes the root scope, and ties it to the process: each way of ending becomes a cause of its close. */
+/** Adds our listeners to `process`. The copy of the package that loads first calls this, once. */
 export function createCloser(): Closer {
   const config = defaults();
-  /** The one place that decides between the two roles. */
+  /** Whether a host, such as a test runner, owns the process. Otherwise we do. */
   const isGuest = (): boolean => config.guest ?? hasHost();
   const ending = new Ending(config, isGuest);
   const { root, history, mains, others, log } = ending;
   const { onExit } = ending.exit;
   const scope = scopeOf(root);
-  // What nobody awaits may well belong to a child scope that has closed alone.
+  // An unhandled abort may come of any scope, also of one that has closed while the process runs
+  // on.
   const isStop = (error: unknown): boolean => root.isStop(error) || comesFromScope(error);
   let installed = true;
 
@@ -53,7 +56,7 @@ export function createCloser(): Closer {
         wasThrown && !isCancellation(error) ? root.isStop(error) : isStop(error),
       awaitSignalBehind: (error) => history.awaitSignalBehind(error),
       fail(error, name, line) {
-        // A shell passes its SIGHUP on only after the terminal has failed us.
+        // When a terminal closes, our writes to it fail before the shell has passed SIGHUP on.
         if (terminalHasGone(error)) signals.expect('SIGHUP');
         if (!root.isStop(error)) history.byCrash(error, name, line);
       },
@@ -80,7 +83,10 @@ export function createCloser(): Closer {
     uncaught.listeners.stayFirst(event);
   }
 
-  /** A host's channel is its own, and Jest's is only a copy. */
+  /**
+   * A guest leaves the IPC channel to its host. Under Jest, `process` is only a copy, and cannot be
+   * listened on.
+   */
   function listenToChannel(): void {
     if (!installed || isGuest()) {
       stopChannel?.();

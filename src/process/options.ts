@@ -1,3 +1,4 @@
+// The options of `configure`: their defaults and their checks.
 import { builtin } from '../common/builtin.js';
 import {
   aBoolean,

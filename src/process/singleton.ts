@@ -1,3 +1,4 @@
+// The one root scope that all copies of the package share.
 import { lacking, share } from '../common/shared.js';
 import type { Closer } from '../types.js';
 import { createCloser } from './closer.js';

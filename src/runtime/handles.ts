@@ -1,3 +1,5 @@
+// Lists and describes the sockets, servers and children that are open, from Node's private list of
+// them.
 import type { Server, Socket } from 'node:net';
 import { describeChild } from '../common/child.js';
 

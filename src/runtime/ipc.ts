@@ -1,5 +1,6 @@
-// What a parent and its forked children tell each other. Node gives a message whose `cmd` starts
-// with NODE_ to 'internalMessage' listeners alone, so the application sees none of this.
+// The private side of the IPC channel between a parent and a forked child. Node gives a message
+// whose `cmd` starts with NODE_ to 'internalMessage' listeners alone, so the application sees none
+// of ours.
 import type { ChildProcess } from 'node:child_process';
 import { safely } from '../common/check.js';
 import { noop } from '../common/loop.js';
@@ -7,7 +8,10 @@ import { runtime } from './features.js';
 
 const CMD = 'NODE_EXIT_CLOSER';
 
-/** A child says `stopping` at a signal. Under `auto`, a worker says `serving` and `drained`, and its primary `drain`. */
+/**
+ * A child says `stopping` when it gets a signal. Under `auto`, a cluster's worker says `serving`
+ * when it listens, its primary says `drain` at a signal, and the worker answers `drained`.
+ */
 interface Message {
   cmd?: string;
   say: 'stopping' | 'serving' | 'drain' | 'drained';

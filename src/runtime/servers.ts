@@ -1,6 +1,6 @@
-// Every private field of Node's, or of ws, that the server code relies on, each for want of a public
-// way. The tests that fail if one goes are named beside it. Without it, a drain is coarser, but must
-// lose no request that has reached the program.
+// The private fields of Node's servers and sockets, each used for want of a public way. The tests
+// that fail if one goes are named beside it. Without a field a drain is coarser, but must lose no
+// request that has reached the program.
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Server, Socket } from 'node:net';
 import { builtin } from '../common/builtin.js';
@@ -26,7 +26,10 @@ function parsed(server: Server, which: 'all' | 'active'): Socket[] | undefined {
   return Array.from(list![which]!(), (parser) => parser.socket ?? parser);
 }
 
-/** A longer list is made anew only after a time that grows with it. Until then there is no answer. */
+/**
+ * Listing the parsers takes time for each socket. So a list longer than this is made again only
+ * after a pause that grows with its length, and until then `has` gives no answer.
+ */
 const SHORT_LIST = 200;
 const MS_PER_SOCKET = 0.02;
 
@@ -39,7 +42,7 @@ export class Receivers {
 
   constructor(private readonly server: Server) {}
 
-  /** Whether the runtime tells. Ask once the server listens. */
+  /** Whether the runtime lists its parsers. Ask only once the server listens. */
   get areKnown(): boolean {
     return (this.runtimeTells ??= hasMethod(
       bySymbol(this.server, 'http.server.connections'),
@@ -58,7 +61,10 @@ export class Receivers {
     return this.known.get(socket)?.isReceiving ?? false;
   }
 
-  /** Node only lists them all. An answer holds until its socket reads again, so one list serves many. */
+  /**
+   * Node cannot be asked about one socket. An answer holds until its socket reads again, so one
+   * list serves many questions.
+   */
   private list(): void {
     const all = parsed(this.server, 'all')!;
     const active = new Set(parsed(this.server, 'active'));
@@ -71,7 +77,7 @@ export class Receivers {
 /** Whether an upgrade or CONNECT has taken the socket from HTTP/1. Test: "unmanaged upgrade". */
 export function isUpgraded(socket: Socket): boolean {
   // Node 26 keeps the parser until the body of that request has come.
-  const { parser } = socket as HttpSocket;
+  const parser = (socket as HttpSocket).parser;
   return parser === null || parser?.incoming?.upgrade === true;
 }
 

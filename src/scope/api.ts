@@ -1,3 +1,4 @@
+// The public methods of a scope. Each checks its arguments, and leaves the rest to lifecycle.ts.
 import { accept } from '../closeables/table.js';
 import { exposeAll, siteOf, type Site } from '../common/caller.js';
 import { aFunction, aString, checkOptions, isThenable, wrongType } from '../common/check.js';
@@ -13,8 +14,8 @@ import { standIn } from './tracked.js';
 import { named, type Unit } from './work.js';
 
 /**
- * Notes the places of the first so many calls, of those with a name and of those without. Taking a
- * stack costs microseconds, which is too much for every request.
+ * Gives a function that captures the caller's stack, for the first 500 calls with a name and the
+ * first 500 without. A stack costs microseconds, which is too much for every request.
  */
 function firstSites(): (name: string | undefined, callee: Function) => Site | undefined {
   const left = [500, 500];
@@ -39,7 +40,8 @@ async function runTask(
   } catch (error) {
     const signalIsIn = life.env.process?.awaitSignalBehind(error);
     if (signalIsIn) await signalIsIn;
-    // An abandoned task may well fail, as the hooks take its connections away.
+    // A task that has been given up may well fail as the hooks close its connections. That is no
+    // news.
     if (life.forceSignal.aborted) return;
     if (!life.isStop(error)) {
       life.fail(error, named(unit).name, life.reporter.lineOf(error, named(unit)));
@@ -82,10 +84,13 @@ class PublicScope {
   }
 }
 
-// For a scope that is bound as a hook, and whatever a minifier calls the class.
+// The log names a bound object by its class, so this name must survive a minifier.
 Object.defineProperty(PublicScope, 'name', { value: 'Scope' });
 
-/** What users hold of `life`. Each method checks its arguments first, and works detached. */
+/**
+ * The object that users hold. Its methods need no `this`, so they can be exported and passed
+ * around.
+ */
 export function scopeOf(life: Lifecycle): Scope {
   const { work, drain } = life;
 

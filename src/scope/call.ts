@@ -1,3 +1,4 @@
+// Calls one hook, bounds its time, and reports how it ended.
 import { close } from '../closeables/table.js';
 import type { Site } from '../common/caller.js';
 import { isThenable } from '../common/check.js';
@@ -44,7 +45,7 @@ export class Call implements Named {
   readonly details: string | undefined;
   readonly start: number;
   isDone = false;
-  /** Called when it is done. */
+  /** Called when the hook has ended, or has been given up. */
   onDone: () => void = noop;
   private readonly cleanup: Hook | Closeable | undefined;
   private readonly options: HookOptions | undefined;
@@ -63,7 +64,10 @@ export class Call implements Named {
     this.options = options;
   }
 
-  /** Runs the user's code. With no `deadline`, the time is up already. */
+  /**
+   * Runs the user's code. With no `deadline` the time is up already, and the hook will not be
+   * awaited.
+   */
   invoke(cause: Cause, deadline: Deadline | undefined): void {
     const cleanup = this.cleanup!;
     const timeUp = this.timeUp;
@@ -85,7 +89,7 @@ export class Call implements Named {
     }
   }
 
-  /** Gives it its own `timeout`, or else its share of `deadline`. */
+  /** Starts the hook's timer: its own `timeout`, or else its share of `deadline`. */
   limit(deadline: Deadline): void {
     const { env, reporter } = this.caller;
     this.stopTimer = deadline.wait(this.start, this.options?.timeout, () => {
@@ -99,13 +103,13 @@ export class Call implements Named {
     });
   }
 
-  /** Stops waiting for it. The caller tells the log why. */
+  /** Stops waiting for the hook. The caller tells the log why. */
   giveUp(): void {
     this.end('timeout');
     this.timeUp.abort();
   }
 
-  /** Only the first call counts. */
+  /** Records the hook's step. Later calls do nothing. */
   end(status: Step['status']): void {
     if (this.isDone) return;
     this.isDone = true;

@@ -1,3 +1,4 @@
+// Implements `closeOn`: closes a scope when an abort signal aborts or a promise settles.
 import { hasMethod, isThenable, wrongType } from '../common/check.js';
 import { toRelease } from '../common/release.js';
 import type { Release } from '../types.js';
@@ -7,7 +8,10 @@ import { comesFromScope } from './stop.js';
 /** Gets how a source has ended. With a `failure`, it was a promise that rejected. */
 type Listener = (failure?: { error: unknown }) => void;
 
-/** A promise cannot lose a callback, so each gets only one, which serves all scopes that are still open. */
+/**
+ * A callback cannot be taken off a promise, and would keep its scope in memory. So each promise
+ * gets one callback, which serves the scopes that are still open.
+ */
 const listeners = new WeakMap<object, Set<Listener>>();
 
 function listenersOf(promise: PromiseLike<unknown>): Set<Listener> {

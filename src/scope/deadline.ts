@@ -1,3 +1,4 @@
+// The time that a shutdown has, and how the waits in it share that time.
 import { MAX_DELAY } from '../common/loop.js';
 
 /** Milliseconds on a clock that never jumps. */
@@ -10,13 +11,16 @@ function reserveOf(ms: number): number {
   return Math.min(Math.max(0, ms) / 4, MAX_RESERVE);
 }
 
-/** The time that a shutdown has, and how it is shared among the waits in it. */
+/** Each wait keeps a reserve for the hooks behind it, so that one hang does not starve them all. */
 export class Deadline {
   private readonly waits = new Set<() => void>();
   private at = Infinity;
   private ranOut = false;
   private nested = false;
-  /** Hooks of an outer scope are queued behind all of these waits. */
+  /**
+   * Set if hooks of an outer scope come after this scope, so that even its last wait must leave a
+   * reserve.
+   */
   private followed = false;
 
   /** `pending` tells whether hooks are queued behind the current wait. */
@@ -39,7 +43,8 @@ export class Deadline {
   nest(outer: Deadline, own: number | undefined): void {
     let ms = outer.left;
     if (own === undefined && outer.othersWait) {
-      // A reserve taken at every level would leave a deep scope no time, so there its waits take it.
+      // A reserve taken at every level would leave a deep scope no time. So below the first level,
+      // the scope's waits take the reserve, and not the scope as a whole.
       if (outer.nested) this.followed = true;
       else ms -= reserveOf(ms);
     }
@@ -57,7 +62,8 @@ export class Deadline {
       clearTimeout(timer);
       this.waits.delete(arm);
     };
-    // Hooks come and go meanwhile, so assume that some wait, and look again when the timer fires.
+    // Hooks may be bound or released during the wait. So assume that some are queued, and look
+    // again when the timer fires.
     const arm = (end = this.end(start, own, true)): void => {
       clearTimeout(timer);
       const ms = Math.max(0, Math.ceil(end - this.now()));
@@ -78,7 +84,7 @@ export class Deadline {
     return cancel;
   }
 
-  /** The milliseconds that such a wait would have if it began now. */
+  /** The milliseconds that `wait` would allow if it were called now. */
   shareOf(own: number | undefined): number {
     const now = this.now();
     return this.end(now, own, this.othersWait) - now;

@@ -1,3 +1,4 @@
+// Turns any thrown value into text for the log.
 import { builtin } from '../common/builtin.js';
 import { safely } from '../common/check.js';
 import { placeOfErrorEvent, sourceOfSyntaxError } from '../runtime/errors.js';
@@ -18,7 +19,10 @@ function inFull(error: unknown): string {
 const MINIFIED_FRAME =
   /\n +at .*?([^\s(]*[\\/]dist[\\/])(?:index|scope|server|auto)\.[cm]js:1:\d+\)?/g;
 
-/** Our frames have minified names. A program's own bundle may have the same name, but not our others beside it. */
+/**
+ * Removes this package's frames from a stack, since their names are minified. A program's own
+ * bundle may be called dist/index.mjs too, but has no scope.cjs beside it.
+ */
 function withoutOurFrames(text: string): string {
   const isOurs = (folder: string): boolean =>
     folder.includes('exit-closer') ||

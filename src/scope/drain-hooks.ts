@@ -1,3 +1,4 @@
+// Runs a scope's hooks that have `phase: 'drain'`.
 import { walk } from '../common/tree.js';
 import type { Cause } from '../types.js';
 import { Call, type Binding, type Caller } from './call.js';
@@ -9,7 +10,10 @@ import type { Work } from './work.js';
 /** What the hooks need of their scope. */
 export interface Home {
   readonly caller: Caller;
-  /** A call is a unit of `work`, which may be dropped, and of `awaited`, which is not. */
+  /**
+   * Each call counts as work. `forceExit` drops work but still awaits hooks, so it is counted in
+   * `awaited` too.
+   */
   readonly work: Work;
   readonly awaited: Work;
   deadline(): Deadline;
@@ -20,17 +24,20 @@ export interface Home {
 /** A hook, or the hooks of a child scope, and its place among those of `owner`. */
 type Place = { owner: DrainHooks; binding: Binding; inner?: DrainHooks };
 
-/** A scope's hooks of the phase 'drain'. They run together, and are work for as long as they do. */
+/** These hooks start together when the drain begins, and count as work until they end. */
 export class DrainHooks {
-  /** Those that have yet to be called. */
+  /** The hooks that have yet to be called. */
   readonly waiting = new Set<Binding>();
-  /** Those of the child scopes that have any, by the child's place among the hooks. */
+  /** The `DrainHooks` of the child scopes that have any, by each child's place among the hooks. */
   readonly inner = new Map<Binding, DrainHooks>();
   private readonly calls = new Set<Call>();
 
   constructor(private readonly home: Home) {}
 
-  /** Calls those here and below, in the order that they would have as ordinary hooks. */
+  /**
+   * Calls the hooks of this scope and of its children, in the order that they would have as
+   * ordinary hooks.
+   */
   callAll(cause: Cause, areAwaited: boolean): void {
     const placesIn = ({ inner: owner }: Partial<Place>): Place[] => {
       if (!owner) return [];
@@ -69,7 +76,10 @@ export class DrainHooks {
     if (hasOwnTime && deadline) call.limit(deadline);
   }
 
-  /** Calls the rest here and below, waits for none, and adds those that are unfinished to `unawaited`. */
+  /**
+   * Calls the remaining hooks of this scope and its children without waiting, and adds the
+   * unfinished ones to `unawaited`.
+   */
   abandon(cause: Cause, unawaited: Named[]): void {
     this.callAll(cause, false);
     for (const { calls } of walk<DrainHooks>(this, ({ inner }) => [...inner.values()])) {

@@ -1,3 +1,4 @@
+// A scope's wait for its work, between the abort of its signal and its hooks.
 import { noop } from '../common/loop.js';
 import type { Clock, Deadline } from './deadline.js';
 import type { ScopeEvents } from './events.js';
@@ -16,14 +17,14 @@ export interface Drained {
   readonly now: Clock;
   /** Whether any hook has been bound, which work might be waiting for. */
   hasHooks(): boolean;
-  /** Is to drop the work. */
+  /** Called when the time is up. It must give up on the work. */
   onOverrun(): void;
 }
 
-/** A scope's wait for its work. Work that ends during it becomes a step of the report. */
+/** Work that ends during the drain becomes a step of the report. */
 export class WorkDrain {
   hasBegun = false;
-  /** Set by a wait or a limit, and ends that. */
+  /** Ends the running `wait` or `limit`. */
   stopWaiting: (() => void) | undefined;
   private start = 0;
 
@@ -44,7 +45,10 @@ export class WorkDrain {
     });
   }
 
-  /** Sets that limit alone, for work that another scope waits for, and only while it `holds`. */
+  /**
+   * Bounds the work's time as `wait` does, for work that a parent scope is waiting for. When the
+   * time is up, the work expires only if `holds` says that the limit still applies.
+   */
   limit(deadline: Deadline, own: number | undefined, holds: () => boolean, onEnd = noop): void {
     const stopTimer = deadline.wait(this.start, own, () => holds() && (this.expire() || onEnd()));
     this.stopWaiting = () => {

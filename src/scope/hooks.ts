@@ -1,3 +1,4 @@
+// Keeps a scope's hooks, and calls each once, in order and within the deadline.
 import type { Site } from '../common/caller.js';
 import { noop } from '../common/loop.js';
 import type { Cause, Closeable, Hook, HookOptions } from '../types.js';
@@ -9,11 +10,11 @@ import type { Step } from './report.js';
 
 /** A child scope, which is one step among its parent's hooks. */
 export interface Child {
-  /** Its turn has come. The step ends when `Hooks.childClosed` is called. */
+  /** Tells the child that its turn has come. The step ends when `Hooks.childClosed` is called. */
   takeTurn(outer: Deadline): void;
 }
 
-/** A scope's hooks: keeps them, and calls each once, in order and within the deadline. */
+/** A child scope is one of its parent's hooks. */
 export class Hooks<C extends Child> {
   private readonly order = new Order<Binding<C>>();
   private readonly calls = new Map<Binding<C>, Call>();
@@ -27,7 +28,7 @@ export class Hooks<C extends Child> {
     return this.order.first !== undefined;
   }
 
-  /** The child scope whose turn it is. It never shares its turn. */
+  /** The child scope whose turn it is. A child scope never runs beside other hooks. */
   get currentChild(): C | undefined {
     const [binding] = this.calls.keys();
     return binding?.child;
@@ -37,7 +38,9 @@ export class Hooks<C extends Child> {
     return [...this.calls.values()];
   }
 
-  /** One for the drain only gets its number here. */
+  /**
+   * Adds a hook. One with `phase: 'drain'` is only numbered, since `DrainHooks` is what calls it.
+   */
   add(
     cleanup: Hook | Closeable | undefined,
     options?: HookOptions,
@@ -113,7 +116,7 @@ export class Hooks<C extends Child> {
     }
   }
 
-  /** With no `deadline`, the time is up already. */
+  /** With no `deadline` the time is up already, and the hook is not awaited. */
   private call(binding: Binding<C>, cause: Cause, deadline: Deadline | undefined): void {
     const { child } = binding;
     const call = new Call(this.caller, binding);

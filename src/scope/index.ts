@@ -1,3 +1,4 @@
+// The entry point `exit-closer/scope`.
 import { exposed } from '../common/caller.js';
 import { checkOptions } from '../common/check.js';
 import type { Options, Scope } from '../types.js';

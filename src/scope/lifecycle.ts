@@ -1,3 +1,4 @@
+// A scope's way from `running` to `closed`. Start reading at `closeInOrder`.
 import type { Site } from '../common/caller.js';
 import { sleep } from '../common/loop.js';
 import { walk } from '../common/tree.js';
@@ -35,7 +36,7 @@ type Phase =
   | 'closing'
   | 'closed';
 
-/** A scope's way from `running` to `closed`. Start at `closeInOrder`. */
+/** The state of one scope. Users hold the object that api.ts makes of it. */
 export class Lifecycle implements Child {
   readonly signal = new LazySignal('the scope is stopping');
   readonly forceSignal = new LazySignal('the drain was cut short');
@@ -58,16 +59,22 @@ export class Lifecycle implements Child {
   private readonly caller: Caller;
   private readonly hooks: Hooks<Lifecycle>;
   private drainHooks: DrainHooks | undefined;
-  /** The drain's hooks that are under way, here and below. Unlike work, they are never dropped. */
+  /**
+   * The hooks with `phase: 'drain'` that are running, here and in child scopes. `forceExit` drops
+   * work, but not these.
+   */
   private readonly stopping: Work;
-  /** Set while only those are waited for. */
+  /** Set while the work is over, and only the hooks in `stopping` are waited for. */
   private isPastWork = false;
   /** This scope among its parent's hooks. */
   private binding: Binding<Lifecycle> | undefined;
 
-  /** Set on the top, for all scopes. */
+  /** Whether any scope of the tree has had a hook. Only the top scope's is used. */
   private hasBound = false;
-  /** The top keeps those of all closed scopes that have a hook under way. */
+  /**
+   * In the top scope: the hooks of each closed scope that is running one, because it was bound
+   * after the close.
+   */
   private late: Set<Hooks<Lifecycle>> | undefined;
 
   /** `settings` is read when it is needed, so its maker may change it until then. */
@@ -129,7 +136,10 @@ export class Lifecycle implements Child {
     this.closeNow(this.reporter.cause!, 'time is up');
   }
 
-  /** Its twin, which waits for nothing: it calls the hooks that are left, and `why` tells the log so. */
+  /**
+   * Closes without waiting for anything. The hooks that are left are called but not awaited, and
+   * `why` tells the log the reason.
+   */
   closeNow(cause: Cause, why: string): void {
     if (this.phase === 'closed') return;
     const unawaited: Named[] = [];
@@ -148,7 +158,8 @@ export class Lifecycle implements Child {
   // What begins a close.
 
   close(cause: Cause, delay?: number): void {
-    // The top keeps its delay. A child cannot wait its turn: the parent may be waiting for the caller.
+    // A second call does not shorten the top scope's delay. A child closes at once, even if its
+    // parent is stopping: the parent may be waiting for the very code that awaits this close.
     if (this.phase === 'running' || this.parent) void this.closeInOrder(cause, delay);
   }
 
@@ -184,10 +195,14 @@ export class Lifecycle implements Child {
     if (!this.parent) this.reporter.announce();
   }
 
-  /** Sets the deadline, and aborts `signal` here and below. Returns false if that is past. */
+  /**
+   * Sets the deadline, and aborts `signal` here and in child scopes. Returns false if that has been
+   * done already.
+   */
   private beginDrain(): boolean {
     if (this.phase !== 'stopping' && this.phase !== 'following') return false;
-    // Work that a hook above has started gets a drain of its own.
+    // If a parent is already running its hooks, its drain is over, so this scope's work gets its
+    // time anew.
     const anew = this.phase === 'stopping' || this.hooksAboveRun;
     this.phase = 'draining';
     this.drain.stopWaiting?.();
@@ -206,7 +221,10 @@ export class Lifecycle implements Child {
     return true;
   }
 
-  /** While the parent drains a child's work, the child's own limits still hold for it. */
+  /**
+   * Joins the drain of a parent. This scope's own `timeout` and `drainTimeout` still bound its
+   * work.
+   */
   private follow(): void {
     this.phase = 'following';
     this.drain.begin();
@@ -249,7 +267,10 @@ export class Lifecycle implements Child {
 
   // What a scope holds, and what it is asked.
 
-  /** Returns the way to remove the hook. On a closed scope it runs now, with `timeout` to itself. */
+  /**
+   * Returns the way to remove the hook. On a closed scope the hook runs at once, and has a whole
+   * `timeout` of its own.
+   */
   bind(cleanup: Hook | Closeable, options: HookOptions | undefined, site?: Site): () => void {
     const isClosed = this.phase === 'closed';
     this.top.hasBound = true;
@@ -267,7 +288,7 @@ export class Lifecycle implements Child {
   }
 
   private bindForDrain(binding: Binding): void {
-    // Each scope above gets its set too, which leads to this one.
+    // Each scope above needs a `DrainHooks` too, so that the top scope can find this one.
     const lacking = this.drainHooks ? [] : this.upwards((parent) => !parent.drainHooks);
     for (const scope of lacking.reverse()) {
       const { caller, work, stopping: awaited } = scope;
@@ -313,7 +334,7 @@ export class Lifecycle implements Child {
     return this.phase === 'following' || this.phase === 'draining' ? 'stopping' : this.phase;
   }
 
-  /** Whether `error` is only how work stops. */
+  /** Whether `error` is only the way in which work stops at a shutdown, and so no failure. */
   isStop(error: unknown, isCancelled?: (error: Error) => boolean): boolean {
     const { cause } = this.reporter;
     return (
@@ -375,7 +396,10 @@ export class Lifecycle implements Child {
     return leader;
   }
 
-  /** For a child that follows: whether the drain that it was part of is over. */
+  /**
+   * For a child in the phase `following`: whether the parent's drain is over, and its hooks are
+   * running.
+   */
   private get hooksAboveRun(): boolean {
     return this.leader.phase === 'closing';
   }
@@ -389,7 +413,10 @@ export class Lifecycle implements Child {
     return walk<Lifecycle>(this, ({ parent }) => (parent && fits(parent) ? [parent] : []));
   }
 
-  /** This scope and those inside it, outermost first. A child that does not fit hides its own. */
+  /**
+   * This scope and those inside it, outermost first. A child that does not fit is left out with all
+   * its own children.
+   */
   private tree(fits: (child: Lifecycle) => boolean): Lifecycle[] {
     if (this.children.size === 0) return [this];
     return walk<Lifecycle>(this, (scope) => [...scope.children].filter(fits));

@@ -1,3 +1,4 @@
+// The log of a shutdown: makes each event, and sends it to `onEvent`, the `logger` and stderr.
 import { isThenable } from '../common/check.js';
 import { noop } from '../common/loop.js';
 import type { Cause, Happening, LogEvent, Options } from '../types.js';
@@ -31,15 +32,15 @@ export interface Outlet {
   readonly format?: (event: LogEvent) => string;
   /** Whether to print `info` lines too. */
   readonly debug?: boolean;
-  /** Is to call `code`, which calls `logger` or `onError` and gives the result. */
+  /** Wraps each call of `logger` or `onError`, so that the exit can wait for what they start. */
   call?(code: () => unknown): void;
-  /** Whether this failure is nothing to log. */
+  /** Whether this failure should not be printed, as when the reader of stdout has gone. */
   isSilent?(error: unknown): boolean;
 }
 
 type LogOptions = Pick<Options, 'logger' | 'onError' | 'onEvent'>;
 
-/** The one stream of events, and its ways to `onEvent`, the `logger` and stderr. It never throws. */
+/** It never throws, whatever the user's callbacks do. */
 export class Log {
   /** How many promises of `onEvent` have yet to settle. */
   pending = 0;
@@ -53,7 +54,7 @@ export class Log {
     private readonly outlet: Outlet,
   ) {}
 
-  /** Whether anyone gets the events that are no problem. If not, they need not be built. */
+  /** Whether anyone gets the events other than `problem`. If not, they need not be built. */
   get isVerbose(): boolean {
     const { logger, onEvent } = this.options;
     return Boolean(onEvent ?? this.outlet.format ?? (this.outlet.debug || (logger && logger.info)));
@@ -124,7 +125,10 @@ export class Log {
     void result.then(() => this.pending--);
   }
 
-  /** `debug` shows only a line that `isStep`. */
+  /**
+   * Gives a line to the `logger` or to stderr. Of the `info` lines, NODE_DEBUG shows only those for
+   * which `isStep` is set.
+   */
   private write(level: Level, line: string, isStep: boolean): void {
     const { logger } = this.options;
     const { format, debug } = this.outlet;

@@ -1,3 +1,4 @@
+// The order in which hooks run.
 import { List, type Member } from '../common/list.js';
 
 export interface Entry<T> extends Member<T> {

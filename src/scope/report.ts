@@ -1,3 +1,4 @@
+// Collects a scope's report: its cause, failures and steps. Each is logged as it comes.
 import { coded } from '../common/check.js';
 import type { Cause, Report } from '../types.js';
 import { describe } from './describe.js';
@@ -8,14 +9,19 @@ const MAX_WARNINGS = 1000;
 
 export type Step = Report['steps'][number];
 
-/** Collects a scope's report: the cause, the failures and the steps. It logs them as they come. */
+/** A child's failures and work also go into the reports of the parents that are shutting down. */
 export class Reporter {
   /** The first cause, once there is one. */
   cause: Cause | undefined;
   readonly errors: unknown[] = [];
-  /** The whole close as one step of the parent's. */
+  /**
+   * How the close went as a whole, which is the status of this scope's step in its parent's report.
+   */
   status: Step['status'] = 'ok';
-  /** Set if the scope only stands for its one hook, which is then logged and judged as the parent's. */
+  /**
+   * Set if the scope exists only to hold one hook, which is then logged and judged as the parent's
+   * own.
+   */
   private isWrapper = false;
 
   private warned: Set<string> | undefined;
@@ -40,7 +46,10 @@ export class Reporter {
     this.isWrapper = true;
   }
 
-  /** The top scope's cause is an event. It may run the user's code, so it follows `begin`. */
+  /**
+   * Logs the `begin` event. That runs the user's callbacks, so call it only once every scope has
+   * its cause.
+   */
   announce(): void {
     this.log.begin(this.cause!, this.label);
   }
@@ -60,7 +69,7 @@ export class Reporter {
     return `${PREFIX}${this.label}${what.name}${what.details ? ` (${what.details})` : ''} failed: ${describe(error)}${where}`;
   }
 
-  /** Nobody threw this failure, so its stack would say nothing. */
+  /** Records a timeout. The log shows no stack, since that would only lead to our timer. */
   timeout(name: string, message: string, advice = ''): void {
     this.failure(
       coded('ERR_CLOSER_TIMEOUT', message),
@@ -72,12 +81,14 @@ export class Reporter {
   /** Tells of the hooks that were called and not awaited, if there are any. */
   unawaited(hooks: Named[], cause: Cause, why: string): void {
     if (hooks.length === 0) return;
-    // Most of them are not at fault, so a function's name will do, unless it is minified.
+    // Most of these hooks are not at fault, so a function's name is enough. One that looks minified
+    // gets its place too.
     const brief = hooks.map((hook) =>
       /^[a-z]\w{2,}$/.test(hook.name) ? { name: hook.name } : hook,
     );
     const message = `${why}: not awaited: ${listLabels(brief)}`;
-    // A hook that blocks can use up the time with no timeout on record.
+    // This is a warning if the reason is on record already. But a hook that blocks the event loop
+    // can use up the time with no timeout, and then this is the failure.
     if (cause.type === 'exit' || this.errors.length > 0) this.warn(message, listNames(hooks));
     else this.timeout(listNames(hooks), message);
   }
@@ -90,7 +101,8 @@ export class Reporter {
 
   step(what: Named, kind: Step['kind'], status: Step['status'], ms: number): void {
     const step = { name: what.name, kind, status, ms };
-    // A child's work is the parent's too, while its hooks are one step there.
+    // A child's work is listed in the parent's report too. Its hooks are not: there they are a
+    // single step.
     for (const reporter of kind === 'hook' ? [this] : this.concerned()) {
       reporter.steps.push(step);
       if (status === 'timeout') reporter.status = status;
@@ -116,7 +128,10 @@ export class Reporter {
     this.log.warn(this.label + message, name);
   }
 
-  /** For what may come with each request's scope. Names of the form `hook #n` count as one. */
+  /**
+   * Warns only the first time, for what could recur with each request's scope. Names of the form
+   * `hook #n` count as the same.
+   */
   warnOnce(message: string, about: Named): void {
     const key = message.replace(/#\d+/, '');
     const warned = (this.top.warned ??= new Set());
@@ -129,7 +144,10 @@ export class Reporter {
     return { cause: this.cause!, ok, errors: [...this.errors], steps: [...this.steps] };
   }
 
-  /** A child that closes alone, perhaps once for each request, is not. */
+  /**
+   * Whether steps are logged. They are only while the top scope closes, since a child scope may
+   * close for every request.
+   */
   private get isWorthLines(): boolean {
     return this.top.cause !== undefined && this.log.isVerbose;
   }

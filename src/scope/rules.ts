@@ -1,3 +1,4 @@
+// The checks of the options that every scope takes.
 import {
   aBoolean,
   aDuration,

@@ -1,3 +1,4 @@
+// The abort signals of scopes and hooks.
 import { builtin } from '../common/builtin.js';
 import { safely } from '../common/check.js';
 import { markAsStop } from '../common/reasons.js';
@@ -14,7 +15,8 @@ export class LazySignal {
   get signal(): AbortSignal {
     if (this.controller === undefined) {
       this.controller = new AbortController();
-      // jsdom's is refused, and has no limit.
+      // Any number of listeners is normal here. Under jsdom this call throws, but that signal has
+      // no limit.
       safely(() => builtin('node:events').setMaxListeners(Infinity, this.controller!.signal));
       if (this.aborted) this.fire(this.controller);
     }

@@ -1,8 +1,9 @@
+// Implements `tracked`: a stand-in for a function, each call of which counts as work.
 import { isThenable } from '../common/check.js';
 
 /** Calls `end` when `result` has settled, and gives what can stand for it. */
 function watch(result: PromiseLike<unknown>, end: () => void): unknown {
-  // With a promise of its own, a rejection that the caller ignores is still unhandled.
+  // The caller gets a new promise, so that a rejection which it ignores is still unhandled.
   const isPlain = result.constructor === Promise && Object.keys(result).length === 0;
   // Any other thenable, such as a query builder, may do its work anew at each `then`.
   if (isPlain || !(result instanceof Promise)) return Promise.resolve(result).finally(end);

@@ -1,3 +1,4 @@
+// Counts the work that is in flight in a scope: tasks, tracked promises and `busy` marks.
 import type { Site } from '../common/caller.js';
 import type { WorkWatcher } from '../common/link.js';
 import { List, type Member } from '../common/list.js';
@@ -5,12 +6,12 @@ import { nextTurn, now } from '../common/loop.js';
 import { walk } from '../common/tree.js';
 import type { Named } from './labels.js';
 
-/** What few pieces of work have. */
+/** The fields that most work lacks, kept apart so that the common kind stays cheap. */
 interface Extras {
-  /** Called when it ends or is dropped. */
+  /** Called when the work ends or is given up. */
   readonly onEnd?: () => void;
   readonly watcher?: WorkWatcher;
-  /** Set if it is a hook of the phase 'drain', which makes its own step. */
+  /** Set if the work is a hook with `phase: 'drain'`, which records its own step. */
   readonly hook?: {
     readonly details: string | undefined;
     readonly hasOwnTime: boolean;
@@ -22,7 +23,7 @@ interface Extras {
 export interface Unit extends Member<Unit> {
   readonly name: string | undefined;
   readonly id: number;
-  /** By `Date.now()`, which costs a request least. */
+  /** When the work began, by `Date.now()`, which is the cheapest clock. */
   readonly since?: number;
   readonly site?: Site;
   readonly extras?: Extras;

@@ -1,3 +1,4 @@
+// Makes the functions of `exit-closer/server`.
 import { exposeAll } from '../common/caller.js';
 import { linkOf } from '../common/link.js';
 import type { Closer } from '../types.js';

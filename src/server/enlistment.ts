@@ -1,3 +1,5 @@
+// Makes a server part of a scope's shutdown: its drain counts as work, and a hook closes what the
+// drain leaves open.
 import type { Server } from 'node:net';
 import { later, now } from '../common/loop.js';
 import type { Cause, Release, Scope } from '../types.js';
@@ -18,7 +20,7 @@ const KEEP_ALIVE_BUFFER = 1000;
 const CRASH_ADVICE =
   'The crash may have left it with no handler. To end sooner, set crashTimeout, or EXIT_CLOSER_CRASH_TIMEOUT under auto';
 
-/** A server, and what follows it for as long as it lives. */
+/** A server, and the objects that watch it for as long as it lives. */
 export interface Served {
   readonly server: Server & { keepAliveTimeout?: number };
   readonly connections: Connections;
@@ -36,7 +38,7 @@ function counted(count: number, noun: string): string {
   return `${count} ${noun}${count === 1 ? '' : 's'}`;
 }
 
-/** A server as work and as a hook of a scope, by way of a child scope, which gives it a drainTimeout of its own. */
+/** The server gets a child scope of its own, so that it can have its own `drainTimeout`. */
 export class Enlistment {
   private readonly scope: Scope;
   private readonly link: FullLink;
@@ -47,7 +49,7 @@ export class Enlistment {
   private hasLeft = false;
   private leavesAtClose = false;
   private loopEmptied = false;
-  /** What a request gets after an uncaught error, once there has been one. */
+  /** Set at the first uncaught error: the milliseconds that requests get from then on. */
   private afterCrash: number | undefined;
 
   constructor(
@@ -84,13 +86,16 @@ export class Enlistment {
     );
   }
 
-  /** Undoes it all, unless the shutdown has reached the server. Returns whether it did. */
+  /** Takes the server out of its scope, unless its drain has begun. Returns whether it is out. */
   withdraw(): boolean {
     if (!this.drain) this.leave();
     return this.hasLeft;
   }
 
-  /** The scope is to wait for nothing and cut nothing. A delay ends, and a drain goes on by itself. */
+  /**
+   * Takes the server out of its scope, which then neither waits for it nor cuts its requests. A
+   * drain that has begun goes on by itself.
+   */
   leave(): void {
     this.hasLeft = true;
     this.endWork();
@@ -98,7 +103,7 @@ export class Enlistment {
     void this.scope.close();
   }
 
-  /** Call it once the scope has stopped. */
+  /** Has the drain begin when the program closes the server. Call it once the scope has stopped. */
   leaveAtClose(): void {
     this.leavesAtClose = true;
     if (!this.drain) this.createDrain().beginDelay();
@@ -108,7 +113,7 @@ export class Enlistment {
     this.drain?.giveUpThrower();
     if (this.afterCrash !== undefined) return;
     this.afterCrash = timeout;
-    // A timer that keeps the process alive is the drain's.
+    // This timer need not keep the process alive, since the drain's own does.
     if (timeout < Infinity) later(timeout, () => this.drain?.isOver || this.link.expire(), false);
   }
 
@@ -116,7 +121,8 @@ export class Enlistment {
     const parent = this.parent;
     this.interceptClose();
     this.link.countRequests(() => this.drain?.requests ?? { answered: 0, cut: 0 });
-    // While a server is work, nothing else leads to this cause.
+    // A server counts as work, so `checked` cannot have ended. The cause `end` can only mean that
+    // the event loop has emptied.
     this.loopEmptied =
       cause.type === 'end' && parent.state === 'stopping' && !parent.signal.aborted;
     // With no delay, the drain has begun by then.
@@ -125,10 +131,10 @@ export class Enlistment {
 
   private onDrain(): void {
     const drain = this.drain ?? this.createDrain();
-    // It may have begun to listen since the stop.
+    // The server may have begun to listen since the stop.
     this.interceptClose();
     drain.begin(this.link.drainTime());
-    // No connection can have anything more to say.
+    // With an empty event loop, no connection has a request on its way.
     if (this.loopEmptied) drain.force();
   }
 
@@ -146,7 +152,10 @@ export class Enlistment {
     }));
   }
 
-  /** A hook that closes the server would wait for connections that only our later hook ends. */
+  /**
+   * A user's hook that closes the server would wait for connections that only our later hook ends.
+   * So its call of `close` ends them.
+   */
   private interceptClose(): void {
     this.served.close.intercept(() => {
       if (this.hasLeft) return;

@@ -1,3 +1,4 @@
+// Implements `graceful` and `gracefulAll`.
 import type { Server } from 'node:net';
 import { builtin } from '../common/builtin.js';
 import {
@@ -31,7 +32,7 @@ export const gracefulRules = {
   idleGrace: aDelay,
 };
 
-/** What was given to `graceful`, and so has options of its own. */
+/** The servers that were given to `graceful`, and so have options of their own. */
 const given = new WeakSet<object>();
 /** The calls of `gracefulAll` that are in force. The last one counts. */
 const forAll = new Set<{ root: Scope; options: GracefulOptions }>();
@@ -46,7 +47,7 @@ function adviceFor(value: unknown): string {
 }
 
 export function assertServer(value: unknown): asserts value is Server {
-  // On Bun the second is no kind of the first.
+  // On Bun an http.Server is no net.Server.
   if (value instanceof builtin('node:net').Server || value instanceof builtin('node:http').Server)
     return;
   throw wrongType('server', `an http, https, http2, net or tls server${adviceFor(value)}`, value);

@@ -1,3 +1,4 @@
+// The entry point `exit-closer/server`.
 import closer from '../index.js';
 import { exposed } from '../common/caller.js';
 import { lacking, share } from '../common/shared.js';

@@ -1,3 +1,4 @@
+// Fills the gaps in the link of a scope that comes from an older release.
 import { linkOf, type Link } from '../common/link.js';
 import { noop } from '../common/loop.js';
 import type { Cause, Scope } from '../types.js';
@@ -7,7 +8,7 @@ export type FullLink = Required<Omit<Link, 'closeNow'>> & {
   readonly makesLastCall: boolean;
 };
 
-/** The link of a scope of any release. This is all that the server code knows of the first one's gaps. */
+/** The link of `scope`, with a stand-in for each member that its release lacks. */
 export function fullLinkOf(scope: Scope): FullLink {
   const link = linkOf(scope);
   return {
@@ -19,7 +20,7 @@ export function fullLinkOf(scope: Scope): FullLink {
     noteWork: () => () => false,
     countRequests: noop,
     busy: (name) => scope.busy(name),
-    // It tells of a stop only when the drain begins, and not why.
+    // The first release shows a stop only by its abort signal, and gives no cause.
     onStop(callback) {
       const onAbort = (): void => callback({ type: 'request', by: 'close' } satisfies Cause);
       if (scope.signal.aborted) onAbort();

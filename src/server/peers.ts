@@ -1,3 +1,4 @@
+// Waits for the peers of connections that a server's hook has closed.
 import { linkOf } from '../common/link.js';
 import { afterPoll, waitWhile, within } from '../common/loop.js';
 import type { Scope } from '../types.js';
@@ -5,8 +6,8 @@ import { fullLinkOf } from './link.js';
 
 const PATIENCE = 1000;
 /**
- * Calls `close`, which ends connections. If that has anything to wait for, so has the work that their
- * 'close' listeners begin: the next hook may close what it needs.
+ * Calls `close`, which ends connections. If there were any, this also waits for the work that their
+ * 'close' listeners begin, since the next hook may close what that work needs.
  */
 export function withItsWork(
   scope: Scope,

@@ -1,3 +1,4 @@
+// Implements `probes`: the readiness and liveness endpoints.
 import {
   aDuration,
   aFunction,
@@ -56,7 +57,10 @@ function reply(response: Parameters<ProbeHandler>[1], ok: boolean, failed: strin
   response.end(ok ? 'ok\n' : `not ready${failed.length > 0 ? `: ${failed.join(', ')}` : ''}\n`);
 }
 
-/** For each scope, the probes whose checks are running. A check may hang, so the stop answers them. */
+/**
+ * For each scope, the probes whose checks are still running. A check may hang, so they are answered
+ * with 503 when the scope stops.
+ */
 const undecidedIn = new WeakMap<Scope, Set<Parameters<ProbeHandler>[1]>>();
 
 const rules = {

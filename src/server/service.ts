@@ -1,3 +1,4 @@
+// Follows one server through its life: it is part of its scope's shutdown while it listens.
 import type { Server } from 'node:net';
 import { builtin } from '../common/builtin.js';
 import { afterPoll, sleep, waitWhile } from '../common/loop.js';
@@ -27,7 +28,8 @@ export class Service {
     this.served = { server, connections: new Connections(server), close: new CloseMethod(server) };
     const withdraw = (): unknown => isListening(server) || this.withdraw();
     server.on('close', withdraw);
-    // A failed listen. An 'error' listener would hide it from the program.
+    // Hears of a failed listen. A plain 'error' listener would keep Node from throwing the error
+    // for the program.
     (server as NodeJS.EventEmitter).on(builtin('node:events').errorMonitor, (error: Error) => {
       if (!isListening(server)) this.explainEnd(`a server could not listen: ${error?.message}`);
       withdraw();
@@ -70,17 +72,26 @@ export class Service {
     this.enlistment = this.terms = undefined;
   }
 
-  /** For `auto`, whose application knows nothing of a drain. */
+  /**
+   * Makes the server look open until the application closes it. Under `auto`, the application knows
+   * nothing of the drain.
+   */
   disguise(): void {
     this.served.close.disguise();
   }
 
-  /** In a delay: the program's own `close` is to begin the drain, which then goes on by itself. */
+  /**
+   * Has the program's own `close` begin the drain, which then goes on by itself. Call it during a
+   * delay.
+   */
   drainAtClose(): void {
     this.enlistment?.leaveAtClose();
   }
 
-  /** For a `listen` that is under way. If it throws, no event tells: the server just never listens. */
+  /**
+   * Takes the server out of its scope if the `listen` that is under way comes to nothing. If that
+   * call throws, no event tells of it.
+   */
   async withdrawUnlessListening(): Promise<void> {
     const { server } = this.served;
     let polls = platform.clusterWorker ? PRIMARY_POLLS : 0;

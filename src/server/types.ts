@@ -1,3 +1,4 @@
+// The public types of `exit-closer/server`.
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Http2ServerRequest, Http2ServerResponse } from 'node:http2';
 import type { ListenOptions } from 'node:net';

@@ -1,3 +1,4 @@
+// Closes the clients of a WebSocketServer of the ws package, with the code for "going away".
 import type { Socket } from 'node:net';
 import { hasMethod } from '../common/check.js';
 import { noop } from '../common/loop.js';

@@ -1,6 +1,6 @@
 import { expect } from 'chai';
 import { Client, Load } from '../support/clients.js';
-import { fixture, ROOT } from '../support/program.js';
+import { needsProc, fixture, ROOT } from '../support/program.js';
 import { builtRelease, RELEASES } from '../support/releases.js';
 
 const NODE_OPTIONS = '--require exit-closer/auto';
@@ -186,7 +186,8 @@ describe('exit-closer/auto, in Kubernetes', () => {
     expect(times.map((ms) => ms > 4990)).to.eql([true, false, false]);
   });
 
-  it("does not add a child's delay to its launcher's", async () => {
+  it("does not add a child's delay to its launcher's", async function () {
+    needsProc(this);
     const program = pod('launches');
     await program.printed('launched');
     expect(await lifeAfter(program, 'SIGTERM')).to.be.within(4990, 9990);

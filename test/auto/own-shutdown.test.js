@@ -1,7 +1,6 @@
-import fs from 'node:fs';
 import { expect } from 'chai';
 import { accepts, Client, Load } from '../support/clients.js';
-import { eventually, fixture, needs, Program, quote, ROOT } from '../support/program.js';
+import { isAlive, eventually, fixture, needs, Program, quote, ROOT } from '../support/program.js';
 import { rejection } from '../support/scope.js';
 
 const env = { NODE_OPTIONS: '--require exit-closer/auto', KUBERNETES_SERVICE_HOST: undefined };
@@ -173,7 +172,7 @@ describe('exit-closer/auto, in an application of several processes', () => {
       program.kill('SIGTERM');
       await eventually(async () => !(await accepts(target)));
       process.kill(child, 'SIGTERM');
-      await eventually(() => !fs.existsSync(`/proc/${child}`));
+      await eventually(() => !isAlive(child));
       program.openGate();
       expect((await reply).status).to.equal(200);
       await program.exited;

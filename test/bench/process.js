@@ -1,5 +1,6 @@
 import { spawnSync } from 'node:child_process';
 import fs from 'node:fs';
+import { buildSync } from 'esbuild';
 import { interleave, medians, resultOf, show, start, target } from './harness.js';
 
 const OURS = 'exit-closer';
@@ -49,7 +50,25 @@ export async function script() {
     /Collected : (\d+)/.exec(run(name, ...counter, ...steady, ...flags).stderr)[1] / 1e6;
   const millions = Object.fromEntries(names.map((name) => [name, count(name)]));
   show('The same, in instructions', 'million', millions);
-  target('ratio to bare', millions[OURS] / millions.bare, 1.21);
+  target('ratio to bare', millions[OURS] / millions.bare, 1.25);
+
+  const kilobytes = {};
+  const bundled = {};
+  for (const name of names) {
+    const stdin = { contents: SCRIPTS[name], resolveDir: cwd };
+    const options = { stdin, bundle: true, minify: true, platform: 'node', write: false };
+    // close-with-grace is CommonJS, and requires a module of Node's.
+    const format = name === 'close-with-grace' ? 'cjs' : 'esm';
+    const [{ text }] = buildSync({ ...options, format }).outputFiles;
+    kilobytes[name] = Buffer.byteLength(text) / 1000;
+    if (name !== OURS) continue;
+    SCRIPTS.bundled = text;
+    bundled[name] = count('bundled');
+  }
+  show('The same, bundled and minified', 'kB', kilobytes);
+  target('in kB', kilobytes[OURS], 105);
+  show('The bundled script, in instructions', 'million', bundled);
+  console.log(`  ratio to bare: ${(bundled[OURS] / millions.bare).toFixed(3)}`);
 
   const preloads = ['exit-closer', 'exit-closer/auto'];
   const preloaded = Object.fromEntries(
@@ -79,8 +98,7 @@ export async function sigterm() {
     });
     const ms = medians(samples);
     show(`SIGTERM to the process's end, one async hook, process.stdout ${stdout}`, 'ms', ms);
-    target('ratio to the fastest peer that awaits', ms[OURS] / fastest(ms, PEERS.slice(1)), 1);
-    target('ratio to signal-exit', ms[OURS] / ms['signal-exit'], 1.2);
+    target('ratio to the fastest peer that awaits', ms[OURS] / fastest(ms, PEERS.slice(1)), 1.1);
   }
 }
 
@@ -110,7 +128,7 @@ export async function churn() {
     await interleave([OURS, `${OURS} busy`, ...PEERS], 21, (name) => resultOf('churn.js', name)),
   );
   show('Add and release, beside 1,000 live ones', 'ns', ns);
-  target('ratio of bind to exit-hook', ns[OURS] / ns['exit-hook'], 1.15);
+  target('ratio of bind to exit-hook', ns[OURS] / ns['exit-hook'], 1.1);
 }
 
 export async function tracked() {

@@ -5,7 +5,7 @@ import { expect } from 'chai';
 import { check } from 'exit-closer/check';
 import { afterTest, tempFolder } from '../support/cleanup.js';
 import { freePort } from '../support/clients.js';
-import { quote } from '../support/program.js';
+import { needs, needsProc, quote } from '../support/program.js';
 import { rejection } from '../support/scope.js';
 import { server, watchPids } from './support.js';
 
@@ -60,7 +60,9 @@ describe('check', () => {
     });
   }
 
-  it('takes a new connection that is ended before its request has arrived for no loss', async () => {
+  it('takes a new connection that is ended before its request has arrived for no loss', async function () {
+    needs(this, 'python3', '--version');
+    needsProc(this);
     const report = await check(['python3', 'test/check/fixtures/drops.py'], { clients: 1 });
     expect(report).to.include({ ...CLEAN, status: 0 });
     expect(report.refused).to.be.at.least(5);

@@ -8,6 +8,7 @@ import {
   fixture,
   isAlive,
   needs,
+  needsProc,
   onTerminal,
   Program,
   quote,
@@ -30,6 +31,7 @@ for (const platform of ['linux', 'darwin']) {
   describe(`bind with a child that has children (${platform})`, () => {
     beforeEach(function () {
       needs(this, 'ps', '-p', '1');
+      if (platform === 'linux') needsProc(this);
     });
 
     for (const [title, line] of [
@@ -60,7 +62,8 @@ for (const platform of ['linux', 'darwin']) {
       expect((await program.stop()).status).to.equal(1);
     });
 
-    it("spares one that has left the child's session", async () => {
+    it("spares one that has left the child's session", async function () {
+      needs(this, 'setsid', 'true');
       const { program, pid } = await family(`setsid ${server('plain')} & wait`, { platform });
       program.kill('SIGTERM');
       expect(await program.exited).to.eql('SIGTERM');
@@ -87,7 +90,8 @@ describe('bind with a child', () => {
     ['', ''],
     [', though a daemon holds the pipe', 'setsid sleep 100 & echo $! >&2;'],
   ]) {
-    it(`waits until its last output has reached a slow reader${title}`, async () => {
+    it(`waits until its last output has reached a slow reader${title}`, async function () {
+      if (first) needs(this, 'setsid', 'true');
       const line = `${first} trap 'seq 20000; exit' TERM; echo ready >&2; while :; do sleep 0.02; done`;
       const program = new Program(['sh', '-c', line], { stdio: ['ignore', 'pipe', 'pipe'] });
       const [, daemon] = await program.printed(/(\d*)\s*ready/, 'stderr');
@@ -126,19 +130,38 @@ describe('bind with a child', () => {
     expect(await program.exited).to.equal('SIGKILL');
   });
 
-  it('that is detached ends the orphans of its session too', async () => {
-    const { program, pid } = await family(`(${server('plain')} &); sleep 100`, { detached: true });
-    await program.stop();
-    expect(await eventually(() => !isAlive(pid))).to.equal(true);
+  for (const platform of [undefined, 'darwin']) {
+    it(`that is detached ends the orphans of its session too (${platform ?? 'here'})`, async () => {
+      const line = `(${server('plain')} &); sleep 100`;
+      const { program, pid } = await family(line, { detached: true, platform });
+      await program.stop();
+      expect(await eventually(() => !isAlive(pid))).to.equal(true);
+    });
+  }
+
+  it('warns if the list of processes cannot be had, and still stops the child', async () => {
+    const bin = tempFolder();
+    fs.writeFileSync(`${bin}/ps`, '#!/bin/sh\nexit 1\n', { mode: 0o755 });
+    const start = parent.with({ env: { PATH: `${bin}:${process.env.PATH}` } });
+    const { status, stderr } = await start(
+      `exec ${server('plain')}`,
+      '{ "platform": "darwin" }',
+    ).stop();
+    expect(status).to.equal('SIGTERM');
+    expect(stderr).to.match(/^exit-closer: .* what it has started cannot be found: .*\bps\b.*\n$/);
   });
 
-  for (const [what, before, after] of [
+  for (const [what, before, after, platform] of [
     ['it', 'exec', ''],
     ['the server of its shell', '', '; true'],
+    ['the server of its shell, as ps shows it,', '', '; true', 'darwin'],
   ])
     it(`that has had the Ctrl+C too leaves ${what} to finish its cleanup`, async function () {
       // The first hook outlasts the time in which the child would take a second signal for an echo.
-      const words = parent.command(`${before} ${server('cleans')}${after}`, '{ "wait": 350 }');
+      const words = parent.command(
+        `${before} ${server('cleans')}${after}`,
+        JSON.stringify({ wait: 350, platform }),
+      );
       const program = onTerminal(this, `exec ${quote(words)}`);
       await program.printed('ready');
       program.child.stdin.write('\x03');

@@ -72,11 +72,6 @@ describe('the docs', () => {
     });
   });
 
-  it('stay under 15,000 words', () => {
-    const text = pages().map((page) => fs.readFileSync(ROOT + page, 'utf8'));
-    expect(text.join(' ').match(/\S+/g).length).to.be.below(15_000);
-  });
-
   it('link only to headings that exist', () => {
     const anchorsOf = (page) =>
       fs

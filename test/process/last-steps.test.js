@@ -64,6 +64,17 @@ describe('a socket that has been ended with data pending', () => {
     });
   }
 
+  it('reaches such a peer where the kernel has no table to ask (400 kB, as a Mac)', async () => {
+    const { port, read } = await slowPeer('net');
+    const env = { BYTES: 400_000, PLATFORM: 'darwin' };
+    const program = start.with({ env })('endedSocket', 'awaited', port, 'net');
+    await program.printed('ready');
+    program.kill('SIGTERM');
+    await program.printed('ended');
+    expect(await read((socket) => (socket.write('.'), tick()))).to.equal(400_000);
+    expect(await program.ended).to.include({ status: 'SIGTERM', stderr: '' });
+  });
+
   it('does not wait for a peer that has had it all, and stays open', async () => {
     const { port } = await slowPeer();
     const program = start.with({ env: { BYTES: 100 } })('endedSocket', 'hook', port, 'net');
@@ -154,6 +165,22 @@ describe("in a running process, an error that leads to a closed child scope's re
         status: code,
         logged: code === 1,
       });
+    });
+  }
+});
+
+describe('an unhandled abort of a closed scope', () => {
+  for (const entry of ['root', 'createScope']) {
+    it(`is no failure (${entry})`, async () => {
+      expect(await start('abortOfClosedScope', entry).ended).to.include({ status: 0, stderr: '' });
+    });
+  }
+});
+
+describe("a handler's promise", () => {
+  for (const options of ['{"colors":true}', '{"sorted":true,"showHidden":true}']) {
+    it(`is awaited whatever inspect.defaultOptions says: ${options}`, async () => {
+      expect((await start('blindInspect', options).stop()).lines).to.eql(['ready', 'saved']);
     });
   }
 });

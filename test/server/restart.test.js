@@ -10,6 +10,7 @@ import {
   fixture,
   isAlive,
   needs,
+  needsProc,
   onTerminal,
   quote,
 } from '../support/program.js';
@@ -20,11 +21,8 @@ import { Deploy, TCP } from './deploy.js';
 const get = async (target, path) => (await new Client(target, { keepAlive: false }).get(path)).body;
 
 describe('restart', () => {
-  beforeEach(function () {
-    needs(this, 'test', '-d', '/proc/self/fd');
-  });
-
-  it('twenty times under load loses nothing, on TCP, TLS and a unix socket in one process', async () => {
+  it('twenty times under load loses nothing, on TCP, TLS and a unix socket in one process', async function () {
+    needsProc(this);
     const deploy = new Deploy();
     deploy.release({ listen: [TCP, { ...TCP, tls: certificate() }, { path: deploy.socket }] });
     const targets = await deploy.start();
@@ -67,7 +65,8 @@ describe('restart', () => {
     ]);
   });
 
-  it("passes neither sockets nor variables to the program's own children", async () => {
+  it("passes neither sockets nor variables to the program's own children", async function () {
+    needsProc(this);
     const deploy = new Deploy();
     const [target] = await deploy.release({ listen: [TCP, { path: deploy.socket }] }).start();
     await deploy.restart();
@@ -141,7 +140,8 @@ describe('restart', () => {
     expect((await deploy.stop()).stderr).to.equal('');
   }).timeout(120_000);
 
-  it('leaves stdout non-blocking, after a bad deploy and after a good one', async () => {
+  it('leaves stdout non-blocking, after a bad deploy and after a good one', async function () {
+    needsProc(this);
     const deploy = new Deploy().release({ listen: [TCP] });
     const [target] = await deploy.start();
     await get(target, '/log');
@@ -256,11 +256,13 @@ describe('restart, where it cannot work', () => {
   const pm2 = start.with({ env: { pm_id: '0' }, stdio: ['pipe', 'pipe', 'pipe', 'ipc'] });
 
   function underInit(context) {
+    needsProc(context);
     needs(context, 'tini', '--version');
     return asPid1(context, ['tini', '--', ...start.command()]);
   }
 
   function underHiddenPid1(context, setUp) {
+    needsProc(context);
     const mounts = 'mount -t proc -o hidepid=2 proc /proc && mount -t tmpfs tmpfs /run';
     needs(context, 'unshare', '--mount', '--pid', '--fork', 'sh', '-c', mounts);
     const line = `${mounts} && ${setUp}; unset INVOCATION_ID; "$@"; exit`;

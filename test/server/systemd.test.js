@@ -9,6 +9,7 @@ import {
   fixture,
   isAlive,
   needs,
+  needsProc,
   Program,
   quote,
   ROOT,
@@ -22,6 +23,7 @@ const hosted = fixture('test/server/fixtures/hosted.js');
 
 describe('with systemd', () => {
   beforeEach(function () {
+    needsProc(this);
     needs(this, 'systemd-socket-activate', '--version');
   });
 

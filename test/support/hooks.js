@@ -1,17 +1,17 @@
 import sinon from 'sinon';
 import { gaps } from '../runtimes/gaps.js';
 import { runCleanups } from './cleanup.js';
+import { noteTest, skip } from './skip.js';
 
 export const mochaHooks = {
   beforeEach() {
+    noteTest(this.currentTest);
+    const title = this.currentTest.fullTitle();
     // These are written for the runtime that they run on.
-    if (this.currentTest.fullTitle().startsWith('on Windows')) return;
-    const gap = gaps[process.env.TEST_RUNTIME_NAME]?.find(({ tests }) =>
-      tests.test(this.currentTest.fullTitle()),
-    );
-    if (!gap) return;
-    this.currentTest.title += ` (skipped: ${gap.why})`;
-    this.skip();
+    if (title.startsWith('on Windows')) return;
+    const runtime = process.platform === 'win32' ? 'windows' : process.env.TEST_RUNTIME_NAME;
+    const gap = gaps[runtime]?.find(({ tests }) => tests.test(title));
+    if (gap) skip(gap.why, this);
   },
 
   async afterEach() {

@@ -5,10 +5,14 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { stripVTControlCharacters } from 'node:util';
 import { afterTest } from './cleanup.js';
+import { needs, skip } from './skip.js';
+
+export { needs, needsProc } from './skip.js';
 
 export const ROOT = fileURLToPath(new URL('../../', import.meta.url));
 
 const WINDOWS = process.platform === 'win32';
+const AS_MAC = /--require \S+darwin\.cjs/.exec(process.env.NODE_OPTIONS ?? '')?.[0];
 
 /** The command that runs the programs under test. `npm run test:runtimes` sets it for Bun and Deno. */
 export const RUNTIME = JSON.parse(process.env.TEST_RUNTIME ?? 'null') ?? [process.execPath];
@@ -21,6 +25,10 @@ export class Program {
   #closed = false;
 
   constructor([command, ...args], { env, ...options } = {}) {
+    if (WINDOWS && /^(sh|bash)$/.test(command)) skip('Windows has no POSIX shell');
+    // A test that sets NODE_OPTIONS must not lose the preload of test/hosts/as-mac.
+    if (env && 'NODE_OPTIONS' in env && AS_MAC)
+      env = { ...env, NODE_OPTIONS: `${AS_MAC} ${env.NODE_OPTIONS ?? ''}` };
     this.child = spawn(command, args, {
       detached: !WINDOWS,
       // Loading extra certificates would slow every start.
@@ -45,7 +53,7 @@ export class Program {
     afterTest(() => {
       if (this.#closed) return;
       try {
-        this.killGroup('SIGKILL');
+        process.kill(WINDOWS ? this.child.pid : -this.child.pid, 'SIGKILL');
       } catch (error) {
         if (error.code !== 'ESRCH') throw error;
       }
@@ -82,12 +90,13 @@ export class Program {
   }
 
   kill(signal) {
-    if (WINDOWS) throw new Error('Windows cannot send a signal');
+    if (WINDOWS) skip('Windows cannot send a signal');
     this.child.kill(signal);
   }
 
   killGroup(signal) {
-    process.kill(WINDOWS ? this.child.pid : -this.child.pid, signal);
+    if (WINDOWS) skip('Windows cannot send a signal');
+    process.kill(-this.child.pid, signal);
   }
 
   /** Sends `signal` once the program has printed `ready`, and waits for its end. */
@@ -120,21 +129,20 @@ export function withControl(start) {
   ];
 }
 
-/** Skips the test, and says why, unless `probe` is a command that succeeds on this machine. */
-export function needs(context, ...probe) {
-  if (spawnSync(probe[0], probe.slice(1)).status === 0) return;
-  (context.currentTest ?? context.test).title +=
-    ` (skipped: \`${probe.join(' ')}\` does not work here)`;
-  context.skip();
-}
-
+/** An orphan stays a zombie until init gets to it, and counts as gone. Throws if it cannot tell. */
 export function isAlive(pid) {
   try {
-    // An orphan stays a zombie until init gets to it.
-    return !/\) Z /.test(fs.readFileSync(`/proc/${pid}/stat`, 'utf8'));
-  } catch {
-    return false;
+    process.kill(Number(pid), 0);
+    if (WINDOWS) return true;
+    if (fs.existsSync('/proc/self'))
+      return !/\) Z /.test(fs.readFileSync(`/proc/${pid}/stat`, 'utf8'));
+  } catch (error) {
+    if (/^(ESRCH|ENOENT)$/.test(error.code)) return false;
+    throw error;
   }
+  const { stdout, error } = spawnSync('ps', ['-o', 'stat=', '-p', String(pid)]);
+  if (error) throw error;
+  return /^\s*[^\sZ]/.test(String(stdout));
 }
 
 /** Waits for something that has no event, for at most 20 s. Gives what `find` last returned. */

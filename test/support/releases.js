@@ -2,15 +2,9 @@ import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import { needs, ROOT } from './program.js';
 
-export const RELEASES = ['a1f8d59', '820d3c0', '4863697'];
+export const RELEASES = ['a1f8d59', '820d3c0', '4863697', '59421c5'];
 
-const BUILD = `set -eo pipefail
-[ -d "$2" ] && exit
-cd "$(mktemp -d "$2-XXXXXX")"
-git -C "$OLDPWD" archive "$1" src package.json tsconfig.json 'esbuild.*.js' | tar x
-"$3" esbuild.config.js
-rm -r examples
-mv "$PWD" "$2"`;
+const SOURCES = ['src', 'package.json', 'tsconfig.json', 'esbuild.*.js'];
 
 export function firstRelease(context) {
   return builtRelease(context, RELEASES[0]);
@@ -20,12 +14,18 @@ export function firstRelease(context) {
 export function builtRelease(context, commit) {
   needs(context, 'git', '-C', ROOT, 'cat-file', '-e', commit);
   const folder = `${ROOT}node_modules/.cache/release-${commit}`;
-  // Tests in other processes may want it at the same moment, and then wait.
-  if (!fs.existsSync(folder))
-    execFileSync(
-      'flock',
-      [`${folder}.lock`, 'bash', '-c', BUILD, 'build', commit, folder, process.execPath],
-      { cwd: ROOT },
-    );
+  if (fs.existsSync(folder)) return folder;
+  const cwd = fs.mkdtempSync(`${folder}-`);
+  const input = execFileSync('git', ['-C', ROOT, 'archive', commit, ...SOURCES]);
+  execFileSync('tar', ['-xf', '-'], { cwd, input });
+  execFileSync(process.execPath, ['esbuild.config.js'], { cwd });
+  fs.rmSync(`${cwd}/examples`, { recursive: true });
+  try {
+    fs.renameSync(cwd, folder);
+  } catch (error) {
+    // A test in another process has built the same release meanwhile.
+    if (!fs.existsSync(folder)) throw error;
+    fs.rmSync(cwd, { recursive: true });
+  }
   return folder;
 }

@@ -12,6 +12,8 @@ module.exports = class extends reporters.Spec {
       }
       const { passes, failures, pending } = runner.stats;
       console.log(`${passes} passed, ${failures} failed${pending ? `, ${pending} skipped` : ''}`);
+      // Mocha's own fail-zero would object to each file whose tests are all in another suite.
+      if (passes === 0) process.on('exit', () => (process.exitCode ||= 1));
     });
   }
 };

@@ -1,6 +1,12 @@
+// Finds out whether someone else's listener is waiting for an answer on a connection that was open
+// before the shutdown, such as a database's reply to COMMIT. async_hooks does not show that, so the
+// handles are compared before and after the listener's callbacks.
 import { activeHandles, isStdioHandle, serverOf, type Handle } from '../../runtime/handles.js';
 
-/** An answer may have more parts, so each is followed by a wait: this many times what it took, within limits. */
+/**
+ * An answer may come in parts. After each part the next is awaited for this many times as long as
+ * the last took, within limits.
+ */
 const LINGER = 1.5;
 const MAX_LINGER = 1000;
 const MAX_PARTS = 10;
@@ -8,7 +14,10 @@ const MAX_PARTS = 10;
 const LOOKS_PER_CALLBACK = 2;
 const SPARE_LOOKS = 20_000;
 
-/** What a handle owes. After the first part of its answer, it is waited for only `until` a time. */
+/**
+ * An answer that a handle has yet to give. After the first part, the rest is awaited only `until` a
+ * time.
+ */
 interface Debt {
   readonly since: number;
   readonly bytesRead: number | undefined;
@@ -24,7 +33,10 @@ function stateOf(handle: Handle): string {
   return [bytesWritten, writableEnded, listening, killed, callbacks].join();
 }
 
-/** Whether `handle` can be asked something. A server's own connections and stdio only get told. */
+/**
+ * Whether an answer can be expected on `handle`. What is written to stdio or to a server's client
+ * gets none.
+ */
 function canAnswer(handle: Handle): boolean {
   return (
     'prependListener' in handle &&
@@ -35,21 +47,22 @@ function canAnswer(handle: Handle): boolean {
 }
 
 /**
- * The sockets, servers and children that have been asked something, and have yet to answer. Where
- * both they and the callbacks are many, one look serves several callbacks, and errs towards a wait.
+ * The sockets, servers and children that have been written to, closed or signalled, and have yet to
+ * react. With many handles and many callbacks, one comparison serves several callbacks, and errs
+ * towards waiting.
  */
 export class PendingAnswers {
   wereAsked = false;
   private readonly states = new Map<Handle, string>();
   private readonly debts = new Map<Handle, Debt>();
   private credit = SPARE_LOOKS;
-  /** Whether a change since the last look is a question. */
+  /** Whether the listener's code has run since the last comparison, so that a change is its doing. */
   private counts = false;
 
   /** `onAnswer` is called just before the listeners of an answer. */
   constructor(private readonly onAnswer: () => void) {}
 
-  /** One of those that have yet to answer. */
+  /** One of the handles that have yet to answer. */
   get debtor(): Handle | undefined {
     if (this.counts) this.lookAtAll();
     for (const [handle, { bytesRead, until }] of this.debts) {
@@ -60,13 +73,16 @@ export class PendingAnswers {
     return this.debts.keys().next().value;
   }
 
-  /** Takes the handles as they are now for unasked. */
+  /** Records the handles as they are now, so that only later changes count as questions. */
   note(): void {
     this.lookAtAll();
     this.noteNew(activeHandles());
   }
 
-  /** Notes what has changed since the last call. If that `counts`, each change is a question. */
+  /**
+   * Compares the handles with the last record. If `counts`, the listener's code has run since, and
+   * each change is a question.
+   */
   look(counts: boolean): void {
     this.counts ||= counts;
     if (this.mayLook()) this.lookAtAll();

@@ -1,3 +1,5 @@
+// Waits, after the hooks, for what other code has started when it heard of the shutdown: listeners
+// of a signal or an uncaught error, the `logger` and `onError`.
 import { builtin } from '../../common/builtin.js';
 import { isThenable } from '../../common/check.js';
 import { now } from '../../common/loop.js';
@@ -18,7 +20,7 @@ import { AsyncTrail, type Unfinished } from './trail.js';
 const POLL = 5;
 /** Polls in a row that must find nothing. A count, not a time, so that a blocked loop is no lull. */
 const LULL = 5;
-/** How long I/O is waited for that may be anybody's. */
+/** How long I/O is waited for when we cannot tell who started it. */
 const IO_LIMIT = 2000;
 
 /** Resolves after a poll's time, or with true if the event loop empties first. */
@@ -40,7 +42,7 @@ export interface Patience {
   skipsListeners(): boolean;
 }
 
-/** Those who are told of the end beside us, and what they have started: listeners, `logger` and `onError`. */
+/** The listeners beside ours, and what they have started. */
 export class OtherListeners {
   wereTold = false;
   /** What `finish` is waiting for, or has given up on. */
@@ -55,17 +57,26 @@ export class OtherListeners {
 
   constructor(private readonly options: Pick<Options, 'waitForHandlers'>) {}
 
-  /** The shutdown begins. A socket that is still connecting may be of a monitor, which precedes us. */
+  /**
+   * Records the handles that are open as the shutdown begins. A socket that is still connecting is
+   * left out, since an 'uncaughtExceptionMonitor' listener, which runs before ours, may have just
+   * opened it.
+   */
   noteCause(): void {
     this.openBefore = new Set(activeHandles().filter((handle) => !handle.connecting));
   }
 
-  /** Someone has been told whose work cannot be followed, so any I/O may be theirs. */
+  /**
+   * Code that we cannot follow has heard of the shutdown, so any I/O from now on may be its work.
+   */
   expectIo(): void {
     this.wereTold = this.expectsIo = true;
   }
 
-  /** Does `ours` for a cause whose other listeners of `event` follow in the same callback. */
+  /**
+   * Calls `ours`, from our listener of `event`, and then follows the other listeners, which Node
+   * calls next.
+   */
   besideListeners(event: string, ours: () => void): void {
     const trail = this.trailFor(event);
     this.heardSignal ||= event.startsWith('SIG');
@@ -81,14 +92,16 @@ export class OtherListeners {
     return this.trailFor('abort')?.enter();
   }
 
-  /** Does `code`, which calls `logger` or `onError`. */
+  /** Runs `code`, which calls `logger` or `onError`, and keeps a promise that it returns. */
   call(code: () => unknown): void {
     this.expectIo();
     const result = code();
     if (this.openBefore && isThenable(result)) this.ofCalls.push(Promise.resolve(result));
   }
 
-  /** Waits until they are done, or until the time is up with something `left`. */
+  /**
+   * Waits until all that they started is done. If the time is up first, `left` says what was not.
+   */
   async finish({ timeLeft, skipsListeners }: Patience): Promise<void> {
     const time = timeLeft();
     let ioLimit = now() + IO_LIMIT;
@@ -104,7 +117,10 @@ export class OtherListeners {
     }
   }
 
-  /** Whether a signal's listener has started nothing that shows, and yet the event loop goes on. */
+  /**
+   * Whether a signal's listener has started nothing that we can see, while the program is still
+   * busy. Such a listener may have set a flag that lets a loop finish its job.
+   */
   async mayHaveSetAFlag(): Promise<boolean> {
     const isQuiet = this.heardSignal && this.trail?.hasLed === false;
     return isQuiet && countResources() > 0 && !(await pause());

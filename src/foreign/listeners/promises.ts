@@ -1,5 +1,5 @@
-// Node drops what a listener returns, and nothing on `process` may be patched. V8's promise hooks
-// show which promises a listener makes, though.
+// Finds the promises that someone else's listener makes. Node drops what a listener returns, and
+// nothing on `process` may be patched, but V8's promise hooks show each promise as it is made.
 import { builtin } from '../../common/builtin.js';
 import { runtime } from '../../runtime/features.js';
 
@@ -28,9 +28,10 @@ function callersOf(callee: Function): string[] {
 }
 
 /**
- * Adds to `ends`, each with the place of its function, the promises that stand for what is started from now until the running callback
- * returns: that of each async function, and outside those the last of each chain. What else an async
- * function makes, and the losers of a race, may never settle.
+ * Adds to `ends` the promises that are made from now until the running callback returns, each with
+ * the place of its function. Only two kinds count: the promise of an async function, and outside
+ * such functions the last promise of a chain. Others, such as the loser of a race, may never
+ * settle.
  */
 export function collectPromises(ends: Map<unknown, string | undefined>): void {
   const asyncFunctions = new Set<string>();
@@ -55,7 +56,7 @@ export function collectPromises(ends: Map<unknown, string | undefined>): void {
   };
   if (!runtime.hasAsyncHooks) return;
   const stop = builtin('node:v8').promiseHooks.onInit(onInit) as () => void;
-  // Either may come first.
+  // The callback has returned by the next tick or microtask, whichever comes first.
   process.nextTick(stop);
   queueMicrotask(stop);
 }

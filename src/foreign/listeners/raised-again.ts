@@ -1,3 +1,5 @@
+// Tells a signal that a listener has raised again from a real second signal.
+
 /**
  * Many listeners, such as Apollo's and Nest's, remove themselves when they are done and raise their
  * signal again. Node does not say who sent a signal, but such a one is there before the event loop

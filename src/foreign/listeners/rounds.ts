@@ -1,14 +1,18 @@
+// Tells whether other people's 'beforeExit' listeners have started more work.
 import { builtin } from '../../common/builtin.js';
 import { afterMicrotasks, afterPoll } from '../../common/loop.js';
 import { runtime } from '../../runtime/features.js';
 import { countResources } from '../../runtime/handles.js';
 
 /**
- * The rounds of other people's 'beforeExit' listeners. Node ends after a round that starts no work.
- * By then no hook could be awaited, so we must tell such a round while the loop still turns.
+ * Node calls those listeners in rounds, and exits after a round that starts no work. By then no
+ * hook could be awaited, so we must recognise that round while the event loop still turns.
  */
 export class BeforeExitRounds {
-  /** Jobs of the last round that have not called back. They were synchronous, and will be again. */
+  /**
+   * Jobs of the last round that never called back. They were synchronous, so such jobs are no sign
+   * of work in the next round either.
+   */
   private readonly jobs = new Set<number>();
   private stopWatching: (() => void) | undefined;
   private count = 0;

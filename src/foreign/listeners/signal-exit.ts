@@ -1,3 +1,5 @@
+// Recognises the listeners of the signal-exit package, which many libraries load.
+
 type Counter = { count?: number } | undefined;
 
 /** How many listeners of `signal` are signal-exit's, which act only when they are alone. */

@@ -1,3 +1,5 @@
+// Follows, with async_hooks, everything that someone else's listener leads to. We call that its
+// trail.
 import type { AsyncHook } from 'node:async_hooks';
 import { builtin } from '../../common/builtin.js';
 import { framesOf, siteOf, type Site } from '../../common/caller.js';
@@ -15,14 +17,17 @@ import { activeHandles, describeHandle } from '../../runtime/handles.js';
 import { PendingAnswers } from './answers.js';
 import { collectPromises } from './promises.js';
 
-/** Marks each resource that is made while a trail is followed: whether its callback is part of that. */
+/**
+ * Set on each resource that is made while a trail is followed: true if the resource's callback is
+ * part of the trail.
+ */
 const ON_TRAIL = Symbol('exit-closer');
 const POLL = 5;
 const MAX_SITES = 100;
 
 /** Requests that call back once. Node lists only some, and which ones depends on its version. */
 const JOB = /^(FSREQ|FILEHANDLECLOSEREQ|GET(ADDR|NAME)INFO|QUERYWRAP)/;
-/** The same, but their pace is a peer's. They are followed, and not waited for. */
+/** Requests whose pace a peer sets. Their callbacks are followed, but they are not waited for. */
 const SENDING = /^(WRITEWRAP|SHUTDOWNWRAP|HTTPCLIENTREQUEST)$/;
 
 type Resource = AsyncResource & { [ON_TRAIL]?: boolean };
@@ -34,7 +39,7 @@ function isWebCrypto(): boolean {
   return framesOf(siteOf(isWebCrypto)).some((frame) => frame.includes('jobPromise (node:'));
 }
 
-/** Something of theirs that is still to come. */
+/** Something on the trail that is still to come. */
 export interface Unfinished {
   readonly name: string;
   readonly details?: string;
@@ -64,7 +69,10 @@ export class AsyncTrail {
   private timer: NodeJS.Timeout | undefined;
   private isFollowing = false;
   private isOn = false;
-  /** Whether older callbacks are part of it, such as that of a promise for the signal. */
+  /**
+   * While this is set, callbacks of older resources join the trail, such as that of a promise which
+   * waited for the signal.
+   */
   private isOpen = false;
 
   constructor() {
@@ -94,7 +102,10 @@ export class AsyncTrail {
     return this.hasStarted || this.answers.wereAsked;
   }
 
-  /** Call it first. What is made from then until `open` is known to be no part of the trail. */
+  /**
+   * Turns the async hook on. Call it before `open`: what is made between the two calls is marked as
+   * no part of the trail.
+   */
   resume(): void {
     if (this.isFollowing) return;
     this.isFollowing = true;
@@ -177,11 +188,15 @@ export class AsyncTrail {
     else if (JOB.test(type) || (type.endsWith('REQUEST') && isWebCrypto())) this.jobs.add(id);
     else if (resource.hasRef || type === 'ZLIB' || type.endsWith('REQUEST'))
       this.started.set(id, resource);
-    // A first `console.log` makes these.
+    // A listener that only logs makes these at its first `console.log`, so they are no sign of
+    // work.
     if (!/^(PIPE|TTY|SIGNAL)WRAP$/.test(type)) this.hasStarted = true;
   }
 
-  /** What has changed while the trail was on, its code has asked for. */
+  /**
+   * Enters or leaves the trail's code. A handle that has changed while that code ran has been asked
+   * something by it.
+   */
   private turn(on: boolean): void {
     if (on === this.isOn) return;
     this.isOn = on;

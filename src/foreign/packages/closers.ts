@@ -1,4 +1,4 @@
-// The rows of the table that need more than one call.
+// Closes the objects of those packages that need more than one call of a method.
 import type { Writable } from 'node:stream';
 import { builtin } from '../../common/builtin.js';
 import { withCallback, type Callback } from '../../common/callback.js';
@@ -11,7 +11,7 @@ interface Archive extends Writable {
   readonly _state?: { finalize: boolean; aborted: boolean };
 }
 
-/** Its `end` would cut off the entries that are queued, and the index. */
+/** An archive's `end` would cut off the entries that are queued, and the index. */
 export async function closeArchive(archive: Archive): Promise<void> {
   if (archive.destroyed || archive._state?.aborted) return;
   const ended = builtin('node:stream').promises.finished(archive, { writable: false });
@@ -84,7 +84,7 @@ interface CronTask extends NodeJS.EventEmitter {
   stop(): unknown;
 }
 
-/** Once it is stopped, `isBusy` no longer tells of the run that is under way. */
+/** Once a task is stopped, its `isBusy` no longer tells of the run that is under way. */
 export function closeCronTask(task: CronTask, context: Context): unknown {
   if (!task.runner)
     return after(
@@ -105,14 +105,17 @@ interface Mysql2Pool {
   readonly _freeConnections: { length: number };
 }
 
-/** Its `end` fails the queries that wait for a connection, or for that to connect. */
+/**
+ * The pool's `end` fails the queries that are waiting for a connection, or whose connection is
+ * still being made.
+ */
 export function mysql2IsBusy({
   _connectionQueue,
   _allConnections,
   _freeConnections,
 }: Mysql2Pool): boolean {
   const all = _allConnections.toArray();
-  // One that has just been taken still says that it is released.
+  // A connection that has just been taken from the pool still says that it is released.
   const isTaken = all.filter(({ _released }) => _released).length > _freeConnections.length;
   return _connectionQueue.length > 0 || isTaken || all.some(({ _command }) => _command);
 }

@@ -1,4 +1,4 @@
-// The streams of loggers, which only look like Node's.
+// Closes the loggers pino and winston, whose streams only look like Node's.
 import type { Duplex } from 'node:stream';
 import { withCallback, type Callback } from '../../common/callback.js';
 import { after, type Context } from '../../common/closing.js';
@@ -17,7 +17,7 @@ interface PinoStream extends NodeJS.EventEmitter {
   flushSync(): void;
 }
 
-/** Their 'finish' comes before a transport's thread has written its file. 'close' comes after. */
+/** Waits for 'close', since 'finish' comes before a transport's thread has written its file. */
 export function closePinoStream(stream: PinoStream, context: Context): unknown {
   if (stream.destroyed) return undefined;
   try {
@@ -44,7 +44,7 @@ export function flushPinoStream(stream: PinoStream, context: Context): unknown {
   if (streams) return Promise.all(streams.map((each) => flushPinoStream(each.stream, context)));
   if (stream.destroyed) return undefined;
   if (!stream.flushSync) return 'writableLength' in stream && flush(stream as unknown as Duplex);
-  // A transport. At `process.exit()` pino ends that by itself.
+  // The stream is a transport. At `process.exit()` pino ends a transport by itself.
   if ('worker' in stream)
     return context.signal.aborted || withCallback((done) => stream.flush!(done), true);
   // A flush would overtake a write that is under way, or find the file not yet open.

@@ -1,3 +1,4 @@
+// The rows of closeables/table.ts that are for single packages.
 import type { Shape } from '../../common/closing.js';
 import {
   closeArchive,

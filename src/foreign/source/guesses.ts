@@ -1,4 +1,5 @@
-// What we make of a function's source and of an object's methods, where the user has not said.
+// Guesses from a function's source whether it takes a callback, and from an object's methods how it
+// closes, where the user has not said.
 import { hasMethod, isThenable, safely } from '../../common/check.js';
 import type { Hook } from '../../types.js';
 import { declaresAgain, isCallback, isShort, sourceOf, uses } from './parameters.js';
@@ -13,7 +14,10 @@ const mayBeCallback = (name: string): string =>
 
 /** The general verbs, gentlest first. */
 const VERBS = ['close', 'quit', 'end', 'shutdown', 'disconnect', 'stop', 'terminate'];
-/** These are never called unasked, but the one that is called may lose what they would save. */
+/**
+ * Methods that save pending work. We never call them unasked, but the method that we do call may
+ * lose what they would save.
+ */
 const SAVING_VERBS = ['drain', 'flush', 'shutdownAsync'];
 
 /** Names that suggest a wait for work, and those that suggest its loss. */
@@ -57,7 +61,7 @@ export function doubtAboutHook(hook: Hook, result: unknown): string | undefined 
   return isOnlyPassedOn || declaresAgain(source, name) ? mayBeCallback(name) : undefined;
 }
 
-/** The same for the method `key`. */
+/** Why the method `key`, which was given no callback, may have wanted one. */
 export function doubtAboutMethod(target: object, key: string, result: unknown): string | undefined {
   if (isThenable(result)) return undefined;
   const method = Reflect.get(target, key) as Function;

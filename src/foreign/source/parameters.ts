@@ -1,4 +1,4 @@
-// What a function's source says of its parameters. Their count cannot tell a callback, since as many
+// Reads a function's parameters from its source. Their count cannot tell a callback, since as many
 // methods take a code, `force` or options.
 
 const CALLBACK_NAME = /^_?(cb|callback|done|fn|next|resolve)$|(Cb|Callback)$/;
@@ -7,7 +7,10 @@ const CALLBACK_NAME = /^_?(cb|callback|done|fn|next|resolve)$|(Cb|Callback)$/;
 const NO_CODE =
   /\/\*.*?\*\/|\/\/[^\n]*|(["'`])(?:\\.|(?!\1)[^\\])*\1|(?<=[(,=:[!&|?{;] *)\/(?:\\.|\[[^\]\n]*\]|[^/\\\n])+\//gs;
 
-/** Of a template, its expressions stay. */
+/**
+ * Replaces a comment, string or regular expression with a stand-in. A template keeps its
+ * expressions.
+ */
 function codeIn(piece: string): string {
   if (/^\/[/*]/.test(piece)) return ' ';
   const expressions = (piece.startsWith('`') && piece.match(/(?<=\$\{)[^}]*/g)) || [];

@@ -1,3 +1,4 @@
+// Listens for what a parent process can ask over the IPC channel: a shutdown, or a disconnect.
 import type { Cluster } from 'node:cluster';
 import { builtin } from '../../common/builtin.js';
 import { noop } from '../../common/loop.js';
@@ -10,14 +11,18 @@ export interface ChannelTarget {
   shutdown(): void;
   /** This is a cluster worker, and its primary has let go of it. */
   disconnected(): void;
-  /** The primary asks for that, and Node would let the worker's servers finish first. */
+  /**
+   * The primary has called `worker.disconnect()`. Node lets the worker's connections finish before
+   * it disconnects.
+   */
   disconnecting(): void;
 }
 
 /** Listens to the parent's IPC channel, unnoticed by the program. Returns the way to stop. */
 export function listenToParent(target: ChannelTarget): () => void {
   const channel = channelToParent();
-  // Where the listeners would keep the child alive, as on Bun, only pm2 is worth that.
+  // On Bun our listeners would keep the child alive. That is acceptable only under pm2, which needs
+  // them.
   if (!channel || !(channel.unrefCounted || platform.pm2)) return noop;
   const emitter: NodeJS.EventEmitter = process;
   const early: unknown[][] = [];
@@ -37,7 +42,8 @@ export function listenToParent(target: ChannelTarget): () => void {
   const onDisconnect = (): void => {
     const { worker } = builtin('node:cluster') as unknown as Cluster;
     if (!worker) return;
-    // Else node:cluster, whose listener is next, calls process.exit() when the primary has died.
+    // Without this flag, node:cluster's listener, which is next, would call process.exit() when the
+    // primary has died.
     worker.exitedAfterDisconnect = true;
     target.disconnected();
   };
@@ -52,7 +58,8 @@ export function listenToParent(target: ChannelTarget): () => void {
     emitter.prependListener(counted.get(listener)!, listener as () => void);
     channel.unrefCounted?.();
   };
-  // Node takes one off its count for ours too, as when the program calls removeAllListeners().
+  // If the program calls removeAllListeners(), Node takes our listener off its count a second time.
+  // So we correct the count, and listen again.
   const onRemoveListener = (_event: unknown, listener: unknown): void => {
     if (!counted.has(listener)) return;
     channel.refCounted?.();

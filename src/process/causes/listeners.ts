@@ -1,3 +1,5 @@
+// Keeps our listeners on `process`, each as the first of its event.
+
 type Listener = (...args: unknown[]) => void;
 
 const emitter: NodeJS.EventEmitter = process;
@@ -16,7 +18,10 @@ export class Listeners {
     return emitter.listeners(event).filter((each) => each !== this.attached.get(event)).length;
   }
 
-  /** Listens for just these events. One that stays is never detached, so no signal slips through. */
+  /**
+   * Listens for just these events. A listener that is still wanted is never detached, so no signal
+   * slips through.
+   */
   set(events: readonly string[]): void {
     for (const [event, listener] of this.attached) {
       if (events.includes(event)) continue;
@@ -36,7 +41,7 @@ export class Listeners {
     const listener = this.attached.get(event);
     if (!listener) return;
     process.nextTick(() => {
-      // Of two, `off` removes the later.
+      // The listener is added a second time, at the front. `off` then removes the later of the two.
       if (emitter.listeners(event).indexOf(listener) > 0)
         emitter.prependListener(event, listener).off(event, listener);
     });

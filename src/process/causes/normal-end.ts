@@ -1,3 +1,5 @@
+// Begins the shutdown when a program is simply done: its main has finished, or its event loop has
+// emptied.
 import { nextTurn } from '../../common/loop.js';
 import { BeforeExitRounds } from '../../foreign/index.js';
 import type { Ending } from '../ending/ending.js';
@@ -5,7 +7,7 @@ import type { Ending } from '../ending/ending.js';
 /** Node's status for a top-level await that never settles. */
 const UNSETTLED = 13;
 
-/** Finds the moment when a program is simply done: its main has finished, or its loop has emptied. */
+/** Other 'beforeExit' listeners get their turn first, as they would without this package. */
 export class NormalEnd {
   private rounds: BeforeExitRounds | undefined;
   private hasPolled = false;
@@ -26,7 +28,8 @@ export class NormalEnd {
     await root.idle();
     if (mains.isRunning || root.state !== 'running') return;
     if (this.whyIdle) log.warn(`main is done and no work is left, since ${this.whyIdle}`, 'main');
-    // The loop will never empty, so the listeners of that get their turn from us.
+    // We end the process before its event loop is empty, so Node would never emit 'beforeExit'. We
+    // emit it once.
     const isHeard = process.listeners('beforeExit').some((each) => each !== this.onBeforeExit);
     if (!isHeard || this.isGuest()) return root.close({ type: 'end' });
     others.besideListeners('beforeExit', () => root.close({ type: 'end' }));
@@ -34,9 +37,13 @@ export class NormalEnd {
     this.setListenersAside();
   }
 
-  /** Before the end comes one more turn of the loop, which delivers a signal that came during synchronous work. */
+  /**
+   * The event loop is empty. We let it turn once more, which delivers a signal that came during
+   * synchronous work.
+   */
   readonly onBeforeExit = (): void => {
-    // Asked now, since node:test is about to remove the sign of its presence.
+    // `isGuest` remembers its answer. It is asked now, since node:test is about to remove the
+    // listener by which we know it.
     this.isGuest();
     if (this.ending.root.state !== 'running') return;
     if (process.listenerCount('beforeExit') > 1) {
@@ -64,7 +71,10 @@ export class NormalEnd {
     history.byEnd(!mains.wasCalled);
   }
 
-  /** They have had their last round. The hooks turn the event loop, so Node would give them another. */
+  /**
+   * Removes the other 'beforeExit' listeners, which have had their last round. The hooks turn the
+   * event loop, so Node would call them again.
+   */
   private setListenersAside(): void {
     if (process.listenerCount('beforeExit') < 2) return;
     for (const listener of process.listeners('beforeExit'))

@@ -1,3 +1,4 @@
+// Decides what each signal means: a call of an `onSignal` handler, a shutdown, or a forced end.
 import { afterPoll, attempt } from '../../common/loop.js';
 import { hasTestRunner, signalExitListeners, watchForRaise } from '../../foreign/index.js';
 import { Listeners } from './listeners.js';
@@ -15,7 +16,10 @@ export interface SignalTarget {
   failed(error: unknown, name: string): void;
 }
 
-/** Sorts signals into those that have a handler, the first of the others, its echoes, and repeats. */
+/**
+ * The first signal begins the shutdown. Those within `ECHO_WINDOW` are echoes of it, and later ones
+ * are repeats.
+ */
 export class Signals {
   private readonly handlers = new Set<{ signal: NodeJS.Signals; call(): void }>();
   // Node passes the signal's name and number.
@@ -58,8 +62,9 @@ export class Signals {
     this.listen();
     return () => {
       if (!this.handlers.delete(entry)) return;
-      // A signal that came while the loop was blocked was the handler's. Node forgets it when the
-      // last listener goes, so ours goes for a moment.
+      // A signal that came while the event loop was blocked was meant for this handler, and must
+      // not begin a shutdown now. Node forgets a pending signal when its last listener goes, so
+      // ours goes for a moment.
       this.listeners.set(this.signals.filter((each) => each !== signal || this.handles(each)));
       this.listen();
     };
@@ -85,7 +90,7 @@ export class Signals {
       this.receive(signal, true);
   }
 
-  /** Returns whether there are any. */
+  /** Calls the `onSignal` handlers of `signal`, and returns whether there are any. */
   private callHandlers(signal: NodeJS.Signals): boolean {
     const handlers = [...this.handlers].filter((entry) => entry.signal === signal);
     for (const entry of handlers) entry.call();

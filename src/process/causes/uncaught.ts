@@ -1,3 +1,4 @@
+// Makes an uncaught exception or an unhandled rejection a cause of the shutdown.
 import { coded, safely } from '../../common/check.js';
 import { throwLater } from '../../common/loop.js';
 import type { OtherListeners } from '../../foreign/index.js';
@@ -37,7 +38,7 @@ function writeNodeReport(error: unknown): void {
   safely(() => process.report.writeReport(error instanceof Error ? error : undefined));
 }
 
-/** Makes an uncaught error a cause of the shutdown, and does for it what Node would have done. */
+/** Also does for the error what Node would have done: tells the monitors, and writes a report. */
 export class Uncaught {
   readonly listeners = new Listeners((event: string, error, origin) =>
     this.receive(event, error, origin),
@@ -52,7 +53,10 @@ export class Uncaught {
     private readonly config: Config,
   ) {}
 
-  /** Merely listening would keep a host from its errors, and Node from its warnings. */
+  /**
+   * Listens for `events`. A guest must not, since that would keep the errors from its host. Nor do
+   * we listen for rejections where Node is set only to warn of them.
+   */
   listen(events: readonly string[]): void {
     const fatal = mode === 'throw' || mode === 'strict';
     const ours = fatal ? events : events.filter((event) => event === 'uncaughtException');
@@ -65,16 +69,19 @@ export class Uncaught {
     if (this.relaying || (rejection && mode === 'strict')) return;
     const alone = process.listenerCount(event) === 1;
     if (this.target.isGuest()) {
-      // The host has shown only since the import. If it does not listen, the error is Node's.
+      // The host has appeared since the import. Step aside, and if it has no listener, give the
+      // error back to Node.
       this.listen([]);
       if (alone) return rejection ? void Promise.reject(error) : throwLater(error);
       return;
     }
-    // A module's top-level throw has that origin too, but a rejection comes as an exception only here.
+    // A throw at a module's top level has the origin 'unhandledRejection' too. A real rejection
+    // comes as an exception only in these two cases.
     const mayBeRejection = mode === 'strict' || !this.config.errors.includes('unhandledRejection');
     const wasThrown = !rejection && !(origin === 'unhandledRejection' && mayBeRejection);
     if (this.target.isStop(error, wasThrown)) return;
-    // That callback gets every exception in our place, and from Node it would get this too.
+    // A capture callback gets every exception in our place, and Node would give it this rejection
+    // too.
     if (rejection && alone && process.hasUncaughtExceptionCaptureCallback?.()) {
       return throwLater(asError(error));
     }
@@ -103,7 +110,10 @@ export class Uncaught {
     this.target.fail(error, event, `${PREFIX}${event}: ${describe(error)}`);
   }
 
-  /** Node passes a fatal rejection on as an exception, but not one that we listen for. */
+  /**
+   * Node passes a fatal rejection on to the listeners of exceptions, but not if anyone listens for
+   * rejections, as we do. So we pass it on.
+   */
   private relay(error: unknown, alone: boolean): void {
     const emitter: NodeJS.EventEmitter = process;
     this.relaying = true;

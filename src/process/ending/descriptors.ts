@@ -1,5 +1,6 @@
-// Node makes a pipe non-blocking when it makes a stream for it, and puts that and the terminal's mode
-// back as it exits. It gets no chance to when a re-raised signal ends it.
+// Restores stdin, stdout and stderr before a death by signal. Node makes a pipe non-blocking when
+// it makes a stream for it, and puts that and the terminal's mode back as it exits. It gets no
+// chance to when a signal ends it.
 import { isNonBlocking } from '../../common/blocking.js';
 import { safely } from '../../common/check.js';
 import { runtime } from '../../runtime/features.js';

@@ -1,3 +1,4 @@
+// The way from the root scope's close to the end of the process. Start reading at `finish`.
 import { afterPoll, later, nextTurn, now } from '../../common/loop.js';
 import { platform } from '../../common/platform.js';
 import { OtherListeners } from '../../foreign/index.js';
@@ -21,8 +22,8 @@ import { loggerGetsInfo, Waits } from './waits.js';
 import { Watchdog } from './watchdog.js';
 
 /**
- * A root scope whose close ends the process. Start at `finish`. It listens for nothing: the causes
- * tell its `history`.
+ * A root scope whose close ends the process. It has no listener on `process`: the files in causes/
+ * have those, and call the methods of its `history`.
  */
 export class Ending {
   readonly root: Lifecycle;
@@ -32,7 +33,7 @@ export class Ending {
   readonly log: Log;
   readonly progress: Progress;
   readonly exit: Exit;
-  /** From then on the root's close ends nothing. */
+  /** After this call, the close of the root no longer ends the process. */
   readonly abandon: () => void;
   private readonly screen = new Screen();
   private readonly leftovers = new Leftovers();
@@ -107,7 +108,10 @@ export class Ending {
     return new Waits({ root, history, mains, others, log, progress, config, onEndless });
   }
 
-  /** If an 'exit' listener throws there is no further turn, and an error that we catch passes for success. */
+  /**
+   * Sets the exit code as soon as there is a failure. If an 'exit' listener throws, we get no later
+   * chance, and Node would exit with 0 because we have caught the error.
+   */
   private keepFailure(): void {
     if (this.root.reporter.errors.length > 0) process.exitCode = this.history.status;
   }
@@ -124,15 +128,18 @@ export class Ending {
   }
 
   /**
-   * Only Node knows whether a top-level await is unsettled, and process.exit() would hide its 13.
-   * Resolves if the end is ours after all: at an event, or when what a hook left open meets the deadline.
+   * The event loop had emptied by itself, so the exit is left to Node: only Node knows whether a
+   * top-level await is unsettled, and process.exit() would hide its code 13. This resolves only if
+   * we must end the process after all: at a signal or an error, or when something that a hook left
+   * open is still there at the deadline.
    */
   private async yieldToNode(): Promise<void> {
     const { root, history, log } = this;
     const { onExit } = this.exit;
     // Node 20 sets the 13 in an 'exit' listener, which ours must now follow.
     if (process.listenerCount('exit') > 1) process.off('exit', onExit).on('exit', onExit);
-    // Those who get the last event need the event loop for it.
+    // `onEvent` and a logger may need the event loop to deliver the last event, so they get it
+    // before 'exit'.
     const sayEnd = (): unknown => history.emptied && this.waits().forLastEvent(this.exit.status);
     const isHeard = log.isVerbose && (this.config.onEvent || loggerGetsInfo(this.config));
     if (isHeard) process.once('beforeExit', sayEnd);

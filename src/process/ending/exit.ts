@@ -1,3 +1,5 @@
+// The last moment of the process, in which nothing can be awaited: the 'exit' listeners, the exit
+// status and the terminal.
 import { builtin } from '../../common/builtin.js';
 import { throwLater } from '../../common/loop.js';
 import { platform } from '../../common/platform.js';
@@ -37,7 +39,7 @@ function stopListening(signal: NodeJS.Signals): void {
   }
 }
 
-/** The last moment, in which nothing can be awaited: the 'exit' listeners, the status and the terminal. */
+/** "The table" below is that of status.ts. */
 export class Exit {
   private readonly cameNonBlocking = nonBlockingDescriptors();
   /** Set once we have begun to exit. */
@@ -79,7 +81,10 @@ export class Exit {
     process.exit(codeOf(status));
   }
 
-  /** For the 'exit' event, whoever has caused it. */
+  /**
+   * Our 'exit' listener. It is called for our own exit, for a `process.exit()` of the program's,
+   * and for Node's.
+   */
   readonly onExit = (code: number): void => {
     const { root, history, log, config } = this.parts;
     const wentWell = history.emptied && root.state === 'closed' && root.reporter.status === 'ok';
@@ -87,7 +92,10 @@ export class Exit {
     if (!isNodesOwn || log.isVerbose || unflushed().length > 0) this.atExit(code, isNodesOwn);
   };
 
-  /** If the exit `isNodesOwn`, its code is right as it is. */
+  /**
+   * `isNodesOwn` is set if Node is exiting by itself after a clean shutdown. Its code is then right
+   * as it is.
+   */
   private atExit(code: number, isNodesOwn: boolean): void {
     const { history, progress, log, isGuest } = this.parts;
     if (isGuest()) {
@@ -114,7 +122,8 @@ export class Exit {
     }
     // Setting 0 would keep Node from setting its 13.
     if (status !== code) process.exitCode = status;
-    // Asking costs time, and a terminal does not go without a signal or an error.
+    // Looking for a closed terminal costs time, and a terminal never closes without a signal or an
+    // error.
     if (!history.signal && root.reporter.errors.length === 0) return;
     if (!screen.holdsLines && lostTerminals().length === 0) return;
     this.callExitListeners(status as number);
@@ -144,27 +153,32 @@ export class Exit {
   private raise(signal: NodeJS.Signals): never {
     if (this.canRaise) {
       this.parts.screen.release();
-      // Only a stream of this module changes a descriptor.
+      // Only a stream of node:net or node:tty can have changed a descriptor.
       if (hasUsed.net()) restoreDescriptors(this.cameNonBlocking);
       stopListening(signal);
       process.kill(process.pid, signal);
-      // Deno keeps its handler, and another thread carries out the default effect.
+      // On Deno another thread carries out the signal's default effect, so this one must wait for
+      // it.
       Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1000);
     }
     this.letGo();
     return process.exit(codeOf(signal));
   }
 
-  /** Node aborts if it cannot reset a terminal, but skips a closed descriptor. */
+  /**
+   * Prints the lines that were held back, and closes the descriptors of a terminal that has gone.
+   * Node aborts if it cannot reset a terminal, but skips a closed descriptor.
+   */
   private letGo(): void {
     this.parts.screen.release();
     for (const fd of lostTerminals()) builtin('node:fs').closeSync(fd);
   }
 
   /**
-   * Node's exit waits for its file threads, and a read of a FIFO can hold one for ever. No listener is
-   * called any more, so the signals get their default effect back. From Node 26 `readFile` is not
-   * listed, so there this is done at any exit that was asked for.
+   * Node's exit waits for its file threads, and a read of a FIFO can hold one for ever. No signal
+   * listener would be called any more, so the signals get their default effect back, and can still
+   * kill the process. Where Node does not list `readFile`, this is done at any exit that the
+   * program asked for.
    */
   private stayKillable(): void {
     const { history, config, isGuest } = this.parts;

@@ -1,4 +1,4 @@
-// The renderings of an event that EXIT_CLOSER_LOG asks for.
+// The two formats of the log that EXIT_CLOSER_LOG can ask for.
 import { outOfRange, safely } from '../../common/check.js';
 import { describe } from '../../scope/describe.js';
 import { PREFIX } from '../../scope/log.js';

@@ -1,3 +1,5 @@
+// Records what has happened to the process: a signal, an error, a request to exit. The exit status
+// follows from that.
 import { callerOfExit } from '../../common/caller.js';
 import { coded } from '../../common/check.js';
 import { afterPoll, within } from '../../common/loop.js';
@@ -23,7 +25,10 @@ export function createHistory(root: Lifecycle, config: Config): History {
 class Recorder {
   /** `real` is false if the signal was emitted by code, not sent by the system. */
   signal: { name: NodeJS.Signals; real: boolean } | undefined;
-  /** The first error that would have ended the thread, which a worker's parent is owed. */
+  /**
+   * The first error that would have ended the process. In a worker thread it is thrown again at the
+   * end, for the parent.
+   */
   thrown: { error: unknown } | undefined;
   /** Set by `forceExit`, `fatal` and `process.exit`. */
   request: { code: number | undefined } | undefined;
@@ -120,12 +125,13 @@ class Recorder {
     this.root.force({ type: 'request', by: 'forceExit' });
   }
 
-  /** The process is ending, and not by our hand. */
+  /** Someone else has called `process.exit()`. */
   byExit(code: number): void {
     const { state } = this.root;
     if (Number(code)) this.noteCode(Number(code));
     if (state === 'closed') return;
-    // Whoever interrupts a shutdown is often a package that the program knows little of.
+    // The log gives the caller's place, since it is often in a package that the user knows little
+    // of.
     const place = state !== 'running' && callerOfExit();
     this.root.closeNow({ type: 'exit', code }, `process.exit()${place ? ` at ${place}` : ''}`);
   }

@@ -1,3 +1,4 @@
+// Finds the hook that has left a timer or a socket open.
 import { countResources, describeResources } from '../../runtime/handles.js';
 import { listLabels, type Named } from '../../scope/labels.js';
 
@@ -9,7 +10,10 @@ interface Count {
   openAtTick?: number;
 }
 
-/** Where the event loop had emptied, what holds it afterwards is the hooks' doing. This tells whose. */
+/**
+ * Used when the shutdown began with an empty event loop. Whatever is open afterwards, a hook has
+ * opened, and a count before each hook tells which.
+ */
 export class Leftovers {
   private readonly culprits = new Set<Named>();
   private last: Count | undefined;

@@ -1,4 +1,5 @@
-// What an exit would cut off: of stdout and stderr, and of threads.
+// Finds the output that an exit would cut off: that of stdout and stderr, and that of worker
+// threads.
 import type { Writable } from 'node:stream';
 import { builtin } from '../../common/builtin.js';
 import { sleep } from '../../common/loop.js';
@@ -7,9 +8,9 @@ import { hasUsed } from '../../runtime/modules.js';
 import { mayHoldOutput } from '../../runtime/streams.js';
 
 /**
- * Those of stdout and stderr that hold output which `process.exit()` would cut off. Node makes them
- * when they are first read, which takes milliseconds, and has no public way to ask whether it has.
- * They cannot exist before their module is loaded, though.
+ * Those of stdout and stderr that hold output which `process.exit()` would cut off. Reading
+ * `process.stdout` makes the stream, which takes milliseconds, so that is avoided where it cannot
+ * exist yet.
  */
 export function unflushed(): Writable[] {
   if (!hasUsed.output()) return [];

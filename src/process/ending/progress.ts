@@ -1,3 +1,5 @@
+// Makes the two events that concern the whole process: `waiting` while the shutdown lasts, and its
+// `end`.
 import type { Requests } from '../../common/link.js';
 import { later, noop, now } from '../../common/loop.js';
 import { listAwaited, listLabels, type Named, type Wait } from '../../scope/labels.js';
@@ -8,7 +10,7 @@ import type { Status } from './status.js';
 const FIRST_WORD = 1000;
 const NEXT_WORD = 2000;
 
-/** Makes the events that no scope can: `waiting` while the shutdown lasts, and its `end`. */
+/** The first `waiting` comes after `FIRST_WORD` milliseconds, and the others every `NEXT_WORD`. */
 export class Progress {
   /** The servers' counts of their requests. */
   private readonly counts: (() => Requests)[] = [];
@@ -51,7 +53,7 @@ export class Progress {
     this.wait = { phase, items, start: now() };
   }
 
-  /** Only the first call counts. */
+  /** Logs the `end` event. Later calls do nothing. */
   end(status: Status, wentWell = true): void {
     const log = this.log;
     if (log.hasEnded || !log.isVerbose) return;

@@ -1,10 +1,11 @@
+// Prints the log for a person at a terminal.
 import { listLabels, type Named } from '../../scope/labels.js';
 import { PREFIX } from '../../scope/log.js';
 import type { Config } from '../options.js';
 import type { History } from './history.js';
 import { printLine } from './stdio.js';
 
-/** The log as a person at a terminal sees it. A file or a pipe gets each line at once. */
+/** Only a terminal's lines are ever held back. A file or a pipe gets each line at once. */
 export class Screen {
   /** Set while lines are held back. */
   private held: string[] | undefined;
@@ -34,7 +35,8 @@ export class Screen {
   /** Tells a person why the shutdown is slow. */
   explain(items: Named[], history: History, config: Config): void {
     if (config.logger === false || !process.stderr.isTTY) return;
-    // They are printed again at the end, since this may be the screen that vanishes.
+    // The held lines are shown now, and again at the end, since a full-screen program may yet wipe
+    // the screen.
     this.isSlow = true;
     this.held?.forEach(printLine);
     const canForce = config.forceOnRepeat && config.signals.includes('SIGINT');

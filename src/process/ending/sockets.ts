@@ -1,4 +1,4 @@
-// The sockets that have been ended, and whose data an exit would cut off.
+// Finds the sockets that have been ended, and whose data an exit would cut off.
 import { socketFinder } from '../../common/socket-tables.js';
 import {
   activeHandles,

@@ -1,3 +1,4 @@
+// The table of exit statuses.
 import { safely } from '../../common/check.js';
 import { platform } from '../../common/platform.js';
 import type { Options } from '../../types.js';

@@ -1,3 +1,4 @@
+// Writes to stderr, and recognises the errors of a pipe or a terminal that has closed.
 import { builtin } from '../../common/builtin.js';
 import { safely } from '../../common/check.js';
 import { noop } from '../../common/loop.js';
@@ -36,7 +37,7 @@ export function terminalHasGone(error: unknown): boolean {
 export function stdioHasGone(error: unknown): boolean {
   if (!isBrokenPipe(error)) return false;
   if ((error as NodeJS.ErrnoException).code === 'EIO') return terminalHasGone(error);
-  // They reset the public `errored` before they emit the error.
+  // stdout and stderr reset their public `errored` before they emit the error.
   return [process.stdout, process.stderr].some((stream) => writableState(stream)?.errorEmitted);
 }
 

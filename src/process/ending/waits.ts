@@ -1,3 +1,4 @@
+// The waits between the last hook and the exit.
 import { now, waitWhile } from '../../common/loop.js';
 import type { OtherListeners } from '../../foreign/index.js';
 import { describeHandle } from '../../runtime/handles.js';
@@ -35,7 +36,7 @@ export function loggerGetsInfo({ logger }: Config): boolean {
   return Boolean(logger && logger !== console && logger.info);
 }
 
-/** The waits between the hooks and the exit. Each has its time, and says what it has given up. */
+/** Each wait is bounded, and logs what it has given up. */
 export class Waits {
   constructor(private readonly parts: Parts) {}
 
@@ -78,7 +79,7 @@ export class Waits {
       );
   }
 
-  /** Gives the last event, and waits until that has arrived. */
+  /** Logs the `end` event, and waits until `onEvent`, the logger and stderr have delivered it. */
   async forLastEvent(status: Status): Promise<void> {
     const { log, others } = this.parts;
     const wasOut = unflushed().length === 0;

@@ -1,3 +1,4 @@
+// Implements the option `watchdog`, for a shutdown whose event loop is blocked.
 import type { Worker } from 'node:worker_threads';
 import { builtin } from '../../common/builtin.js';
 import { MAX_DELAY } from '../../common/loop.js';
@@ -10,7 +11,7 @@ import type { Config } from '../options.js';
 const GRACE = 1000;
 const MESSAGE = 'watchdog: the event loop is blocked past the deadline; killing the process';
 
-// Text, not a file or a function: a user's bundler would lose the one and rewrite the other.
+// The thread's code is a string, since a user's bundler would lose a file and rewrite a function.
 // PID 1 cannot kill itself, so there the inspector interrupts the main thread and makes it exit.
 const SOURCE = `
 const { parentPort, workerData } = require('node:worker_threads');

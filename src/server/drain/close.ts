@@ -1,11 +1,13 @@
+// Takes over a server's `close` method during a shutdown.
 import type { Server } from 'node:net';
 import { noop } from '../../common/loop.js';
 import { wrapMethod } from '../../common/wrap.js';
 import { disguised, isListening } from './listener.js';
 
 /**
- * A server's `close`. In a shutdown the drain closes the listener, at a moment of its choosing. So
- * when the program, a framework or node:cluster closes it too, that only waits, and is never too late.
+ * In a shutdown the drain closes the listener, at a moment of its choosing. If the program, a
+ * framework or node:cluster calls `close` too, that call only waits for the server to close, and
+ * succeeds even if it has closed already.
  */
 export class CloseMethod {
   private wasCalled = false;
@@ -13,10 +15,10 @@ export class CloseMethod {
   /** Once the server has closed: the listeners that have heard of it. */
   private told: Set<unknown> | undefined;
 
-  /** Wraps it now, since a program may take the method early, to promisify it. */
+  /** Wraps the method now, since a program may keep a reference to it early, to promisify it. */
   constructor(private readonly server: Server) {
     wrapMethod(server, 'close', (close) => (callback) => {
-      // It may have begun to listen anew since its drain.
+      // The server may have begun to listen again since its drain.
       if (!this.onCall || (this.told && isListening(server))) return close(callback);
       this.wasCalled = true;
       this.onCall();
@@ -26,17 +28,20 @@ export class CloseMethod {
     });
   }
 
-  /** From now on it tells `onCall`, and closes nothing. */
+  /** From now on `close` only calls `onCall`, and closes nothing. */
   intercept(onCall: () => void): void {
     const server = this.server;
-    // It would cut the idle grace short.
+    // A call of this method would cut the idle grace short.
     if ('closeIdleConnections' in server) server.closeIdleConnections = noop;
     if (!isListening(server)) return;
     this.onCall = onCall;
     server.prependOnceListener('close', () => (this.told = new Set(server.rawListeners('close'))));
   }
 
-  /** To a program that knows nothing of the drain, the server is open until the program closes it, and no longer. */
+  /**
+   * Makes `listening` and `address()` say that the server is open until the program closes it, for
+   * a program that knows nothing of the drain.
+   */
   disguise(): void {
     const server = this.server;
     if (!server.listening || Object.hasOwn(server, 'listening')) return;
@@ -49,7 +54,10 @@ export class CloseMethod {
     wrapMethod(server, 'address', (address) => () => (seemsOpen() ? (address() ?? last) : null));
   }
 
-  /** A second 'close' event would reach the others twice. */
+  /**
+   * Calls the 'close' listeners that were added after the server had closed. Emitting the event
+   * again would call the others twice.
+   */
   private tellLatecomers(told: Set<unknown>): void {
     for (const listener of this.server.rawListeners('close')) {
       if (told.has(listener)) continue;

@@ -1,3 +1,5 @@
+// What the drain needs to know of one connection, whatever its protocol. http1.ts and http2.ts
+// extend it.
 import type { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
 import { noop } from '../../common/loop.js';
@@ -31,7 +33,7 @@ export interface Draining {
 export interface Pending {
   /** Such as a request's method and path. */
   readonly what: string;
-  /** By `Date.now()`, which costs a request least. */
+  /** When it began, by `Date.now()`, which is the cheapest clock. */
   readonly since: number;
 }
 
@@ -57,7 +59,10 @@ export class Connection {
     return false;
   }
 
-  /** When it is busy: whether the program has done its part, and the client has not. */
+  /**
+   * For a busy connection: whether the program has done its part, and only the client holds things
+   * up.
+   */
   get waitsOnClient(): boolean {
     return this.socket.writableEnded || this.socket.writableLength > 0;
   }
@@ -67,7 +72,7 @@ export class Connection {
     return 0;
   }
 
-  /** What makes it busy. */
+  /** The requests that make the connection busy. */
   pending(): Pending[] {
     return [{ what: 'a connection', since: this.since }];
   }
@@ -77,15 +82,18 @@ export class Connection {
     this.drain = drain;
   }
 
-  /** It has been quiet for the whole grace. */
+  /** Called when the connection has been quiet for the whole idle grace. */
   expire(): void {}
 
-  /** Gives up on its client. */
+  /** Destroys the connection, because its client has stalled. */
   drop(): void {
     this.socket.destroy();
   }
 
-  /** The handler of a request has thrown: of `subject`, or else of the newest. Returns whether that cuts one off. */
+  /**
+   * The handler of a request has thrown, so no reply will come. `subject` is its reply or stream,
+   * and the default is the newest. Returns whether a request was cut off.
+   */
   giveUp(_subject?: object): boolean {
     return false;
   }
@@ -95,7 +103,10 @@ export class Connection {
     dispatch();
   }
 
-  /** Closes it, without losing what has been written. The program may write on, to no effect. */
+  /**
+   * Closes the connection without losing what has been written. Later writes of the program's do
+   * nothing.
+   */
   end(): void {
     this.socket.on('error', noop).destroySoon();
   }

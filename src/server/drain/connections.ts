@@ -1,3 +1,4 @@
+// Keeps the list of a server's open connections.
 import type { ServerHttp2Session } from 'node:http2';
 import type { Server, Socket } from 'node:net';
 import {
@@ -52,7 +53,7 @@ export class Connections implements Iterable<Connection> {
     });
     if (secure) server.on('connection', (socket) => this.add(new Handshake(socket)));
 
-    // One that has closed may still have some.
+    // The server may have connections already, even if it has closed.
     if (!server.listening && !hasListened(server)) return;
     const existing = existingSockets(server);
     const Unknown = secure ? Handshake : Connection;
@@ -90,7 +91,8 @@ export class Connections implements Iterable<Connection> {
     if (!earlier) socket.on('close', this.onClose);
     this.observer?.added(connection);
     if (earlier) this.observer?.removed(earlier);
-    // The handshake is over. Removed last, so that a drain never sees a gap.
+    // The TLS handshake is over. The raw socket's entry is removed last, so that a drain never sees
+    // a moment with neither.
     const beneath = socketBeneath(socket);
     if (beneath) this.remove(beneath);
     return connection;

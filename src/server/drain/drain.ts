@@ -1,3 +1,4 @@
+// One server's drain: closes its listener, and waits until its requests are answered.
 import type { Server } from 'node:net';
 import type { Requests } from '../../common/link.js';
 import { every, immediate, noop } from '../../common/loop.js';
@@ -28,8 +29,8 @@ export interface DrainTarget {
 }
 
 /**
- * One server's drain. In a `delay` it only tells clients to leave. From the scope's signal it closes
- * the listener, and waits until no connection is busy or quiet.
+ * During a `delay` it only tells clients to leave. When the scope's signal aborts, it closes the
+ * listener, and waits until no connection is busy or quiet.
  */
 export class ServerDrain implements Draining, Observer {
   private readonly pending = new Set<Connection>();
@@ -86,7 +87,7 @@ export class ServerDrain implements Draining, Observer {
     return this.phase === 'over';
   }
 
-  /** Since the cause. Those that are still open count as cut. */
+  /** The counts of requests since the shutdown began. Those that are still open count as cut. */
   get requests(): Requests {
     const { answered, cut } = this.counted;
     const open = [...this.connections].filter((each) => unansweredOn([each]) > 0);
@@ -97,7 +98,10 @@ export class ServerDrain implements Draining, Observer {
     this.counted.answered++;
   }
 
-  /** Call it from within the listeners of an uncaught error. */
+  /**
+   * Gives up the request whose handler has just thrown. Call it from within the listeners of the
+   * uncaught error.
+   */
   giveUpThrower(): void {
     const { key, stream } = requestInHand() ?? {};
     const connection = key && this.connections.get(key);
@@ -111,7 +115,8 @@ export class ServerDrain implements Draining, Observer {
   added(connection: Connection): void {
     this.traffic.accepted++;
     connection.join(this);
-    // One that another process hands over so late has a request on its way.
+    // A connection that a primary hands over after the drain has a request on its way, so it is not
+    // closed as idle.
     if (this.phase !== 'over') this.review(connection);
   }
 
@@ -136,7 +141,7 @@ export class ServerDrain implements Draining, Observer {
     this.endIfDone();
   }
 
-  /** What it waits for, for the log. */
+  /** The requests that the drain waits for, for the log. */
   describe(): string {
     return describeAll(
       [...this.pending].filter((each) => each.activity === 'busy' && !each.socket.destroyed),
@@ -150,7 +155,7 @@ export class ServerDrain implements Draining, Observer {
     );
     if (stalled.length > 0)
       this.dropped.why = 'whose client had not sent its request or read its reply';
-    // A destroyed one has only its 'close' event to come.
+    // A destroyed socket has only its 'close' event to come, which is not worth a timeout.
     const gone = [...this.pending].filter(({ socket }) => socket.destroyed);
     this.dropped.count += stalled.filter(({ socket }) => !socket.destroyed).length;
     this.drop([...this.idle.list(), ...stalled, ...gone]);
@@ -166,7 +171,7 @@ export class ServerDrain implements Draining, Observer {
     return open.length;
   }
 
-  /** A quiet connection's grace is over. Returns whether it was told so. */
+  /** A quiet connection's grace is over. Returns whether the connection was told to close. */
   private expire(connection: Connection): boolean {
     const expires =
       connection.activity === 'quiet' && !(connection.pooled && this.target.lingers());

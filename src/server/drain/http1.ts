@@ -1,3 +1,4 @@
+// Drains one HTTP/1 connection.
 import type { ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import { builtin } from '../../common/builtin.js';
@@ -9,6 +10,7 @@ import { runtime } from '../../runtime/features.js';
 import {
   contentTypeOf,
   currentResponse,
+  hasPipelinedSuccessor,
   isUpgraded,
   type Receivers,
 } from '../../runtime/servers.js';
@@ -18,7 +20,10 @@ import { holdOutput } from './output.js';
 
 const bySocket = new Map<Socket, Http1Connection>();
 let subscribed = false;
-/** Whether a socket has been seen to know its reply, which spares every request a listener. */
+/**
+ * Set once we have seen that the runtime keeps the current reply on its socket. From then on,
+ * requests before the shutdown need no listener of ours.
+ */
 let socketsKnowReplies = false;
 
 /**
@@ -45,10 +50,10 @@ function withClose(headers: unknown): unknown {
 }
 
 /**
- * - `open`: it has had no reply in the drain.
- * - `answered`: it has had one that could not be the last, since the next request had begun.
- * - `closing`: the `final` reply says `Connection: close`. Later requests are `refused`: unprocessed,
- *   they are safe to resend.
+ * Where a connection is on its way to its last reply. It is `open` until its first reply in the
+ * drain. It is `answered` if that reply could not be the last, since the next request had begun. It
+ * is `closing` once the `final` reply says `Connection: close`. Later requests are `refused`: they
+ * are not processed, and so are safe to send again.
  */
 type Stage =
   | { name: 'open' | 'answered' }
@@ -59,7 +64,9 @@ export class Http1Connection extends Connection {
   /** The newest reply that is not yet out. Replies leave in order, so it stands for them all. */
   private newest: ServerResponse | undefined;
   private stage: Stage = { name: 'open' };
-  /** What had been read at the end of the last grace, and when the last reply that we followed was out. */
+  /**
+   * The socket's `bytesRead` at the end of the last idle grace, and when the last reply was out.
+   */
   private readonly read = { atExpiry: 0, atReply: 0 };
   /** The requests that wait for the listener to close. */
   private held: (() => void)[] | undefined;
@@ -147,7 +154,10 @@ export class Http1Connection extends Connection {
     if (this.newest) this.watch(this.newest);
   }
 
-  /** A request waits until all that came with it is parsed: only then is it known which is last. */
+  /**
+   * A request is given to the program only when all that arrived with it is parsed, since only then
+   * do we know which reply is the last.
+   */
   override admit(response: ServerResponse, dispatch: () => void): void {
     if (this.stage.name === 'closing' && this.stage.refused.has(response)) return;
     if (!this.held) {
@@ -197,6 +207,8 @@ export class Http1Connection extends Connection {
       // Node says 'finish' of a reply whose socket we have destroyed, too.
       if (!this.socket.destroyed) this.drain.answered();
       if (this.stage.name === 'open') this.stage = { name: 'answered' };
+      // A request that was pipelined before `graceful` was called shows only now.
+      if (!this.newest && this.stage.name !== 'closing') this.join(this.drain);
       this.drain.review(this);
     });
   }
@@ -211,7 +223,8 @@ export class Http1Connection extends Connection {
         if (response.hasHeader('connection')) response.setHeader('Connection', 'close');
         args = args.map(withClose);
       }
-      // It may have become an event stream, unless it is ended in the same breath.
+      // The reply may have become an event stream. Look after this tick, in which it may also be
+      // ended.
       process.nextTick(() => this.drain!.review(this));
       return Reflect.apply(writeHead, response, args);
     });
@@ -222,9 +235,12 @@ export class Http1Connection extends Connection {
     const { socket } = this;
     const isFollowed = (): unknown => response.req.complete && this.receivers.has(socket);
     if (this.stage.name === 'closing' || response !== this.newest) return;
-    // Only once, or a client that always has its next request begun would never be sent away.
+    if (hasPipelinedSuccessor(socket, response)) return;
+    // A reply is passed over for a request behind it only once. Otherwise a client that always has
+    // its next request begun would never be sent away.
     if (this.stage.name === 'open' && isFollowed()) return;
-    // Its client would connect anew as the listener closes. The next request can be held instead.
+    // Where replies cannot be held back, this client would connect again just as the listener
+    // closes. So its next request is held instead.
     if (this.drain!.accepting && !runtime.buildsHttpOnNet) return;
     const refused = new Set<ServerResponse>();
     this.stage = { name: 'closing', final: response, refused };

@@ -1,3 +1,4 @@
+// Drains one HTTP/2 session.
 import type { IncomingHttpHeaders, ServerHttp2Session, ServerHttp2Stream } from 'node:http2';
 import type { Socket } from 'node:net';
 import { builtin } from '../../common/builtin.js';
@@ -147,7 +148,7 @@ export class Http2Connection extends Connection {
   private roundTrip(): Promise<boolean> {
     return new Promise((resolve) => {
       if (this.session.destroyed) resolve(false);
-      // What follows the answer in the same read counts too.
+      // Wait one turn more, so that frames which arrived together with the answer are counted.
       else this.session.ping((error) => immediate(resolve, !error));
     });
   }

@@ -1,14 +1,21 @@
+// Times the idle connections of a drain.
 import { afterPoll, later, now } from '../../common/loop.js';
 import type { Connection } from './connection.js';
 
-/** How many patrols a client may be silent for in the middle of its headers or its handshake. */
+/**
+ * The drain looks its connections over four times a second, which is called a patrol. A client may
+ * be silent for this many in the middle of its headers or its handshake.
+ */
 const PATIENCE = 8;
 
 /** The timers of a drain's quiet connections: the grace of each, and how long it has been silent since. */
 export class IdleConnections {
   /** When each connection's grace ends. That is also their order, so one timer serves all. */
   private readonly due = new Map<Connection, number>();
-  /** Those that are open although they were told to expire, and for how many patrols they have not read. */
+  /**
+   * The connections that are still open after their grace, and for how many patrols each has sent
+   * nothing.
+   */
   private readonly silent = new Map<Connection, { bytesRead: number; patrols: number }>();
   private stopTimer: (() => void) | undefined;
 

@@ -1,3 +1,4 @@
+// Tells which kind of server an object is, by its methods.
 import type { Server } from 'node:net';
 import { hasMethod } from '../../common/check.js';
 

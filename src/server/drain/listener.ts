@@ -1,3 +1,5 @@
+// Closes a server's listening socket without resetting the connections that the kernel has queued
+// for it.
 import type { Server } from 'node:net';
 import { builtin } from '../../common/builtin.js';
 import { afterPoll, now, sleep } from '../../common/loop.js';
@@ -7,8 +9,9 @@ import { spareIdleOnBun, stopTimeoutChecks } from '../../runtime/servers.js';
 import { kindOf } from './kind.js';
 
 /**
- * A queue that does not empty is accepted from for this long, and on until its whole length has been
- * taken, or the drain's time has gone but for the share that the requests need.
+ * If the kernel's queue does not empty, we go on accepting for `ACCEPT_LIMIT` ms. After that we
+ * stop once `MAX_QUEUE` connections have been taken, or `ACCEPT_SHARE` of the drain's time has
+ * gone.
  */
 const ACCEPT_LIMIT = 1000;
 const MAX_QUEUE = 4096;
@@ -27,7 +30,10 @@ const CLUSTER_CLOSE = 100;
 
 /** Servers whose listening socket systemd holds too, so that its queue outlives ours. */
 export const sharedListeners = new WeakSet<Server>();
-/** Those whose socket a successor serves on, each with a way to ask whether that waits for our exit. */
+/**
+ * Servers whose socket a successor has taken over, each with a way to ask whether the successor is
+ * waiting for our exit.
+ */
 export const handedOver = new WeakMap<Server, () => boolean>();
 
 /** Further listeners that accept for a server. */
@@ -60,9 +66,9 @@ export interface Traffic {
 }
 
 /**
- * Closes the listener once the kernel has no connection queued for it, since the close resets those.
- * Clients that `wereSentAway` may all be between two connections, and the queue empty only for that.
- * Gives false if it could not wait for that within the drain's `time`.
+ * Closes the listener once the kernel has no connection queued for it, since the close resets
+ * those. If clients `wereSentAway` during a delay, the queue may be empty only because they are all
+ * about to reconnect. Returns false if the queue did not empty within the drain's `time`.
  */
 export async function closeListenerWhenEmpty(
   server: Server,

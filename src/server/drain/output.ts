@@ -1,3 +1,5 @@
+// Holds a socket's replies back while the listener is still open, so that no client reconnects just
+// as it closes.
 import type { Socket } from 'node:net';
 import { noop } from '../../common/loop.js';
 import { wrapMethod } from '../../common/wrap.js';

@@ -1,3 +1,4 @@
+// Lets the drain decide when each new request reaches the program.
 import type { IncomingMessage } from 'node:http';
 import type { ServerHttp2Stream } from 'node:http2';
 import { wrapMethod } from '../../common/wrap.js';

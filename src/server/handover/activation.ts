@@ -1,3 +1,4 @@
+// Takes over the listening sockets that systemd's socket activation has passed to this process.
 import type { ListenOptions } from 'node:net';
 import { isNonBlocking } from '../../common/blocking.js';
 import { builtin } from '../../common/builtin.js';
@@ -8,7 +9,7 @@ import { boundAddress, boundHost } from './bound.js';
 
 const FIRST_FD = 3;
 
-/** The sockets of systemd's socket activation. They are the program's own until `listen` takes one. */
+/** A socket stays the program's own until `listen` claims it. */
 export class Activation {
   /** As `LISTEN_FDS` had it, if that names descriptors which are not open. */
   private readonly badCount: string | undefined;
@@ -25,7 +26,10 @@ export class Activation {
     this.cameBlocking = this.unclaimed.filter((fd) => isNonBlocking(fd) !== true);
   }
 
-  /** The socket that has the address, or else the next one: the unit has the last word. */
+  /**
+   * The socket that is bound to the address. If none is, the next one, since the unit file decides
+   * where to listen.
+   */
   claim({ port, path, host }: ListenOptions, warn: (message: string) => void): number | undefined {
     if (this.badCount)
       throw outOfRange('LISTEN_FDS', 'the number of sockets that were passed', this.badCount);
@@ -49,7 +53,10 @@ export class Activation {
     return fd;
   }
 
-  /** Gives up those that no `listen` has claimed, if any has. */
+  /**
+   * Returns the sockets that no `listen` has claimed, for the caller to close. If `listen` has
+   * claimed none, they all stay the program's.
+   */
   takeUnclaimed(): number[] {
     if (!this.taken) return [];
     const free = this.free();
@@ -57,7 +64,10 @@ export class Activation {
     return free;
   }
 
-  /** Without those that the program has given to a server by itself. An unref'd one shows only by its mode. */
+  /**
+   * The unclaimed sockets, less those that the program has given to a server by itself. An unref'd
+   * server is not listed, and shows only in that its socket has become non-blocking.
+   */
   private free(): number[] {
     const listed = activeHandles().map((handle) =>
       'listening' in handle || 'bytesRead' in handle ? nativeHandleOf(handle)?.fd : undefined,
@@ -68,7 +78,11 @@ export class Activation {
   }
 }
 
-/** Node aborts if a descriptor that it watches is closed. It also refuses to open such a one again, which tells. */
+/**
+ * Closes `fd`, unless Node is using it, since Node aborts if a descriptor that it watches is
+ * closed. Node refuses to open such a descriptor a second time, so we try that, as each kind of
+ * socket in turn.
+ */
 export function closeUnlessInUse(fd: number): void {
   const ways = [
     (): unknown =>

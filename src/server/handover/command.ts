@@ -1,3 +1,4 @@
+// Works out the command, folder and environment with which to start a successor.
 import { builtin } from '../../common/builtin.js';
 import { safely } from '../../common/check.js';
 import { noteEnvironment } from './environment.js';

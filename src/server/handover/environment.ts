@@ -1,3 +1,4 @@
+// Works out which environment variables a successor inherits.
 import { builtin } from '../../common/builtin.js';
 import { safely } from '../../common/check.js';
 
@@ -17,8 +18,9 @@ function readEnvFiles(): NodeJS.Dict<string> {
 }
 
 /**
- * Notes the variables that --env-file or a preload has added by now. Neither replaces a variable that
- * is set, so the result gives the environment without them, for a successor to load anew.
+ * Records the variables that --env-file or a preload has added by now. The result gives the
+ * environment without them. A successor must load them anew, and would not replace a variable that
+ * is already set.
  */
 export function noteEnvironment(): () => NodeJS.ProcessEnv {
   const names = namesAtStart();

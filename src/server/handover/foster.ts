@@ -1,12 +1,14 @@
+// Starts a successor in such a way that systemd can adopt it.
 import type { Command } from './command.js';
 import { VARIABLE } from './protocol.js';
 
 const CARRIER = 'EXIT_CLOSER_CARRIED_';
 
 /**
- * systemd waits only for a main process that is its own child, as an orphan becomes. So under it a
- * shell is the successor's parent, and the record's `pid`, until we end it. A second shell writes its
- * pid to the descriptor `channel` and becomes the successor. With `&`, that would lose stdin.
+ * systemd waits only for a main process that is its own child, and an orphan becomes that. So the
+ * successor gets a shell as its parent, which we kill at the handover. That shell starts a second
+ * one, which writes its pid to the descriptor `channel` and then becomes the successor. Starting it
+ * with `&` instead would lose stdin.
  */
 export function fostered({ words, cwd, env }: Command, channel: number): Command {
   // A shell drops a variable with a name such as `app.mode`, so those travel under other names.

@@ -1,3 +1,4 @@
+// Implements `listen`: listens on an inherited socket if there is one, or else on a new one.
 import type { ListenOptions, Server } from 'node:net';
 import { builtin } from '../../common/builtin.js';
 import {

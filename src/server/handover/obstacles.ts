@@ -1,3 +1,4 @@
+// Recognises the places where `restart` would end the service.
 import { builtin } from '../../common/builtin.js';
 import { safely } from '../../common/check.js';
 import { platform } from '../../common/platform.js';
@@ -7,7 +8,10 @@ const CONTAINER_INIT = /^(docker-init|podman-init|tini(-static)?|dumb-init|catat
 const INIT_FILES = ['/sbin/docker-init', '/run/podman-init'];
 const ROLLING_UPDATE = 'use a rolling update of containers';
 
-/** Such an init exits with its first child. Its others are orphans that it has adopted. */
+/**
+ * Whether we are the first child of a container's init, which exits when that child does. Its other
+ * children are orphans that it has adopted.
+ */
 function isChildOfInit(): boolean {
   const self = readProcess('self');
   const parent = self && readProcess(self.parent);

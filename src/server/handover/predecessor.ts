@@ -1,3 +1,4 @@
+// The successor's side of a restart. protocol.ts describes the steps.
 import { builtin } from '../../common/builtin.js';
 import { coded } from '../../common/check.js';
 import { linkOf } from '../../common/link.js';
@@ -43,7 +44,10 @@ export class Predecessor {
     return this.handover.sockets;
   }
 
-  /** Until then it may yet serve on, and the sockets stay its own. */
+  /**
+   * Whether the predecessor has handed over. Until then it may yet serve on, and the sockets stay
+   * its own.
+   */
   get gaveWay(): boolean {
     return this.hasGivenWay;
   }
@@ -54,11 +58,15 @@ export class Predecessor {
     const channel = (this.channel = new Channel(socket));
     if (this.handover.confirm) channel.say('confirms');
     channel.say('ready');
-    // If it took this process with it as it went, its signal is on the way.
+    // If the predecessor has gone and taken this process with it, a signal is on its way, so poll
+    // once more.
     await Promise.race([channel.next('accepted'), channel.closed.then(afterPoll)]);
   }
 
-  /** Throws if systemd, which knew the predecessor, has not `heard` of this process. */
+  /**
+   * Takes the sockets over. Throws if systemd knew the predecessor, and has not `heard` of this
+   * process.
+   */
   takeOver(heard: boolean): void {
     const channel = this.channel!;
     if (this.handover.supervised && !heard && channel.isOpen) {
@@ -69,7 +77,10 @@ export class Predecessor {
     this.restoreSigterm();
   }
 
-  /** Lets it begin its shutdown. `restart` is called if it is asked for another meanwhile. */
+  /**
+   * Lets the predecessor begin its shutdown. `restart` is called if the predecessor passes on a
+   * later request for one.
+   */
   release(restart: (timeout: number) => void): void {
     const channel = this.channel!;
     if (!this.handover.confirm) return channel.close();

@@ -1,3 +1,4 @@
+// Implements `ready`.
 import { noop } from '../../common/loop.js';
 import { platform } from '../../common/platform.js';
 import type { Closer } from '../../types.js';
@@ -19,7 +20,8 @@ export async function announce(
 
   if (closer.state === 'running') await predecessor?.offer();
   if (closer.state !== 'running') return;
-  // Before the predecessor goes, or systemd would take its exit for the end of the service.
+  // systemd must hear of us before the predecessor goes, or it would take that exit for the end of
+  // the service.
   if (systemd.listens) await track(systemd.ready(predecessor && ''));
   predecessor?.takeOver(systemd.heard);
   sockets.closeUnclaimed();
@@ -33,6 +35,6 @@ export async function announce(
       () => sockets.handedOver || track(systemd.notify('STOPPING=1')),
     );
   }
-  // A failure is in the log.
+  // A restart that fails has logged why, so its rejection can be ignored.
   predecessor?.release((timeout) => restarter.restart({ timeout }).catch(noop));
 }

@@ -1,3 +1,4 @@
+// Implements `restart`: the predecessor's side of a handover. protocol.ts describes the steps.
 import { builtin } from '../../common/builtin.js';
 import { aDuration, checkOptions, coded } from '../../common/check.js';
 import { linkOf } from '../../common/link.js';
@@ -24,9 +25,11 @@ function stopping(): Error {
 export class Restarter {
   private readonly command = noteCommand();
   private attempt: Promise<number> | undefined;
-  /** The attempt's, once it is started and so has read its code. */
+  /** The successor of the running attempt, once it has been started and so has read its code. */
   private successor: Successor | undefined;
-  /** The timeout of a call that came after that, and which is still to be served. */
+  /**
+   * Set if `restart` was called again after the successor had started: the `timeout` of that call.
+   */
   private again: number | undefined;
 
   constructor(
@@ -53,7 +56,10 @@ export class Restarter {
     return this.attempt;
   }
 
-  /** There may be newer code than the last attempt's. Whoever serves now is to start it. */
+  /**
+   * Restarts once more, since the later call may have been for newer code. Whichever process serves
+   * now does that.
+   */
   private repeat(): void {
     const timeout = this.again!;
     this.again = undefined;
@@ -126,7 +132,7 @@ export class Restarter {
     if (!systemd.heard)
       closer.bind(() => successor.hangUp(), { name: 'handover', priority: Infinity });
     process.on('exit', letGoOfPipes);
-    // After the listeners that the hooks may add.
+    // Move our listener behind any 'exit' listeners that the hooks have added.
     void closer.done.then(() => process.off('exit', letGoOfPipes).on('exit', letGoOfPipes));
     closer.closeOn(AbortSignal.abort(), 'restart');
     fullLinkOf(closer).info(`process ${process.pid} has handed over to ${successor.pid}`);

@@ -1,3 +1,4 @@
+// Creates and removes the file of a unix socket, so that it survives a restart.
 import type { ListenOptions, Server } from 'node:net';
 import { builtin } from '../../common/builtin.js';
 import { coded, safely } from '../../common/check.js';

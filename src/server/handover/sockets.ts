@@ -1,3 +1,4 @@
+// The listening sockets of this process: those it has inherited, and those it can hand on.
 import type { ListenOptions, Server, ServerOpts } from 'node:net';
 import { builtin } from '../../common/builtin.js';
 import { nativeHandleOf } from '../../runtime/handles.js';
@@ -15,7 +16,7 @@ export interface Slot extends Omit<HandedSocket, 'fd'> {
   readonly fd?: number;
 }
 
-/** The listening sockets of this process: those it has inherited, and those it can hand on. */
+/** Each call of `listen` has one slot here. */
 export class Sockets {
   private areHandedOver = false;
   private readonly handed: HandedSocket[];
@@ -36,7 +37,7 @@ export class Sockets {
     return this.areHandedOver;
   }
 
-  /** They are the successor's from now on, unless `acceptance` fails. */
+  /** The sockets are the successor's from now on, unless `acceptance` fails. */
   async handOver(acceptance: Promise<void>): Promise<void> {
     this.areHandedOver = true;
     await acceptance.catch((error) => {
@@ -86,14 +87,17 @@ export class Sockets {
     }
   }
 
-  /** A server has one listener, so a second one passes its connections on. */
+  /**
+   * A server can have only one listening socket, so a second server accepts on `fd` and passes its
+   * connections on.
+   */
   private acceptFor({ server, key }: Slot, fd: number): void {
     const { allowHalfOpen, noDelay, pauseOnConnect } = server as ServerOpts;
     const options = { allowHalfOpen, noDelay, pauseOnConnect };
     const twin = builtin('node:net').createServer(options, (socket) =>
       server.emit('connection', socket),
     );
-    // It is in use if the program has given it to a server of its own.
+    // EEXIST means that the program has given this socket to a server of its own.
     twin.on(
       'error',
       (error: NodeJS.ErrnoException) => error.code === 'EEXIST' || server.emit('error', error),

@@ -1,5 +1,6 @@
-// Both processes of a handover write to the same pipes, and so share whether those block. A blocking
-// one lets a log reader that stalls freeze the server.
+// Keeps stdout and stderr non-blocking through a restart. Both processes write to the same pipes,
+// and so share whether those block. A blocking pipe lets a log reader that stalls freeze the
+// server.
 import { isNonBlocking } from '../../common/blocking.js';
 import { builtin } from '../../common/builtin.js';
 import { safely } from '../../common/check.js';
@@ -26,7 +27,10 @@ export function keepPipesNonBlocking(): () => void {
   };
 }
 
-/** Node's exit would put each pipe back as it found it, unless the descriptor is another by then. */
+/**
+ * Replaces our pipes with /dev/null. At its exit Node makes each pipe blocking again, which would
+ * hit the successor, but it skips a descriptor that has been replaced.
+ */
 export function letGoOfPipes(): void {
   const fs = builtin('node:fs');
   for (const fd of [0, 1, 2]) {

@@ -1,3 +1,4 @@
+// Starts and controls the new process of a restart.
 import type { ChildProcess } from 'node:child_process';
 import type { Socket } from 'node:net';
 import { builtin } from '../../common/builtin.js';
@@ -75,7 +76,10 @@ export class Successor {
     return this.doesConfirm;
   }
 
-  /** Whether it waits for this process to exit, or systemd does. */
+  /**
+   * Whether the successor is stopping or has gone, so that it or systemd is waiting for this
+   * process to exit.
+   */
   get isLeaving(): boolean {
     return this.stopping || (this.doesConfirm && !this.channel!.isOpen);
   }
@@ -103,7 +107,7 @@ export class Successor {
     });
   }
 
-  /** Lets it take over, and waits until it has. Rejects if it says that it cannot. */
+  /** Lets the successor take over, and waits until it has. Rejects if it says that it cannot. */
   async accept(): Promise<void> {
     const channel = this.channel!;
     if (this.fostered) await this.endChild('SIGKILL');
@@ -119,14 +123,14 @@ export class Successor {
     channel.unref();
   }
 
-  /** Asks it to restart in turn. Returns false if it cannot be asked. */
+  /** Asks the successor to restart in its turn. Returns false if it cannot be asked. */
   askToRestart(timeout: number): boolean {
     const possible = this.doesConfirm && this.channel!.isOpen;
     if (possible) this.channel!.say('restart', timeout);
     return possible;
   }
 
-  /** It will hear no more from this process. */
+  /** Closes the channel to the successor. */
   hangUp(): void {
     this.channel?.close();
   }
@@ -137,7 +141,9 @@ export class Successor {
     else if (this.knownPid && this.channel!.isOpen) signalProcess(this.knownPid, name);
   }
 
-  /** Ends it. It may have taken connections, so it is asked first. */
+  /**
+   * Ends the successor. It may have taken connections already, so it gets SIGTERM before SIGKILL.
+   */
   async dismiss(): Promise<void> {
     const timer = setTimeout(() => this.signal('SIGKILL'), KILL_AFTER);
     if (this.fostered && this.channel) {

@@ -1,3 +1,4 @@
+// Tells systemd of this process's state, by its notify protocol.
 import { builtin } from '../../common/builtin.js';
 import { MAX_DELAY } from '../../common/loop.js';
 import { platform } from '../../common/platform.js';
@@ -18,7 +19,7 @@ function send(state: string[]): Promise<string | undefined> {
   }).catch((error: Error) => error.message);
 }
 
-/** What this process tells systemd. A message that cannot be sent is only a warning. */
+/** A message that cannot be sent is only a warning. */
 export class Systemd {
   private hasHeard = false;
   private feeding: NodeJS.Timeout | undefined;
@@ -27,7 +28,7 @@ export class Systemd {
     private readonly warn: (message: string) => void,
     isSuccessor: boolean,
   ) {
-    // It names the first process of the line.
+    // The variable still names the first process, from before any restart.
     if (isSuccessor && process.env.WATCHDOG_PID) process.env.WATCHDOG_PID = String(process.pid);
   }
 
@@ -59,7 +60,10 @@ export class Systemd {
     await this.notify('RELOADING=1', `MONOTONIC_USEC=${now}`, 'STATUS=Reloading');
   }
 
-  /** From the event loop, so that systemd notices when that is blocked. */
+  /**
+   * Starts sending WATCHDOG=1. A timer does that, so that systemd notices when the event loop is
+   * blocked.
+   */
   feedWatchdog(): void {
     const { WATCHDOG_USEC, WATCHDOG_PID = process.pid } = process.env;
     const ms = Number(WATCHDOG_USEC) / 1000 / FEEDS_PER_WATCHDOG;

@@ -1,0 +1,38 @@
+// The tests that `npm test` leaves to `npm run test:slow`, by the start of their full titles. They
+// repeat a quick test over another transport, wait for real seconds, or build or install something.
+const TITLES = [
+  'graceful(,| and HTTP/1,) over (https|unix|allowHTTP1|h2c) ',
+  'graceful and HTTP/1, over http drops a client',
+  'graceful, with 200 requests',
+  'a client cannot fail a shutdown, over (https|h2c?) ',
+  'a socket that is passed on',
+  'restart (?!starts the same|closes the sockets)',
+  'with systemd',
+  'beside a copy of',
+  'the cluster example',
+  "exit-closer/auto, (in Kubernetes|beside an|with a drain|in an application|in a cluster's)",
+  'EXIT_CLOSER_HANDLERS',
+  'check (?!fails a bare server.*\\(http\\)|loads no worker|refuses)',
+  'exit-closer check (?!passes with 0|has examples)',
+  'bind with a child (?!process)',
+  'bound children (all|finish)',
+  '.*\\((esbuild|terser)\\)',
+  'in a minified bundle',
+  'the docs (have|run)',
+  'the packed package',
+  'the events of a shutdown (say what|reach a logger|count)',
+  'EXIT_CLOSER_LOG works under auto',
+  "a signal handler of the program's finishes",
+  'following a listener',
+  'whoever was told of the end',
+  'a reader that is slower',
+  'a second signal (?!cuts|forces)',
+  'watchdog',
+  "Node's own rules \\(control\\)",
+  'in (mocha|node --test|node:test)',
+  'the exit status, for random',
+  '\\d+ scopes, each inside',
+  'a process that lives for months',
+];
+
+module.exports = `^(${TITLES.join('|')})`;
