@@ -19,14 +19,17 @@ function buildNeverFree(folder) {
   return library;
 }
 
-/** Runs a command on a new Windows 10, and gives its exit code and all that it printed. */
-export async function underWine(words, { env: more, cwd } = {}) {
+/**
+ * Sets up a new Windows 10, and gives `start(words)`. That gives `{ program, output(), ended }`, where
+ * `ended` resolves with the exit code and all that was printed. SIGINT to `program` is a Ctrl+C.
+ */
+export async function startWine({ cwd } = {}) {
   const folder = tempFolder();
   const env = {
     WINEPREFIX: `${folder}/wine`,
     WINEDEBUG: '-all',
     WINEDLLOVERRIDES: 'mscoree,mshtml=',
-    ...more,
+    
   };
   fs.mkdirSync(env.WINEPREFIX);
   execFileSync('wineserver', ['--persistent'], {
@@ -36,19 +39,23 @@ export async function underWine(words, { env: more, cwd } = {}) {
   const server = new Program(['wineserver', '--wait'], { env });
   afterTest(() => new Program(['wineserver', '--kill'], { env }).ended);
 
-  const run = async (command, log) => {
+  let count = 0;
+  function start(command) {
+    const log = `${folder}/${++count}.log`;
     // Wine 8 fails on the pipes of Unix.
     const fd = fs.openSync(log, 'w');
     const program = new Program([...WINE, ...command], { cwd, env, stdio: ['ignore', fd, fd] });
     fs.closeSync(fd);
+    const output = () => fs.readFileSync(log, 'utf8');
     // The server keeps the timers too, so without it a program waits for ever.
-    await Promise.race([program.exited, server.exited]);
-    const output = fs.readFileSync(log, 'utf8');
-    if ('status' in server) throw new Error(`Wine's server died, after:\n${output}`);
-    return { status: program.status, output };
-  };
+    const ended = Promise.race([program.exited, server.exited]).then(() => {
+      if ('status' in server) throw new Error(`Wine's server died, after:\n${output()}`);
+      return { status: program.status, output: output() };
+    });
+    return { program, output, ended };
+  }
 
-  const setup = await run(['winecfg', '-v', 'win10'], `${folder}/setup.log`);
+  const setup = await start(['winecfg', '-v', 'win10']).ended;
   if (setup.status !== 0) throw new Error(`Wine could not be set up:\n${setup.output}`);
-  return run(words, `${folder}/run.log`);
+  return start;
 }
