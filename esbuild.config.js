@@ -50,8 +50,7 @@ for (const [format, extension, index] of [
     plugins: [entriesAreExternal(extension)],
     // The import's cost is mostly V8 parsing the file.
     minify: true,
-    // A template would put line breaks into what must be one line.
-    supported: { 'template-literal': false },
+
     sourcemap: FOR_COVERAGE,
     tsconfigRaw: { compilerOptions: { strict: true, useDefineForClassFields: false } },
   });
@@ -79,10 +78,12 @@ await build({
 // npm does this only at an install, which a linked copy has before its build.
 fs.chmodSync('dist/cli.mjs', 0o755);
 
-// Node prints the line that threw above an uncaught error, unless that line holds these words.
+// Node prints the line that threw above an uncaught error, unless that line holds these words. So
+// the code must be one line, and the line breaks that esbuild leaves in templates become escapes.
 for (const name of fs.readdirSync('dist').filter((each) => /(?<!cli)\.[cm]js$/.test(each))) {
-  const code = fs.readFileSync(`dist/${name}`, 'utf8');
-  fs.writeFileSync(`dist/${name}`, code.replace('\n', '//node-do-not-add-exception-line\n'));
+  const [code, map] = fs.readFileSync(`dist/${name}`, 'utf8').split(/\n(?=\/\/#|$)/);
+  const line = FOR_COVERAGE ? code : code.replaceAll('\n', '\\n');
+  fs.writeFileSync(`dist/${name}`, `${line}//node-do-not-add-exception-line\n${map}`);
 }
 
 // TypeScript takes a declaration's format from the nearest package.json, so each format gets a copy.

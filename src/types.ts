@@ -54,7 +54,17 @@ export interface Scope extends AsyncDisposable {
 /** The root scope, tied to the process: when it has closed, the process exits. */
 export interface Closer extends Scope {
   /** Runs `main`, and ends the process when it has failed, or has finished with no work in flight. */
-  checked(this: void, main: () => unknown, options?: { logging?: boolean }): Promise<never>;
+  checked(
+    this: void,
+    main: (signal: AbortSignal) => unknown,
+    options: { wait: true; logging?: boolean },
+  ): Promise<never>;
+  /** Without `wait: true`, a shutdown does not wait for `main`, which goes on beside the hooks. */
+  checked(
+    this: void,
+    main: () => unknown,
+    options?: { wait?: boolean; logging?: boolean },
+  ): Promise<never>;
   /** Replaces `process.exit`: skips the wait for work, awaits every hook, and exits with `code`. */
   forceExit(this: void, code?: number): Promise<never>;
   /** Logs its arguments as `console.error` formats them, then does `forceExit` as a failure. */
@@ -145,12 +155,22 @@ export interface Awaited {
   details?: string;
 }
 
+/** Something that was still under way when the process ended. */
+export interface Left {
+  /** Such as `main`, `a timer` or `a socket to 127.0.0.1:5432`. */
+  name: string;
+  /** How many equal ones there were. */
+  count: number;
+  /** Where it was made. Only with EXIT_CLOSER_TRACE=1. */
+  site?: string;
+}
+
 /** What differs from one kind of event to the next. */
 export type Happening =
   | { type: 'begin'; cause: Cause }
   | {
       type: 'waiting';
-      phase: 'delay' | 'drain' | 'hooks' | 'handlers' | 'output';
+      phase: 'delay' | 'drain' | 'hooks' | 'handlers' | 'event loop' | 'output';
       waitingFor: Awaited[];
     }
   | ({ type: 'step'; site?: string } & Report['steps'][number])
@@ -164,6 +184,8 @@ export type Happening =
       steps: Report['steps'];
       /** Counted from the cause. */
       requests: { answered: number; cut: number };
+      /** `main` if it is still running, and up to 50 things that hold the event loop. Empty after a clean stop. */
+      left: Left[];
     };
 
 /** One entry of a shutdown's log. `at` is the milliseconds since the cause. */
@@ -207,6 +229,11 @@ export interface Options {
    * event loop is empty. `false`: not at all. Default: for what they can be seen to have started.
    */
   waitForHandlers?: boolean;
+  /**
+   * After the hooks, the process goes on until its event loop is empty, as plain Node would. If it is
+   * not empty by the deadline, the log names what holds it, and the exit code is 1. Default false.
+   */
+  waitForEventLoop?: boolean;
   /** Kills the process 1 s past the deadline if the event loop is blocked. Default false. */
   watchdog?: boolean;
   /**

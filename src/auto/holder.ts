@@ -10,9 +10,9 @@ import { listenToParent } from '../process/causes/channel.js';
 import { ECHO_WINDOW } from '../process/causes/signals.js';
 import { MAX_REPORTS } from '../process/causes/uncaught.js';
 import { Ending } from '../process/ending/ending.js';
+import { describeLeft } from '../process/ending/left.js';
 import type { Status } from '../process/ending/status.js';
 import { defaults, type Config } from '../process/options.js';
-import { describeResources } from '../runtime/handles.js';
 import { hearFromKin, sayStopping, sendToKin } from '../runtime/ipc.js';
 import { scopeOf } from '../scope/api.js';
 import { describe } from '../scope/describe.js';
@@ -236,7 +236,11 @@ export class SignalHolder {
     const { log, progress } = this.ending;
     if (this.scope.state === 'running') return;
     const open = progress.openRequests;
-    if (open) log.warn(`the application has exited, and cut off ${open}`, 'the application');
+    if (open)
+      log.warn(
+        `the application has exited, and cut off ${open}. Have its handler await server.close() before it exits, or raise EXIT_CLOSER_TIMEOUT`,
+        'the application',
+      );
     progress.end(status, !open);
   };
 
@@ -275,7 +279,7 @@ export class SignalHolder {
     this.isOnDuty = false;
     this.ending.abandon();
     this.ending.progress.waitsFor('handlers', () => [
-      { name: 'the application', details: describeResources() },
+      { name: 'the application', details: describeLeft() },
     ]);
     this.gate.open();
     process.off('uncaughtExceptionMonitor', this.onError);

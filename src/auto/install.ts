@@ -6,9 +6,12 @@ import { platform } from '../common/platform.js';
 import { share, shareLazily } from '../common/shared.js';
 import { createCloser } from '../process/closer.js';
 import { hasUsed } from '../runtime/modules.js';
+import { watchThreads } from '../runtime/open.js';
+import { LISTEN_CHANNEL } from '../runtime/servers.js';
+import { startTracingIfAsked } from '../runtime/trace.js';
 import { createServerApi } from '../server/api.js';
 import { isHttp } from '../server/drain/kind.js';
-import { gracefulAll, LISTEN_CHANNEL } from '../server/graceful.js';
+import { gracefulAll } from '../server/graceful.js';
 import type { Closer } from '../types.js';
 import { SignalHolder } from './holder.js';
 import { relaySignals } from './relay.js';
@@ -18,6 +21,8 @@ import { whenWorkerServes } from './workers.js';
 /** Does nothing until an HTTP server listens, or the program imports the package. */
 export function install(): void {
   const settings = readSettings();
+  startTracingIfAsked();
+  if (process.env.EXIT_CLOSER_LOG) watchThreads(true);
   relaySignals();
   const channels = builtin('node:diagnostics_channel');
   let holder: SignalHolder | undefined;

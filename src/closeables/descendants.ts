@@ -4,6 +4,7 @@ import { now } from '../common/loop.js';
 import { platform } from '../common/platform.js';
 import {
   listProcesses,
+  processExists,
   readProcess,
   signalProcess,
   type ProcessInfo,
@@ -110,9 +111,10 @@ export class Descendants {
   find(): number[] {
     const all = this.known.length > 0 ? census() : undefined;
     if (all) this.update(all);
-    // The list may be old, and on Linux it is quick to ask about each process again.
-    if (platform.linux && !all?.failure)
-      this.known = this.known.filter(({ pid, started }) => readProcess(pid)?.started === started);
+    // The list may be old, and it is quick to ask about each process again.
+    const isAlive = ({ pid, started }: ProcessInfo): unknown =>
+      platform.linux ? readProcess(pid)?.started === started : processExists(pid);
+    if (!all?.failure) this.known = this.known.filter(isAlive);
     return this.known.map(({ pid }) => pid).filter((pid) => pid !== this.child!.pid);
   }
 

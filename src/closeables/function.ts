@@ -1,5 +1,5 @@
 // Calls a hook that is a function, with a callback if it takes one.
-import { untilCalledBack, withCallback } from '../common/callback.js';
+import { untilCalledBack, withCallback, type Callback } from '../common/callback.js';
 import type { Context } from '../common/closing.js';
 import { doubtAboutHook, styleOfHook } from '../foreign/index.js';
 import type { Hook } from '../types.js';
@@ -18,10 +18,10 @@ function asContext(callback: (error?: unknown) => void, context: Given): Given {
 export function callHook(
   hook: Hook,
   context: Given,
-  { callback, warn }: Pick<Context, 'callback' | 'warn'>,
+  { callback, warn, failLate }: Omit<Context, keyof Given>,
 ): unknown {
-  if (callback !== undefined)
-    return callback ? untilCalledBack((done) => hook(asContext(done, context))) : hook(context);
+  const callWith = (done: Callback): unknown => hook(asContext(done, context));
+  if (callback !== undefined) return callback ? untilCalledBack(callWith, failLate) : hook(context);
   const style = styleOfHook(hook);
   if (style === 'plain') {
     const result = hook(context);
@@ -29,11 +29,11 @@ export function callHook(
     if (doubt) warn(`is not given a callback, which is a guess: ${doubt}. ${SAY_IF_CALLBACK}`);
     return result;
   }
-  if (style === 'callback') return withCallback((done) => hook(asContext(done, context)), true);
+  if (style === 'callback') return withCallback(callWith, true, failLate);
   // The hook comes from `promisify`. The function inside may take our argument for its callback,
   // and then never calls the wrapper's, so either of the two ends the hook.
   return new Promise<void>((resolve, reject) => {
     const done = (error?: unknown): void => (error ? reject(error) : resolve());
-    Promise.resolve(hook(asContext(done, context))).then(() => resolve(), reject);
+    Promise.resolve(callWith(done)).then(() => resolve(), reject);
   });
 }

@@ -51,7 +51,7 @@ function warningAboutGuess(
 export function callMethod(
   target: object,
   shape: Shape,
-  { callback: said, warn }: Context,
+  { callback: said, warn, failLate }: Context,
 ): unknown {
   const rethrowUnlessClosed = (error: unknown): void => {
     if (!saysClosed(error, shape)) throw error;
@@ -68,7 +68,11 @@ export function callMethod(
   };
   try {
     const isAwaited = takesCallback && !hasClosed(target);
-    const result = said && isAwaited ? untilCalledBack(call) : withCallback(call, isAwaited);
+    const onLateError = (error: unknown): unknown => saysClosed(error, shape) || failLate(error);
+    const result =
+      said && isAwaited
+        ? untilCalledBack(call, onLateError)
+        : withCallback(call, isAwaited, onLateError);
     return isThenable(result) ? result.then(undefined, rethrowUnlessClosed) : undefined;
   } catch (error) {
     return rethrowUnlessClosed(error);

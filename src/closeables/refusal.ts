@@ -4,8 +4,11 @@ import { isApp, methodsOf } from '../foreign/index.js';
 
 const WANTED = 'a function, or an object that bind knows how to close';
 
+const LEAVE_THE_CALL_OUT = 'If you wrote bind(cleanup()), pass the function itself: bind(cleanup)';
+
 function adviceFor(value: object): string {
-  if (isThenable(value)) return 'Write: bind(await promise)';
+  if (isThenable(value))
+    return `${LEAVE_THE_CALL_OUT}. Is it a promise of the thing to close? Write: bind(await promise)`;
   if (isApp(value)) return 'Write: graceful(app.listen(port))';
   const methods = methodsOf(value).map((name) => `${name}()`);
   const list = methods.length > 0 ? `. Its methods include ${methods.join(', ')}` : '';
@@ -14,7 +17,11 @@ function adviceFor(value: object): string {
 
 /** The error for what fits no row of the table. */
 export function refusal(value: unknown): Error {
-  if (Object(value) !== value) return wrongType('cleanup', WANTED, value);
+  if (Object(value) !== value) {
+    const error = wrongType('cleanup', WANTED, value);
+    if (value === undefined) error.message += `. ${LEAVE_THE_CALL_OUT}`;
+    return error;
+  }
   const kind = (value as object).constructor?.name || 'Object';
   const message = `cleanup must be ${WANTED}; got an instance of ${kind}. ${adviceFor(value as object)}`;
   return coded('ERR_INVALID_ARG_TYPE', message, TypeError);

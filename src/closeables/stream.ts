@@ -1,11 +1,17 @@
 // Ends a writable stream, and waits until its data has arrived.
 import type { Duplex, Writable } from 'node:stream';
 import { builtin } from '../common/builtin.js';
-import { coded, hasMethod } from '../common/check.js';
+import { hasMethod } from '../common/check.js';
 import type { Context } from '../common/closing.js';
-import { wrapMethod } from '../common/wrap.js';
-import { delivered, destinationsOf, isEnded, passesOn, transforms } from '../foreign/index.js';
-import { flush, mayHoldOutput, readableState, writableState } from '../runtime/streams.js';
+import {
+  delivered,
+  destinationsOf,
+  dropLateWrites,
+  isEnded,
+  passesOn,
+  transforms,
+} from '../foreign/index.js';
+import { flush, mayHoldOutput, readableState } from '../runtime/streams.js';
 
 function isStdoutOrStderr(stream: Writable): boolean {
   const { fd } = stream as { fd?: unknown };
@@ -53,33 +59,6 @@ function assertIsRead(stream: Writable): void {
   );
 }
 
-/**
- * Drops the writes that come after the end. Node would destroy `stream` at the first, with all that
- * it has yet to write. A source that is piped to the stream only pauses, and any other writer draws
- * a warning.
- */
-function refuseWrites(stream: Writable, { warn }: Context): void {
-  const isPipedTo = stream.listenerCount('unpipe') > 0;
-  wrapMethod(stream, 'write', (write) => (...args: unknown[]): boolean => {
-    // Some streams' `end` only queues the end, behind writes of their own, which must still go
-    // through.
-    if (!isEnded(stream)) return Reflect.apply(write, stream, args);
-    const callback = args.find((each) => typeof each === 'function');
-    if (callback)
-      process.nextTick(callback, coded('ERR_STREAM_WRITE_AFTER_END', 'write after end'));
-    if (!isPipedTo)
-      warn(
-        'was written to after its hook had ended it, and that is lost. Mark the writing as work',
-      );
-    return false;
-  });
-  // `pipeline` takes the close of a stream whose source goes on for a failure, and destroys the rest.
-  if (isPipedTo && passesOn(stream)) {
-    for (const state of [readableState(stream), writableState(stream)])
-      if (state) state.autoDestroy = false;
-  }
-}
-
 /** Ends `stream` and waits for its data. It is never destroyed, which would lose that data. */
 export function closeStream(stream: Writable, context: Context): Promise<void> | undefined {
   if (isStdoutOrStderr(stream)) return mayHoldOutput(stream) ? flush(stream) : undefined;
@@ -87,7 +66,7 @@ export function closeStream(stream: Writable, context: Context): Promise<void> |
   assertIsRead(stream);
   if (!stream.writableEnded) {
     stream.end();
-    if (hasMethod(stream, 'write')) refuseWrites(stream, context);
+    if (hasMethod(stream, 'write')) dropLateWrites(stream, context);
   }
   return delivered(stream);
 }

@@ -91,7 +91,7 @@ export function accept(value: unknown): void {
 export function close(
   target: object,
   given: Parameters<Hook>[0],
-  more: Pick<Context, 'time' | 'warn' | 'callback'>,
+  more: Omit<Context, keyof typeof given>,
 ): unknown {
   // A disposal method never takes a callback, so with `callback: true` the user means another
   // method.

@@ -26,19 +26,18 @@ const NOT_THE_USERS = /^node:|exit-closer[\\/]dist[\\/]\w+\.[cm]js:/;
 /** Beyond this column a line is taken to be minified. */
 const LONG_LINE = 120;
 
-/** `file:line:column` of the first of `frames` that is the user's. */
-export function placeIn(frames: string[]): string | undefined {
-  const places = frames.map(
-    (frame) => /at (?:async )?(?:.*? \()?(.+:\d+:\d+)\)?$/.exec(frame)?.[1],
-  );
-  return places.find((place) => place && !NOT_THE_USERS.test(place));
+/** `file:line:column` of each of `frames` that is neither Node's nor ours. */
+export function placesIn(frames: string[]): string[] {
+  return frames
+    .map((frame) => /at (?:async )?(?:.*? \()?(.+:\d+:\d+)\)?$/.exec(frame)?.[1] ?? '')
+    .filter((place) => place && !NOT_THE_USERS.test(place));
 }
 
 /** From within an 'exit' listener: the place of the call of `process.exit`, if there was one. */
 export function callerOfExit(): string | undefined {
   const frames = framesOf(siteOf(callerOfExit));
   const at = frames.findIndex((frame) => frame.includes('process.exit '));
-  const place = at < 0 ? undefined : placeIn(frames.slice(at));
+  const place = at < 0 ? undefined : placesIn(frames.slice(at))[0];
   return place?.replace(/:(\d+)$/, (whole, column) => (column > LONG_LINE ? whole : ''));
 }
 

@@ -13,6 +13,8 @@ export interface Context {
   readonly callback: boolean | undefined;
   /** Logs a warning, after the hook's name. */
   warn(message: string): void;
+  /** Records a failure that comes after the hook has seemed to end. */
+  failLate(error: unknown): void;
 }
 
 /**

@@ -3,14 +3,22 @@
 // The timer functions are taken at load, so that a fake clock which a test installs later does not
 // stall a close. Only deadlines follow such a clock. Jest's jsdom has no `setImmediate`.
 
-export const immediate =
-  globalThis.setImmediate ?? process.getBuiltinModule('node:timers').setImmediate;
 const { setTimeout, clearTimeout, setInterval, clearInterval } = globalThis;
+const setImmediate =
+  globalThis.setImmediate ?? process.getBuiltinModule('node:timers').setImmediate;
 
 /** Node fires a timer with a longer delay at once. */
 export const MAX_DELAY = 2 ** 31 - 1;
 
+/** Our timers and immediates that hold the event loop, so that the log does not blame the program for them. */
+export const ownTimers = new Set<unknown>();
+
 export function noop(): void {}
+
+export function immediate(callback: () => void): void {
+  const handle: unknown = setImmediate(() => (ownTimers.delete(handle), callback()));
+  ownTimers.add(handle);
+}
 
 /** Milliseconds on a clock that never jumps. The first `performance.now()` loads a module. */
 export function now(): number {
@@ -29,11 +37,11 @@ export function afterMicrotasks(): Promise<void> {
 
 /** Resolves once the loop has polled for I/O and signals. One immediate may precede the poll. */
 export function afterPoll(): Promise<void> {
-  return new Promise((resolve) => immediate(immediate, resolve));
+  return new Promise((resolve) => immediate(() => immediate(resolve)));
 }
 
 export function sleep(ms: number): Promise<void> {
-  return new Promise((resolve) => setTimeout(resolve, ms));
+  return new Promise((resolve) => later(ms, resolve));
 }
 
 const POLL = 5;
@@ -48,10 +56,12 @@ export async function waitWhile(
 
 /** Calls `callback` after `ms`, unless the result is called first. */
 export function later(ms: number, callback: () => void, keepsAlive = true): () => void {
-  const timer = setTimeout(callback, Math.min(ms, MAX_DELAY));
+  const cancel = (): void => (ownTimers.delete(timer), clearTimeout(timer));
+  const timer = setTimeout(() => (ownTimers.delete(timer), callback()), Math.min(ms, MAX_DELAY));
+  if (keepsAlive) ownTimers.add(timer);
   // jsdom's timers are numbers.
-  if (!keepsAlive) timer.unref?.();
-  return () => clearTimeout(timer);
+  else timer.unref?.();
+  return cancel;
 }
 
 /** Calls `callback` every `ms`, until the result is called. It keeps no process alive. */
@@ -78,7 +88,8 @@ export function throwLater(error: unknown): void {
 /** Keeps the process alive until the result is called. */
 export function keepAlive(): () => void {
   const timer = setInterval(noop, MAX_DELAY);
-  return () => clearInterval(timer);
+  ownTimers.add(timer);
+  return () => (ownTimers.delete(timer), clearInterval(timer));
 }
 
 /** Calls `code` now, and gives its result or its exception as a promise. */

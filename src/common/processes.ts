@@ -68,6 +68,15 @@ export function listProcesses(): ProcessInfo[] {
   return platform.linux ? fromProc() : fromPs();
 }
 
+/** Whether there is a process `pid`, or with a negative number, a process in that group. A zombie counts. */
+export function processExists(pid: number): boolean {
+  try {
+    return process.kill(pid, 0);
+  } catch (error) {
+    return (error as NodeJS.ErrnoException).code === 'EPERM';
+  }
+}
+
 /** Signals a process that may have gone by now, or be another user's. */
 export function signalProcess(pid: number, signal: NodeJS.Signals): void {
   safely(() => process.kill(pid, signal));

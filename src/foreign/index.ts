@@ -32,4 +32,11 @@ export {
   otherVerb,
   styleOfHook,
 } from './source/guesses.js';
-export { delivered, destinationsOf, isEnded, passesOn, transforms } from './streams.js';
+export {
+  delivered,
+  destinationsOf,
+  dropLateWrites,
+  isEnded,
+  passesOn,
+  transforms,
+} from './streams.js';

@@ -2,7 +2,9 @@
 // their state in their own way.
 import type { Duplex, Writable } from 'node:stream';
 import { builtin } from '../common/builtin.js';
-import { hasMethod } from '../common/check.js';
+import { coded, hasMethod } from '../common/check.js';
+import type { Context } from '../common/closing.js';
+import { wrapMethod } from '../common/wrap.js';
 import { readableState, writableState, type StreamState } from '../runtime/streams.js';
 
 /**
@@ -16,8 +18,10 @@ export function destinationsOf(stream: Writable): Writable[] {
 }
 
 /** Whether `end` has been called. streamx does not tell, but its pipes always end their destination. */
-export function isEnded(stream: Writable): boolean {
-  return stream.writableEnded ?? writableState(stream)?.ending ?? '_duplexState' in stream;
+export function isEnded(stream: object): boolean {
+  return (
+    (stream as Writable).writableEnded ?? writableState(stream)?.ending ?? '_duplexState' in stream
+  );
 }
 
 /**
@@ -57,4 +61,29 @@ export function delivered(stream: Writable): Promise<void> {
   const readable = passesOn(stream);
   const ended = builtin('node:stream').promises.finished(stream, { readable });
   return readable ? throughPipes(stream, ended) : ended;
+}
+
+/**
+ * Drops the writes that come after the end. Node would destroy `stream` at the first, with all that it
+ * has yet to write. A source that is piped to the stream only pauses, and any other writer draws a warning.
+ */
+export function dropLateWrites(stream: Writable, { warn }: Context): void {
+  const isPipedTo = stream.listenerCount('unpipe') > 0;
+  wrapMethod(stream, 'write', (write) => (...args: unknown[]): boolean => {
+    // Some streams' `end` only queues the end, behind writes of their own, which must still go through.
+    if (!isEnded(stream)) return Reflect.apply(write, stream, args);
+    const callback = args.find((each) => typeof each === 'function');
+    if (callback)
+      process.nextTick(callback, coded('ERR_STREAM_WRITE_AFTER_END', 'write after end'));
+    if (!isPipedTo)
+      warn(
+        'was written to after its hook had ended it, and that is lost. Mark the writing as work with track(), or close this last with { priority: -Infinity }',
+      );
+    return false;
+  });
+  // `pipeline` takes the close of a stream whose source goes on for a failure, and destroys the rest.
+  if (isPipedTo && passesOn(stream)) {
+    for (const state of [readableState(stream), writableState(stream)])
+      if (state) state.autoDestroy = false;
+  }
 }

@@ -7,6 +7,8 @@ import { noop } from '../common/loop.js';
 import { toRelease } from '../common/release.js';
 import { hasHost, isCancellation } from '../foreign/index.js';
 import { sayStopping } from '../runtime/ipc.js';
+import { watchThreads } from '../runtime/open.js';
+import { startTracingIfAsked } from '../runtime/trace.js';
 import { scopeOf } from '../scope/api.js';
 import { describe } from '../scope/describe.js';
 import { PREFIX } from '../scope/log.js';
@@ -19,6 +21,7 @@ import { Signals } from './causes/signals.js';
 import { Uncaught } from './causes/uncaught.js';
 import { Ending } from './ending/ending.js';
 import { terminalHasGone } from './ending/stdio.js';
+import type { MainOptions } from './mains.js';
 import { anExitCode, aSignal, defaults, merge } from './options.js';
 
 function never(): Promise<never> {
@@ -34,6 +37,7 @@ function formatFatal(args: unknown[]): { line: string; error: unknown } {
 
 /** Adds our listeners to `process`. The copy of the package that loads first calls this, once. */
 export function createCloser(): Closer {
+  startTracingIfAsked();
   const config = defaults();
   /** Whether a host, such as a test runner, owns the process. Otherwise we do. */
   const isGuest = (): boolean => config.guest ?? hasHost();
@@ -108,6 +112,8 @@ export function createCloser(): Closer {
     signals.listen(config.signals);
     uncaught.listen(config.errors);
     if (process.send) listenToChannel();
+    // Only the log names threads.
+    if (log.isVerbose || config.waitForEventLoop || config.waitForHandlers) watchThreads(true);
   }
 
   listen();
@@ -117,10 +123,10 @@ export function createCloser(): Closer {
   process.on('newListener', onNewListener);
 
   const methods: Omit<Closer, keyof Scope> = {
-    checked(main, options) {
+    checked(main: (signal: AbortSignal) => unknown, options?: MainOptions) {
       aFunction(main, 'main');
-      const { logging = true } = checkOptions(options, { logging: aBoolean });
-      void mains.run(main, logging).then(() => end.afterMain());
+      const checked = checkOptions(options, { logging: aBoolean, wait: aBoolean });
+      void mains.run(main, checked, methods.checked).then(() => end.afterMain());
       return never();
     },
 
@@ -148,7 +154,10 @@ export function createCloser(): Closer {
     configure(options) {
       const next = merge(config, options);
       // Start-up may race a signal, and a throw here would turn that clean stop into a failure.
-      if (root.state !== 'running') return log.warn('configure() is ignored during a shutdown');
+      if (root.state !== 'running')
+        return log.warn(
+          'configure() is ignored during a shutdown. Call it at the start of the program',
+        );
       Object.assign(config, next);
       if (installed) listen();
     },
@@ -156,6 +165,7 @@ export function createCloser(): Closer {
     uninstall() {
       installed = false;
       listenToChannel();
+      watchThreads(false);
       signals.uninstall();
       uncaught.listen([]);
       process

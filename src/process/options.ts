@@ -25,7 +25,8 @@ type Optional =
   | 'crashTimeout'
   | 'onEvent'
   | 'guest'
-  | 'waitForHandlers';
+  | 'waitForHandlers'
+  | 'waitForEventLoop';
 export type Config = Required<Omit<Options, Optional | 'exitCodes'>> &
   Pick<Options, Optional> & { exitCodes: ExitCodes };
 
@@ -102,6 +103,7 @@ export function merge(config: Config, options: Options): Config {
     exitCodes: checkExitCodes,
     forceOnRepeat: aBoolean,
     waitForHandlers: aBoolean,
+    waitForEventLoop: aBoolean,
     watchdog: aBoolean,
     guest: aBoolean,
     ...logRules,

@@ -53,6 +53,29 @@ const PLAIN = {
   maxStringLength: 0,
 };
 
+/** The promises that `whenSettled` watches, each with its callbacks. */
+const watched = new Map<unknown, (() => void)[]>();
+let stopWatching: Function | undefined;
+
+function concludeIfSettled(promise: unknown): void {
+  if (isPending(promise)) return;
+  watched.get(promise)?.forEach((callback) => callback());
+  watched.delete(promise);
+  if (watched.size === 0) stopWatching = void stopWatching?.();
+}
+
+/**
+ * Calls `callback` when `promise` has settled, without adding a handler, which would hide a rejection
+ * from Node. V8's hook for that is on only while such a promise is pending. It also fires when a
+ * promise is resolved with another that is still pending, so the state is read afterwards.
+ */
+export function whenSettled(promise: Promise<unknown>, callback: () => void): void {
+  const look = (each: unknown): void => queueMicrotask(() => concludeIfSettled(each));
+  watched.set(promise, [...(watched.get(promise) ?? []), callback]);
+  stopWatching ??= builtin('node:v8').promiseHooks.onSettled((it) => watched.has(it) && look(it));
+  look(promise);
+}
+
 /** Reads the state from `inspect`. A handler would tell as well, but would hide a rejection from Node. */
 export function isPending(promise: unknown): boolean {
   return /^[^{]*\{\s*<pending>/.test(builtin('node:util').inspect(promise, PLAIN));

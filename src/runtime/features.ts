@@ -8,6 +8,8 @@ const isNode = !isBun && !isDeno;
 export const runtime = {
   /** It lists its open handles and the modules that it has loaded. */
   listsInternals: isNode,
+  /** `process.getActiveResourcesInfo()` gives the timers and sockets. */
+  listsResources: !isBun,
   /** async_hooks and V8's promise hooks work. Bun has none, and Deno cannot turn them off. */
   hasAsyncHooks: isNode,
   /** A message whose `cmd` starts with NODE_ is kept from the application's listeners. */

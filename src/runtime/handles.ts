@@ -45,22 +45,14 @@ export function countResources(): number {
 export function describeHandle(handle: Handle): string {
   const { remoteAddress, remotePort, pid } = handle;
   if (pid) return `a child process (${describeChild(handle)})`;
+  if ('addMembership' in handle) return 'a UDP socket';
   if (remoteAddress) return `a socket to ${remoteAddress}:${remotePort}`;
+  if (handle.fd === 0) return 'stdin';
+  if ('readStart' in handle) return 'the IPC channel';
+  if ('postMessage' in handle) return 'a thread or a MessagePort';
+
   if (!('listening' in handle))
     return 'bytesRead' in handle ? 'a pipe or socket' : `a ${handle.constructor.name}`;
   const address = (handle as unknown as Server).address();
   return `a server on ${typeof address === 'string' ? address : `port ${address?.port}`}`;
-}
-
-const MAX_DESCRIBED = 5;
-
-/** What keeps the event loop from emptying, for the log. */
-export function describeResources(): string {
-  const others = process.getActiveResourcesInfo().filter((kind) => !/Wrap$|Port$/.test(kind));
-  const all = new Set([
-    ...activeHandles().flatMap((it) => (it.fd === 1 || it.fd === 2 ? [] : describeHandle(it))),
-    ...others.map((kind) => (kind === 'Timeout' || kind === 'Immediate' ? 'a timer' : kind)),
-  ]);
-  const more = all.size > MAX_DESCRIBED ? ` and ${all.size - MAX_DESCRIBED} more` : '';
-  return [...all].slice(0, MAX_DESCRIBED).join(', ') + more;
 }

@@ -4,6 +4,7 @@
 import type { ChildProcess } from 'node:child_process';
 import { safely } from '../common/check.js';
 import { noop } from '../common/loop.js';
+import { platform } from '../common/platform.js';
 import { runtime } from './features.js';
 
 const CMD = 'NODE_EXIT_CLOSER';
@@ -49,6 +50,8 @@ export function sayStopping(): void {
  * ours are taken out of it through these private methods. Bun lacks them.
  */
 interface CountedChannel {
+  readonly fd?: number;
+  unref?(): void;
   refCounted?(): void;
   unrefCounted?(): void;
 }
@@ -57,6 +60,11 @@ interface CountedChannel {
 export function channelToParent(): CountedChannel | undefined {
   // In a worker thread these can be getters that throw.
   return safely(() => (process.connected ? (process.channel as CountedChannel) : undefined));
+}
+
+/** Whether node:cluster or pm2 listens on the channel, which then holds the event loop whatever the program does. */
+export function isManagedWorker(): boolean {
+  return platform.clusterWorker || platform.pm2;
 }
 
 /**

@@ -9,6 +9,9 @@ import { now } from '../common/loop.js';
 import { bySymbol } from '../common/symbols.js';
 import { activeHandles, serverOf } from './handles.js';
 
+/** The diagnostics channel on which Node publishes each call of a server's `listen`. */
+export const LISTEN_CHANNEL = 'tracing:net.server.listen:asyncStart';
+
 interface HttpSocket extends Socket {
   /** Set while this socket speaks HTTP/1, and null after an upgrade. */
   readonly parser?: { incoming?: IncomingMessage & { upgrade?: boolean } } | null;
@@ -93,7 +96,7 @@ export function contentTypeOf(response: ServerResponse): unknown {
 }
 
 /** The socket that a TLS socket is built on. Tests: all over https. */
-export function socketBeneath(socket: Socket): Socket | undefined {
+export function socketBeneath(socket: object): Socket | undefined {
   return (socket as { _parent?: Socket | null })._parent ?? undefined;
 }
 

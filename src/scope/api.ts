@@ -3,15 +3,17 @@ import { accept } from '../closeables/table.js';
 import { exposeAll, siteOf, type Site } from '../common/caller.js';
 import { aFunction, aString, checkOptions, isThenable, wrongType } from '../common/check.js';
 import { LINK, type Link } from '../common/link.js';
-import { attempt, keepAlive } from '../common/loop.js';
+import { keepAlive } from '../common/loop.js';
 import { toRelease } from '../common/release.js';
+import { oneLine } from '../common/text.js';
 import type { Closeable, Hook, HookOptions, Scope } from '../types.js';
 import { closeOn } from './close-on.js';
+import { clues } from './labels.js';
 import type { Lifecycle } from './lifecycle.js';
 import { createLink } from './link.js';
 import { childRules, hookRules, nameRules } from './rules.js';
-import { standIn } from './tracked.js';
-import { named, type Unit } from './work.js';
+import { runTask } from './task.js';
+import { GENERATOR_WARNING, isGeneratorFunction, standIn } from './tracked.js';
 
 /**
  * Gives a function that captures the caller's stack, for the first 500 calls with a name and the
@@ -29,27 +31,6 @@ function firstSites(): (name: string | undefined, callee: Function) => Site | un
 
 const siteOfHook = firstSites();
 const siteOfWork = firstSites();
-
-async function runTask(
-  life: Lifecycle,
-  task: (signal: AbortSignal) => unknown,
-  unit: Unit,
-): Promise<void> {
-  try {
-    await attempt(() => task(life.signal.signal));
-  } catch (error) {
-    const signalIsIn = life.env.process?.awaitSignalBehind(error);
-    if (signalIsIn) await signalIsIn;
-    // A task that has been given up may well fail as the hooks close its connections. That is no
-    // news.
-    if (life.forceSignal.aborted) return;
-    if (!life.isStop(error)) {
-      life.fail(error, named(unit).name, life.reporter.lineOf(error, named(unit)));
-      return life.drain.end(unit, 'failed');
-    }
-  }
-  life.drain.end(unit, 'ok');
-}
 
 function checkHookOptions(options: number | HookOptions): HookOptions {
   return checkOptions(typeof options === 'number' ? { priority: options } : options, hookRules);
@@ -109,6 +90,7 @@ export function scopeOf(life: Lifecycle): Scope {
       if (life.signal.aborted) return false;
       const unit = work.start(name ?? task.name, siteOfWork(name, methods.run), {
         onEnd: keepAlive(),
+        isTask: true,
       });
       void runTask(life, task, unit);
       return true;
@@ -126,6 +108,13 @@ export function scopeOf(life: Lifecycle): Scope {
       const { name } = checkOptions(options, nameRules);
       const site = siteOfWork(name, methods.tracked);
       const label = name ?? fn.name;
+      if (isGeneratorFunction(fn)) {
+        const about = { name: label || 'a tracked function', site };
+        life.reporter.warn(
+          `${oneLine(about.name)}${clues(about)} ${GENERATOR_WARNING}`,
+          about.name,
+        );
+      }
       return standIn(fn, () => {
         const unit = work.start(label, site);
         return () => drain.end(unit, 'ok');

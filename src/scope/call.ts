@@ -4,6 +4,7 @@ import type { Site } from '../common/caller.js';
 import { isThenable } from '../common/check.js';
 import { describeChild } from '../common/child.js';
 import { noop } from '../common/loop.js';
+import { oneLine } from '../common/text.js';
 import { callbackHint, isPlainHook } from '../foreign/index.js';
 import type { Cause, Closeable, Hook, HookOptions } from '../types.js';
 import type { Deadline } from './deadline.js';
@@ -31,6 +32,9 @@ export interface Binding<C = unknown> extends Entry<Binding<C>> {
   readonly child: C | undefined;
   readonly options: HookOptions | undefined;
 }
+
+const TIME_ADVICE =
+  "\nTo give it more time, raise the option timeout: the hook's own, or that of the whole shutdown";
 
 /** The name of a hook's function or class. */
 function guessName(cleanup: Hook | Closeable | undefined): string | undefined {
@@ -95,10 +99,8 @@ export class Call implements Named {
     this.stopTimer = deadline.wait(this.start, this.options?.timeout, () => {
       const ms = Math.round(env.now() - this.start);
       this.end('timeout');
-      reporter.timeout(
-        this.name,
-        `${this.name} timed out after ${ms} ms${clues(this, 'registered at ')}`,
-      );
+      const message = `${oneLine(this.name)} timed out after ${ms} ms${clues(this, 'registered at ')}`;
+      reporter.timeout(this.name, message, TIME_ADVICE);
       this.timeUp.abort();
     });
   }
@@ -122,7 +124,13 @@ export class Call implements Named {
     const { callback, timeout } = this.options ?? {};
     const warn = (message: string): void =>
       this.caller.reporter.warnOnce(`${this.name} ${message}`, this);
-    return close(this.cleanup!, context, { callback, warn, time: deadline?.shareOf(timeout) ?? 0 });
+    const failLate = (error: unknown): void => this.report(error);
+    return close(this.cleanup!, context, {
+      callback,
+      warn,
+      failLate,
+      time: deadline?.shareOf(timeout) ?? 0,
+    });
   }
 
   private follow(result: PromiseLike<unknown>): void {
@@ -133,10 +141,14 @@ export class Call implements Named {
   }
 
   private fail(error: unknown): void {
-    const { env, reporter, isStop } = this.caller;
-    if (this.isDone || isStop(error)) return this.end('ok');
+    if (this.isDone || this.caller.isStop(error)) return this.end('ok');
+    this.report(error);
+    this.end('failed');
+  }
+
+  private report(error: unknown): void {
+    const { env, reporter } = this.caller;
     const hints = callbackHint(error) + (env.process?.hintAtFailure() ?? '');
     reporter.failure(error, this.name, reporter.lineOf(error, this) + hints);
-    this.end('failed');
   }
 }

@@ -1,5 +1,5 @@
 // The time that a shutdown has, and how the waits in it share that time.
-import { MAX_DELAY } from '../common/loop.js';
+import { MAX_DELAY, ownTimers } from '../common/loop.js';
 
 /** Milliseconds on a clock that never jumps. */
 export type Clock = () => number;
@@ -58,14 +58,15 @@ export class Deadline {
    */
   wait(start: number, own: number | undefined, expire: () => void): () => void {
     let timer: NodeJS.Timeout | undefined;
+    const disarm = (): void => (ownTimers.delete(timer), clearTimeout(timer));
     const cancel = (): void => {
-      clearTimeout(timer);
+      disarm();
       this.waits.delete(arm);
     };
     // Hooks may be bound or released during the wait. So assume that some are queued, and look
     // again when the timer fires.
     const arm = (end = this.end(start, own, true)): void => {
-      clearTimeout(timer);
+      disarm();
       const ms = Math.max(0, Math.ceil(end - this.now()));
       timer = setTimeout(
         () => {
@@ -78,6 +79,7 @@ export class Deadline {
         },
         Math.min(ms, MAX_DELAY),
       );
+      ownTimers.add(timer);
     };
     this.waits.add(arm);
     arm();

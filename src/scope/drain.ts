@@ -9,6 +9,11 @@ import { named, type Unit, type Work } from './work.js';
 const PHASE_ADVICE =
   "If it waits for something that a hook closes, bind that with { phase: 'drain' }";
 
+const TASK_ADVICE =
+  'Pass its signal on to what it awaits, or check signal.aborted between its steps';
+const TIME_ADVICE =
+  'To give work more time, raise the option timeout, and drainTimeout if you have set that';
+
 /** What a drain needs of its scope. */
 export interface Drained {
   readonly work: Work;
@@ -63,10 +68,11 @@ export class WorkDrain {
     for (const { watcher } of work.list()) watcher?.lastCall();
     const units = work.units().filter(({ extras }) => !extras?.hook?.hasOwnTime);
     if (units.length === 0) return false;
-    const advice = units.map(({ extras }) =>
+    const advice = units.flatMap(({ extras }) => [
+      extras?.isTask && TASK_ADVICE,
       extras?.watcher ? extras.watcher.advice?.() : !extras?.hook && hasHooks() && PHASE_ADVICE,
-    );
-    const lines = [...new Set(advice)].filter(Boolean).map((line) => `\n${line}`);
+    ]);
+    const lines = [...new Set(advice), TIME_ADVICE].filter(Boolean).map((line) => `\n${line}`);
     const overdue = units.map(named);
     const message = `work timed out after ${Math.round(this.ms)} ms: ${listLabels(overdue)}`;
     reporter.timeout(listNames(overdue), message, lines.join(''));
@@ -75,7 +81,7 @@ export class WorkDrain {
   }
 
   end(unit: Unit, status: Step['status']): void {
-    if (this.scope.work.end(unit) && this.hasBegun) this.record(unit, status);
+    if (this.scope.work.end(unit) && this.hasBegun && !unit.isOfLog) this.record(unit, status);
   }
 
   /** Gives up on the scope's own work, which becomes steps with `status`, if one is given. */

@@ -1,6 +1,7 @@
 // How the log names a hook, a piece of work or a cause.
-import { framesOf, placeIn, type Site } from '../common/caller.js';
+import { framesOf, placesIn, type Site } from '../common/caller.js';
 import type { WorkWatcher } from '../common/link.js';
+import { oneLine } from '../common/text.js';
 import type { Awaited, Cause, Happening } from '../types.js';
 
 /** A hook, a piece of work, or anything else that is waited for. */
@@ -23,14 +24,14 @@ export interface Wait {
 const MAX_LISTED = 50;
 
 export function placeOf({ site }: Named): string | undefined {
-  return placeIn(framesOf(site));
+  return placesIn(framesOf(site))[0];
 }
 
 /** What helps a reader to find it, in parentheses. `before` precedes the place that registered it. */
 export function clues(item: Named, before = ''): string {
   const place = !item.site?.isNamed && placeOf(item);
   const all = [item.details, place && before + place].filter(Boolean);
-  return all.length > 0 ? ` (${all.join(', ')})` : '';
+  return all.length > 0 ? ` (${oneLine(all.join(', '))})` : '';
 }
 
 export function describeCause(cause: Cause): string {
@@ -46,7 +47,7 @@ function list(names: string[]): string {
     .slice(0, MAX_LISTED)
     .map(([name, n]) => (n > 1 ? `${name} (${n} times)` : name));
   if (counts.size > shown.length) shown.push(`and ${counts.size - shown.length} more`);
-  return shown.join(', ');
+  return oneLine(shown.join(', '));
 }
 
 export function listNames(items: Named[]): string {

@@ -87,7 +87,7 @@ export class Lifecycle implements Child {
     this.parent = parent;
     this.top = parent ? parent.top : this;
     this.reporter = new Reporter(env.log, settings.name, parent?.reporter);
-    this.work = new Work(parent?.work);
+    this.work = new Work(parent?.work, env.log);
     this.drain = new WorkDrain({
       work: this.work,
       reporter: this.reporter,
@@ -99,7 +99,7 @@ export class Lifecycle implements Child {
     const isStop = (error: unknown): boolean => this.isStop(error, wasCancelledOnPurpose);
     this.caller = { env, reporter: this.reporter, events: this.top.events, isStop };
     this.hooks = new Hooks(this.caller);
-    this.stopping = new Work(parent?.stopping);
+    this.stopping = new Work(parent?.stopping, env.log);
     this.deadline = new Deadline(env.now, () => this.hooks.pending);
     this.done = new Promise((resolve) => (this.resolve = resolve));
   }
@@ -304,8 +304,9 @@ export class Lifecycle implements Child {
   private callLate(): void {
     const own = new Deadline(this.env.now);
     own.limit(this.timeout);
-    const late = (this.top.late ??= new Set()).add(this.hooks);
     this.hooks.callNext(this.reporter.cause!, own);
+    // Added only now, since the hook may itself bind one, whose end would take these hooks out again.
+    const late = (this.top.late ??= new Set()).add(this.hooks);
     this.hooks.whenIdle(() => late.delete(this.hooks));
   }
 

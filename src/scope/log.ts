@@ -1,6 +1,10 @@
 // The log of a shutdown: makes each event, and sends it to `onEvent`, the `logger` and stderr.
+import type { AsyncLocalStorage } from 'node:async_hooks';
+import { builtin } from '../common/builtin.js';
 import { isThenable } from '../common/check.js';
 import { noop } from '../common/loop.js';
+import { oneLine } from '../common/text.js';
+import { isEnded } from '../foreign/index.js';
 import type { Cause, Happening, LogEvent, Options } from '../types.js';
 import type { Clock } from './deadline.js';
 import { describe } from './describe.js';
@@ -21,6 +25,16 @@ function shield(code: () => unknown, failed: (error: unknown) => void): unknown 
   } catch (error) {
     return failed(error);
   }
+}
+
+/**
+ * A line can hold an error's text, which has line breaks and perhaps colours of its own. Those stay,
+ * but no other control character does, and no later line can pass for one of ours.
+ */
+export function defuse(line: string): string {
+  return line
+    .replace(/(?![\n\t]|.\[[\d;]*m)[\p{Cc}\u2028\u2029]|\r/gu, oneLine)
+    .replace(/\n(?=(\p{Cc}\[[\d;]*m)*exit-closer: )/gu, '\n  ');
 }
 
 /** What a log needs of the place that it runs in. */
@@ -47,6 +61,10 @@ export class Log {
   hasEnded = false;
   private start: number | undefined;
   private onEventFailed = false;
+  /** How many calls of the user's callbacks are on the stack. */
+  private depth = 0;
+  /** Follows those callbacks through their `await`s. It slows every promise, so only in the process's shutdown. */
+  private context: AsyncLocalStorage<true> | undefined;
 
   /** `options` is read at each call. */
   constructor(
@@ -58,6 +76,11 @@ export class Log {
   get isVerbose(): boolean {
     const { logger, onEvent } = this.options;
     return Boolean(onEvent ?? this.outlet.format ?? (this.outlet.debug || (logger && logger.info)));
+  }
+
+  /** Whether the running code is `onEvent`, `onError` or the logger, or has been started by one. */
+  get isCalling(): boolean {
+    return this.depth > 0 || this.context?.getStore() === true;
   }
 
   /** The milliseconds since the cause. */
@@ -72,12 +95,12 @@ export class Log {
   }
 
   info(happening: Happening, message: string): void {
-    this.emit(happening, 'info', message, PREFIX + message);
+    this.emit(happening, 'info', oneLine(message), PREFIX + oneLine(message));
   }
 
   /** A line for the `logger` that is no event, such as that a child scope's turn has come. */
   note(message: string): void {
-    this.write('info', PREFIX + message, true);
+    this.write('info', PREFIX + oneLine(message), true);
   }
 
   warn(message: string, name = 'exit-closer', level: 'warn' | 'error' = 'warn'): void {
@@ -108,8 +131,9 @@ export class Log {
     // What goes wrong after the end is still worth a line.
     if (isLate && type !== 'problem') return;
     if (format) shield(() => this.outlet.print(format(event)), noop);
-    if (line !== false) this.write(level, line, type === 'begin' || type === 'step');
+    if (line !== false) this.write(level, defuse(line), type === 'begin' || type === 'step');
     if (!isLate) this.callOnEvent(event);
+    if (type === 'end') this.context?.disable();
   }
 
   private callOnEvent(event: LogEvent): void {
@@ -119,7 +143,7 @@ export class Log {
       this.onEventFailed = true;
       this.warn(`onEvent failed: ${describe(error)}`, 'onEvent');
     };
-    const result = onEvent && shield(() => onEvent(event), failed);
+    const result = onEvent && this.callOut(() => onEvent(event), failed);
     if (!isThenable(result)) return;
     this.pending++;
     void result.then(() => this.pending--);
@@ -130,7 +154,9 @@ export class Log {
    * which `isStep` is set.
    */
   private write(level: Level, line: string, isStep: boolean): void {
-    const { logger } = this.options;
+    // A winston logger that its own hook has ended would drop the line.
+    const logger =
+      this.options.logger && isEnded(this.options.logger) ? undefined : this.options.logger;
     const { format, debug } = this.outlet;
     const print = (): unknown => format ?? shield(() => this.outlet.print(line), noop);
     if (level === 'info' ? debug && isStep : logger === undefined) print();
@@ -140,7 +166,18 @@ export class Log {
 
   /** `console` writes only to stdout and stderr, which the exit flushes anyway. */
   private call(whom: unknown, code: () => unknown, failed: (error: unknown) => void): void {
-    if (this.outlet.call && whom !== console) this.outlet.call(() => shield(code, failed));
-    else shield(code, failed);
+    if (whom === console) shield(code, failed);
+    else if (this.outlet.call) this.outlet.call(() => this.callOut(code, failed));
+    else this.callOut(code, failed);
+  }
+
+  /** Runs a callback of the user's, during which `isCalling` is true. */
+  private callOut(code: () => unknown, failed: (error: unknown) => void): unknown {
+    const isFollowed = this.outlet.call && this.start !== undefined && !this.hasEnded;
+    if (isFollowed) this.context ??= new (builtin('node:async_hooks').AsyncLocalStorage)();
+    this.depth++;
+    const result = shield(isFollowed ? () => this.context!.run(true, code) : code, failed);
+    this.depth--;
+    return result;
   }
 }

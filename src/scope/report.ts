@@ -1,5 +1,6 @@
 // Collects a scope's report: its cause, failures and steps. Each is logged as it comes.
 import { coded } from '../common/check.js';
+import { oneLine } from '../common/text.js';
 import type { Cause, Report } from '../types.js';
 import { describe } from './describe.js';
 import { clues, describeCause, listLabels, listNames, placeOf, type Named } from './labels.js';
@@ -34,7 +35,7 @@ export class Reporter {
     private readonly name: string | undefined,
     private readonly parent: Reporter | undefined,
   ) {
-    this.label = name ? `[${name}] ` : '';
+    this.label = name ? `[${oneLine(name)}] ` : '';
     this.top = parent ? parent.top : this;
   }
 
@@ -65,8 +66,9 @@ export class Reporter {
   /** The usual line for a failure of `what`. */
   lineOf(error: unknown, what: Named): string {
     const place = !what.site?.isNamed && placeOf(what);
-    const where = place ? `\n${what.name} was registered at ${place}` : '';
-    return `${PREFIX}${this.label}${what.name}${what.details ? ` (${what.details})` : ''} failed: ${describe(error)}${where}`;
+    const name = oneLine(what.name);
+    const where = place ? `\n${name} was registered at ${oneLine(place)}` : '';
+    return `${PREFIX}${this.label}${name}${clues({ name, details: what.details })} failed: ${describe(error)}${where}`;
   }
 
   /** Records a timeout. The log shows no stack, since that would only lead to our timer. */
@@ -86,7 +88,13 @@ export class Reporter {
     const brief = hooks.map((hook) =>
       /^[a-z]\w{2,}$/.test(hook.name) ? { name: hook.name } : hook,
     );
-    const message = `${why}: not awaited: ${listLabels(brief)}`;
+    const cure =
+      cause.type === 'exit'
+        ? '. To have hooks awaited, call closer.forceExit() in place of process.exit()'
+        : why === 'time is up'
+          ? '. To give them time, raise the option timeout'
+          : '';
+    const message = `${oneLine(why)}: not awaited: ${listLabels(brief)}${cure}`;
     // This is a warning if the reason is on record already. But a hook that blocks the event loop
     // can use up the time with no timeout, and then this is the failure.
     if (cause.type === 'exit' || this.errors.length > 0) this.warn(message, listNames(hooks));
@@ -135,8 +143,10 @@ export class Reporter {
   warnOnce(message: string, about: Named): void {
     const key = message.replace(/#\d+/, '');
     const warned = (this.top.warned ??= new Set());
-    if (!warned.has(key)) this.warn(message + clues(about, 'registered at '), about.name);
+    if (warned.has(key)) return;
+    // Noted first, since the logger that gets the warning may be what draws it.
     if (warned.size < MAX_WARNINGS) warned.add(key);
+    this.warn(oneLine(message) + clues(about, 'registered at '), about.name);
   }
 
   report(): Report {

@@ -1,5 +1,15 @@
 // Implements `tracked`: a stand-in for a function, each call of which counts as work.
 import { isThenable } from '../common/check.js';
+import { ORIGINAL } from '../common/original.js';
+import { whenSettled } from '../runtime/async-resources.js';
+import { runtime } from '../runtime/features.js';
+
+export const GENERATOR_WARNING =
+  'is a generator, and iterating over one is no work, so the hooks may run in the middle. Track the function that has the loop, or write in the generator: using work = closer.busy()';
+
+export function isGeneratorFunction(fn: Function): boolean {
+  return String(Reflect.get(fn, Symbol.toStringTag)).endsWith('GeneratorFunction');
+}
 
 /** Calls `end` when `result` has settled, and gives what can stand for it. */
 function watch(result: PromiseLike<unknown>, end: () => void): unknown {
@@ -7,7 +17,10 @@ function watch(result: PromiseLike<unknown>, end: () => void): unknown {
   const isPlain = result.constructor === Promise && Object.keys(result).length === 0;
   // Any other thenable, such as a query builder, may do its work anew at each `then`.
   if (isPlain || !(result instanceof Promise)) return Promise.resolve(result).finally(end);
-  result.then(end, end);
+  // This promise has fields of its own, such as the `child` of `promisify(exec)`, so the caller must get
+  // the very same one. A subclass with its own `then` may settle only through that.
+  if (runtime.hasAsyncHooks && result.then === Promise.prototype.then) whenSettled(result, end);
+  else result.then(end, end);
   return result;
 }
 
@@ -16,7 +29,10 @@ function watch(result: PromiseLike<unknown>, end: () => void): unknown {
  * marks work at each call, and gives the way to end it.
  */
 export function standIn<F extends Function>(fn: F, begin: () => () => void): F {
+  const original = (fn as F & { [ORIGINAL]?: F })[ORIGINAL] ?? fn;
   return new Proxy(fn, {
+    has: (target, key) => key === ORIGINAL || key in target,
+    get: (target, key, self) => (key === ORIGINAL ? original : Reflect.get(target, key, self)),
     apply(target, self, args) {
       const end = begin();
       let isPending = false;

@@ -5,12 +5,15 @@ import { List, type Member } from '../common/list.js';
 import { nextTurn, now } from '../common/loop.js';
 import { walk } from '../common/tree.js';
 import type { Named } from './labels.js';
+import type { Log } from './log.js';
 
 /** The fields that most work lacks, kept apart so that the common kind stays cheap. */
 interface Extras {
   /** Called when the work ends or is given up. */
   readonly onEnd?: () => void;
   readonly watcher?: WorkWatcher;
+  /** Set if the work is a function that was given the scope's abort signal. */
+  readonly isTask?: boolean;
   /** Set if the work is a hook with `phase: 'drain'`, which records its own step. */
   readonly hook?: {
     readonly details: string | undefined;
@@ -28,6 +31,8 @@ export interface Unit extends Member<Unit> {
   readonly site?: Site;
   readonly extras?: Extras;
   readonly child?: Work;
+  /** Set if `onEvent` or the logger has started the work. Its step would make them start more. */
+  readonly isOfLog?: boolean;
 }
 
 export function named({ name, id, since, site, extras }: Unit): Named {
@@ -55,7 +60,10 @@ export class Work {
   private readonly waiting: (() => void)[] = [];
   private count = 0;
 
-  constructor(private readonly parent: Work | undefined) {}
+  constructor(
+    private readonly parent: Work | undefined,
+    private readonly log: Log,
+  ) {}
 
   get inFlight(): boolean {
     return this.own.first !== undefined;
@@ -71,6 +79,7 @@ export class Work {
       since: Date.now(),
       site,
       extras,
+      isOfLog: this.log.isCalling,
     };
     if (!this.inFlight) Work.becomeBusy(this);
     this.own.add(unit);

@@ -146,7 +146,7 @@ export class Enlistment {
       ended: this.endWork,
       overflowed: () =>
         this.link.warn(
-          'the listener has closed with connections still in its queue, and those are reset',
+          'the listener has closed with connections still in its queue, and those are reset. To have traffic move away first, set the option delay',
         ),
       dropped: (count, why) => this.link.warn(`dropped ${counted(count, 'connection')} ${why}`),
     }));

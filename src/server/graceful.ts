@@ -14,6 +14,7 @@ import {
 import { LINK } from '../common/link.js';
 import { toRelease } from '../common/release.js';
 import { ownServerOf } from '../foreign/index.js';
+import { LISTEN_CHANNEL } from '../runtime/servers.js';
 import type { Release, Scope } from '../types.js';
 import { isHttp } from './drain/kind.js';
 import { Service } from './service.js';
@@ -36,8 +37,6 @@ export const gracefulRules = {
 const given = new WeakSet<object>();
 /** The calls of `gracefulAll` that are in force. The last one counts. */
 const forAll = new Set<{ root: Scope; options: GracefulOptions }>();
-
-export const LISTEN_CHANNEL = 'tracing:net.server.listen:asyncStart';
 
 function adviceFor(value: unknown): string {
   if (hasMethod(value, 'handleUpgrade')) return ' (a WebSocketServer of ws needs clientTracking)';

@@ -11,6 +11,7 @@ import {
 } from '../common/check.js';
 import { linkOf } from '../common/link.js';
 import { attempt, within } from '../common/loop.js';
+import { oneLine } from '../common/text.js';
 import { describe } from '../scope/describe.js';
 import type { Scope } from '../types.js';
 import { aScope } from './graceful.js';
@@ -41,7 +42,9 @@ function guarded(
     const outcome = await (timeout === Infinity ? running : within(timeout, running));
     const hasAnswer = typeof outcome === 'boolean';
     if (!hasAnswer && !isFailing)
-      linkOf(scope).warn(`${label} failed: ${outcome ?? `no answer within ${timeout} ms`}`);
+      linkOf(scope).warn(
+        `${oneLine(label)} failed: ${outcome ?? `no answer within ${timeout} ms`}`,
+      );
     isFailing = !hasAnswer;
     return outcome === true;
   };

@@ -6,6 +6,12 @@ import { eventually, ROOT } from '../support/program.js';
 import { startWine } from './wine.js';
 
 const MOCHA = 'node_modules/mocha/bin/mocha.js';
+/** The packages were installed for Linux, so the tests that bundle or minify have no esbuild. */
+const WITHOUT_ESBUILD = [
+  'closeables/minified*',
+  'process/culprits',
+  'package/{bundle,install,docs}',
+].map((name) => `--ignore=test/${name}.test.js`);
 const CTRL_C = 'test/hosts/fixtures/ctrl-c.js';
 
 async function windowsNode() {
@@ -18,7 +24,11 @@ describe('on Node for Windows, under Wine', function () {
   this.timeout(900_000);
 
   for (const [title, args] of Object.entries({
-    'npm test passes, but for the tests that it skips': ['--config', 'test/suites/quick.cjs'],
+    'npm test passes, but for the tests that it skips': [
+      '--config',
+      'test/suites/quick.cjs',
+      ...WITHOUT_ESBUILD,
+    ],
     'the tests of other listeners pass': ['test/process/others.test.js', '--grep', '^whoever'],
     "the tests of Windows' own rules pass": ['test/process/windows/windows.test.js'],
   })) {
@@ -35,7 +45,10 @@ describe('on Node for Windows, under Wine', function () {
     const { program, output, ended } = (await windowsNode())(CTRL_C, 'task');
     await eventually(() => output().includes('ready'));
     program.killGroup('SIGINT');
-    expect(await ended).to.eql({ status: 130, output: 'ready\nchild 3221225786\ncleanup SIGINT\n' });
+    expect(await ended).to.eql({
+      status: 130,
+      output: 'ready\nchild 3221225786\ncleanup SIGINT\n',
+    });
   });
 
   it('graceful loses no request at Ctrl+C', async () => {

@@ -29,7 +29,6 @@ export async function startWine({ cwd } = {}) {
     WINEPREFIX: `${folder}/wine`,
     WINEDEBUG: '-all',
     WINEDLLOVERRIDES: 'mscoree,mshtml=',
-    
   };
   fs.mkdirSync(env.WINEPREFIX);
   execFileSync('wineserver', ['--persistent'], {

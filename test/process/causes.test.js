@@ -53,7 +53,9 @@ describe('what begins a shutdown', () => {
       status: 4,
       lines: ['first', 'second {"type":"exit","code":4} true'],
     });
-    expect(stderr).to.equal('exit-closer: process.exit(): not awaited: flushCache, cleanup\n');
+    expect(stderr).to.equal(
+      'exit-closer: process.exit(): not awaited: flushCache, cleanup. To have hooks awaited, call closer.forceExit() in place of process.exit()\n',
+    );
   });
 
   it('process.exit() in a hook still calls the hooks after it', async () => {

@@ -85,7 +85,9 @@ describe('a socket that has been ended with data pending', () => {
     const { port } = await slowPeer();
     const { status, stderr } = await start('endedSocket', 'hook', port, 'net', 100).stop();
     expect(status).to.equal('SIGTERM');
-    expect(stderr).to.match(RegExp(`^exit-closer: time is up: .* 127.0.0.1:${port}\n$`));
+    expect(stderr).to.match(
+      RegExp(`^exit-closer: time is up: .* 127.0.0.1:${port}\\. To wait longer.*\n$`),
+    );
   });
 });
 

@@ -23,7 +23,9 @@ describe('time in a process', () => {
   it('abandons a hook that hangs, and awaits the next', async () => {
     const { status, lines, stderr } = await start('timeout').ended;
     expect({ status, lines }).to.eql({ status: 1, lines: ['cleanup close'] });
-    expect(stderr).to.match(/^exit-closer: stuck timed out after \d+ ms\n$/);
+    expect(stderr).to.match(
+      /^exit-closer: stuck timed out after \d+ ms\nTo give it more time.*\n$/,
+    );
   });
 
   it('calls the remaining hooks when time is up, and names those it could not await', async () => {
@@ -32,7 +34,9 @@ describe('time in a process', () => {
     expect(lines[0]).to.eql('last');
     expect(stderr)
       .to.include('stuck timed out')
-      .and.to.include('time is up: not awaited: cleanup\n');
+      .and.to.include(
+        'time is up: not awaited: cleanup. To give them time, raise the option timeout\n',
+      );
   });
 
   for (const method of ['close', 'forceExit']) {

@@ -188,7 +188,9 @@ describe('time', () => {
       'sync ok 0',
     ]);
     expect(last.firstCall.args[0].signal.aborted).to.equal(true);
-    expect(logs.slice(1)).to.eql(['exit-closer: time is up: not awaited: a, b']);
+    expect(logs.slice(1)).to.eql([
+      'exit-closer: time is up: not awaited: a, b. To give them time, raise the option timeout',
+    ]);
   });
 
   it('fails when a blocking hook has left no time to await the next', async () => {

@@ -104,7 +104,9 @@ describe('work', () => {
       'scope #1 timeout',
     ]);
     expect(logs).to.have.length(1);
-    expect(logs[0]).to.match(/work timed out after \d+ ms: job, request \(2 times\)$/);
+    expect(logs[0]).to.match(
+      /work timed out after \d+ ms: job, request \(2 times\)\nPass its signal on.*\nTo give work more time.*$/,
+    );
     expect(failures).to.have.length(1);
   });
 });

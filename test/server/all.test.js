@@ -130,6 +130,8 @@ for (const commit of RELEASES.slice(1)) {
       }).timeout(120_000);
     }
 
+    // 0.4.0 has it.
+    if (commit === '59421c5') return;
     it('tracked says that an older root lacks it', async function () {
       const code = "require('exit-closer').tracked(() => {})";
       const words = [

@@ -42,7 +42,9 @@ for (const name of ['http', 'https', 'h2c', 'h2']) {
         'POST',
         '/never',
       );
-      expect(stderr).to.match(/timed out .*POST \/never.*\n.*destroyed 2 open sockets\n$/);
+      expect(stderr).to.match(
+        /timed out .*POST \/never.*\nTo give work more time.*\n.*destroyed 2 open sockets\n$/,
+      );
       expect(status).to.equal(1);
     });
   });

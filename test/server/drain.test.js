@@ -65,7 +65,9 @@ function everyConnectionIsWork(name) {
     await Promise.all([rawClient(server.target), rawClient(server.target)]);
     const { status, stderr, lines } = await server.stop('SIGTERM', /connection\nconnection/);
     expect({ status, lastLine: lines.at(-1) }).to.eql({ status: 1, lastLine: 'earlier hook' });
-    expect(stderr).to.match(/timed out .*feed\n.*\[feed\] destroyed 2 open sockets/);
+    expect(stderr).to.match(
+      /timed out .*feed\nTo give work more time.*\n.*\[feed\] destroyed 2 open sockets/,
+    );
   });
 }
 

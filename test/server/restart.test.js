@@ -104,7 +104,8 @@ describe('restart', () => {
         .release({ fault, timeout })
         .hangUp(new RegExp(`^(?:.*starting (\\d+))?.*rejected ERR_CLOSER_RESTART_${code}`, 's'));
       await deploy.program.printed(`restart failed, serving on: the successor ${why}`, 'stderr');
-      expect(isAlive(successor)).to.equal(false);
+      // A successor with a syntax error never prints its pid.
+      if (fault !== 'syntax') expect(isAlive(successor)).to.equal(false);
       for (const target of targets) expect(await get(target)).to.equal(`v1 ${deploy.pid}`);
 
       await deploy.release().restart();
@@ -154,7 +155,9 @@ describe('restart', () => {
     for (let n = 0; n < 300; n++) expect(await get(target, '/log')).to.match(/^v3/);
   });
 
-  it('reads --env-file anew, and keeps what the host and the program have set', async () => {
+  it('reads --env-file anew, and keeps what the host and the program have set', async function () {
+    // Without /proc, a variable that the host and the file give the same value passes for the file's.
+    needsProc(this);
     const deploy = new Deploy().release({ listen: [TCP] });
     const file = `${deploy.folder}/.env`;
     fs.writeFileSync(file, 'SECRET=first\nOUTER=same');

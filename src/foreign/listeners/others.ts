@@ -9,7 +9,6 @@ import {
   activeHandles,
   countResources,
   describeHandle,
-  describeResources,
   isStdioHandle,
   serverOf,
   type Handle,
@@ -45,6 +44,8 @@ export interface Patience {
 /** The listeners beside ours, and what they have started. */
 export class OtherListeners {
   wereTold = false;
+  /** Set once a listener has been called under `waitForHandlers: true`. */
+  awaitsLoop = false;
   /** What `finish` is waiting for, or has given up on. */
   left: Unfinished | undefined;
   private readonly ofCalls: unknown[] = [];
@@ -52,10 +53,10 @@ export class OtherListeners {
   /** The handles that were open at the cause. */
   private openBefore: Set<Handle> | undefined;
   private expectsIo = false;
-  private awaitsLoop = false;
+
   private heardSignal = false;
 
-  constructor(private readonly options: Pick<Options, 'waitForHandlers'>) {}
+  constructor(private readonly options: Pick<Options, 'waitForHandlers' | 'waitForEventLoop'>) {}
 
   /**
    * Records the handles that are open as the shutdown begins. A socket that is still connecting is
@@ -106,7 +107,7 @@ export class OtherListeners {
     const time = timeLeft();
     let ioLimit = now() + IO_LIMIT;
     for (let lull = 0; lull < LULL; lull = this.left && !this.left.isLate ? 0 : lull + 1) {
-      this.left = skipsListeners() ? undefined : this.ofListeners(time);
+      this.left = skipsListeners() ? undefined : this.trail?.pending(time);
       if (this.ofCalls.some(isPending))
         this.left = { name: 'a promise', details: 'of logger or onError' };
       if (!this.left && !this.expectsIo && !this.trail?.hasLed && !this.trail?.hasPromised) return;
@@ -129,23 +130,13 @@ export class OtherListeners {
   /** Gives the trail, unless `waitForHandlers` says how listeners are waited for. */
   private trailFor(event: string): AsyncTrail | undefined {
     const wait = event === 'beforeExit' ? undefined : this.options.waitForHandlers;
-    if (wait === false) return undefined;
+    // An empty event loop shows that the listeners are done, so they need not be followed.
+    if (wait === false || this.options.waitForEventLoop) return undefined;
     this.wereTold = true;
     if (wait) this.awaitsLoop = true;
     else if (runtime.hasAsyncHooks) return (this.trail ??= new AsyncTrail());
     else this.expectIo();
     return undefined;
-  }
-
-  private ofListeners(time: number): Unfinished | undefined {
-    return this.awaitsLoop
-      ? {
-          name: 'the event loop',
-          get details() {
-            return describeResources();
-          },
-        }
-      : this.trail?.pending(time);
   }
 
   private ioUnderWay(): Unfinished | undefined {

@@ -5,6 +5,7 @@ import { after, type Context } from '../../common/closing.js';
 import { noop } from '../../common/loop.js';
 import { bySymbol } from '../../common/symbols.js';
 import { flush, readableState, writableState } from '../../runtime/streams.js';
+import { dropLateWrites } from '../streams.js';
 
 /** pino's destinations and transports, and Node's fs.Utf8Stream. */
 interface PinoStream extends NodeJS.EventEmitter {
@@ -84,6 +85,7 @@ export function closeWinston(logger: Winston, context: Context): unknown {
     context,
     () => {
       if (!writableState(logger)?.ended) logger.end();
+      dropLateWrites(logger, context);
       return after(unfinished, context, noop);
     },
   );

@@ -1,6 +1,7 @@
 // Guesses from a function's source whether it takes a callback, and from an object's methods how it
 // closes, where the user has not said.
 import { hasMethod, isThenable, safely } from '../../common/check.js';
+import { sourceTextOf } from '../../common/original.js';
 import type { Hook } from '../../types.js';
 import { declaresAgain, isCallback, isShort, sourceOf, uses } from './parameters.js';
 
@@ -8,7 +9,7 @@ import { declaresAgain, isCallback, isShort, sourceOf, uses } from './parameters
 const PROMISIFIED = /^[^{]*?\(\.\.\.([\w$]+)\).*?new Promise\(.*?(\b\1\.push\(|Push\(\1,)/s;
 
 const READS_CONTEXT = '\\??\\.(cause|signal)\\b';
-const BOUND = 'it is bound, which hides its source, and may take a callback';
+const BOUND = 'it is bound or a proxy, which hides its source, and may take a callback';
 const mayBeCallback = (name: string): string =>
   `its parameter ${name} may be a callback, which is not awaited`;
 
@@ -29,12 +30,12 @@ const MAX_METHODS = 12;
 /** Most hooks have no parameter or a pattern, and no properties, and so need no closer look. */
 export function isPlainHook(value: unknown): value is Hook {
   if (typeof value !== 'function' || Object.keys(value).length > 0) return false;
-  const text = Function.prototype.toString.call(value);
+  const text = sourceTextOf(value);
   return value.length === 0 ? text[text.indexOf('(') + 1] === ')' : text.startsWith('({');
 }
 
 export function styleOfHook(hook: Hook): 'plain' | 'callback' | 'promisified' {
-  if (PROMISIFIED.test(Function.prototype.toString.call(hook))) return 'promisified';
+  if (PROMISIFIED.test(sourceTextOf(hook))) return 'promisified';
   const source = sourceOf(hook);
   const [name = ''] = source.parameters;
   const isContext = uses(source, name, READS_CONTEXT);
@@ -52,7 +53,8 @@ function isBound(code: Function): boolean {
 
 /** Why a hook that was given no callback may have wanted one. `result` is what it gave. */
 export function doubtAboutHook(hook: Hook, result: unknown): string | undefined {
-  if (isBound(hook)) return hook.length > 0 && !isThenable(result) ? BOUND : undefined;
+  if (/\{\s*\[native code\]\s*\}\s*$/.test(sourceTextOf(hook)))
+    return hook.length > 0 && !isThenable(result) ? BOUND : undefined;
   const source = sourceOf(hook);
   const [name = ''] = source.parameters;
   if (!isShort(name) || !uses(source, name) || uses(source, name, READS_CONTEXT)) return undefined;

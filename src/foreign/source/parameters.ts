@@ -1,7 +1,9 @@
 // Reads a function's parameters from its source. Their count cannot tell a callback, since as many
 // methods take a code, `force` or options.
+import { sourceTextOf } from '../../common/original.js';
 
-const CALLBACK_NAME = /^_?(cb|callback|done|fn|next|resolve)$|(Cb|Callback)$/;
+/** A bundler renames a parameter that would shadow another name: esbuild to done2, Rollup to done$1. */
+const CALLBACK_NAME = /(^_?(cb|callback|done|fn|next|resolve)|Cb|Callback)[$_]?\d*$/;
 
 /** Comments, strings, templates and regular expressions, in which a name is no variable. */
 const NO_CODE =
@@ -24,7 +26,7 @@ export interface Source {
 }
 
 export function sourceOf(code: Function): Source {
-  const text = Function.prototype.toString.call(code).replace(NO_CODE, codeIn);
+  const text = sourceTextOf(code).replace(NO_CODE, codeIn);
   const alone = /^(?:async\s+)?([\w$]+)\s*=>/.exec(text);
   if (alone) return { parameters: [alone[1]!], body: text.slice(alone[0].length) };
   // A default value may hold brackets and commas of its own.

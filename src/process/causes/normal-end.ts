@@ -1,6 +1,7 @@
 // Begins the shutdown when a program is simply done: its main has finished, or its event loop has
 // emptied.
 import { nextTurn } from '../../common/loop.js';
+import { oneLine } from '../../common/text.js';
 import { BeforeExitRounds } from '../../foreign/index.js';
 import type { Ending } from '../ending/ending.js';
 
@@ -27,7 +28,11 @@ export class NormalEnd {
     await nextTurn();
     await root.idle();
     if (mains.isRunning || root.state !== 'running') return;
-    if (this.whyIdle) log.warn(`main is done and no work is left, since ${this.whyIdle}`, 'main');
+    if (this.whyIdle)
+      log.warn(
+        `main is done and no work is left, since ${oneLine(this.whyIdle)}. To make that a failure, await listen() of exit-closer/server in main`,
+        'main',
+      );
     // We end the process before its event loop is empty, so Node would never emit 'beforeExit'. We
     // emit it once.
     const isHeard = process.listeners('beforeExit').some((each) => each !== this.onBeforeExit);
@@ -63,12 +68,17 @@ export class NormalEnd {
     const { root, history, mains, log } = this.ending;
     if (root.state !== 'running') return;
     if (mains.isRunning) {
-      log.warn('the event loop emptied while main was still pending', 'main', 'error');
+      log.warn(
+        'the event loop emptied while main was still pending: it awaits a promise that nothing is left to settle. To stay until a signal, await closer.hold()',
+        'main',
+        'error',
+      );
       process.exitCode ||= UNSETTLED;
     }
     this.setListenersAside();
     // `await checked(main)` never settles, and Node would take that for a reason to exit with 13.
     history.byEnd(!mains.wasCalled);
+    if (mains.isRunning) void mains.giveUpWhenStuck();
   }
 
   /**

@@ -63,8 +63,8 @@ export class Ending {
     };
     const root = (this.root = new Lifecycle({ now, log, process: knowledge }, config));
     const history: History = (this.history = createHistory(root, config));
-    const progress = (this.progress = new Progress(root, log));
     this.mains = new Mains(root, history);
+    const progress = (this.progress = new Progress(root, log, this.mains));
     this.exit = new Exit({ root, history, log, progress, screen, config, isGuest });
 
     const { events } = root;
@@ -87,11 +87,14 @@ export class Ending {
     if (isGuest) await this.yieldToHost();
     else if (history.emptied && root.reporter.errors.length === 0) await this.yieldToNode();
     const waits = this.waits();
+    const awaitsLoop = (): unknown =>
+      (this.config.waitForEventLoop || others.awaitsLoop) && !isGuest && !history.request;
     // In cluster mode pm2 diverts stdout and stderr to file streams of its own.
     if (platform.pm2) others.expectIo();
     do {
       if (root.lateHooks().length > 0) await waits.forLateHooks();
-      if (others.wereTold && !isGuest) await waits.forOthers();
+      if (awaitsLoop()) await waits.forEventLoop();
+      if (others.wereTold && !isGuest && !awaitsLoop()) await waits.forOthers();
       if (endingSockets().length > 0) await waits.forSockets();
       if (hasThreads() && !history.forced) await threadsFallSilent();
       if (unflushed().length > 0) await waits.forOutput();
@@ -151,8 +154,10 @@ export class Ending {
       history.watch(resolve);
     });
     process.off('beforeExit', sayEnd);
-    if (history.emptied && !log.hasEnded)
-      log.warn(`the end waited until the deadline for ${describe()}`);
+    if (history.emptied && !log.hasEnded && !this.config.waitForEventLoop)
+      log.warn(
+        `the end waited until the deadline for ${describe()}. Have the hook close that, or use closer.checked(main), which does not wait for it`,
+      );
   }
 
   private onStop(hasFormat: boolean, debug: boolean): void {

@@ -1,7 +1,7 @@
 // The two formats of the log that EXIT_CLOSER_LOG can ask for.
 import { outOfRange, safely } from '../../common/check.js';
 import { describe } from '../../scope/describe.js';
-import { PREFIX } from '../../scope/log.js';
+import { defuse, PREFIX } from '../../scope/log.js';
 import type { LogEvent } from '../../types.js';
 
 const MAX_CAUSES = 5;
@@ -44,6 +44,6 @@ export function formatOfEnvironment(): ((event: LogEvent) => string) | undefined
   const name = process.env.EXIT_CLOSER_LOG;
   if (!name) return undefined;
   if (name === 'json') return asJson;
-  if (name === 'text') return ({ message }) => PREFIX + message;
+  if (name === 'text') return ({ message }) => defuse(PREFIX + message);
   throw outOfRange('EXIT_CLOSER_LOG', 'text or json', name);
 }

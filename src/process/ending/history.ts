@@ -99,7 +99,11 @@ class Recorder {
     this.forced = true;
     this.happened();
     if (root.state === 'closed') return;
-    this.fail('ERR_CLOSER_FORCED', signal, `forced by a second signal (${signal})`);
+    this.fail(
+      'ERR_CLOSER_FORCED',
+      signal,
+      `forced by a second signal (${signal}). To ignore a second signal, set forceOnRepeat: false`,
+    );
     const work = listLabels(root.workInFlight());
     if (work) root.reporter.warn(`forced: abandoned work in flight: ${work}`);
     root.closeNow(root.reporter.cause!, 'forced');

@@ -1,6 +1,7 @@
 // Finds the hook that has left a timer or a socket open.
-import { countResources, describeResources } from '../../runtime/handles.js';
+import { countResources } from '../../runtime/handles.js';
 import { listLabels, type Named } from '../../scope/labels.js';
+import { describeLeft } from './left.js';
 
 const MAX_WATCHED = 500;
 
@@ -37,6 +38,6 @@ export class Leftovers {
 
   describe(): string {
     const by = this.culprits.size > 0 ? listLabels([...this.culprits]) : 'a hook';
-    return `${describeResources() || 'something'}, left open by ${by}`;
+    return `${describeLeft() || 'something'}, left open by ${by}`;
   }
 }

@@ -5,6 +5,8 @@ import { later, noop, now } from '../../common/loop.js';
 import { listAwaited, listLabels, type Named, type Wait } from '../../scope/labels.js';
 import type { Lifecycle } from '../../scope/lifecycle.js';
 import type { Log } from '../../scope/log.js';
+import type { Mains } from '../mains.js';
+import { describeLeft, listLeft } from './left.js';
 import type { Status } from './status.js';
 
 const FIRST_WORD = 1000;
@@ -21,6 +23,7 @@ export class Progress {
   constructor(
     private readonly root: Lifecycle,
     private readonly log: Log,
+    private readonly mains: Mains,
   ) {
     root.events.on('server', (count) => this.counts.push(count));
   }
@@ -60,12 +63,13 @@ export class Progress {
     this.stopTimer();
     const { steps, ...report } = this.root.reporter.report();
     const [ok, ms, requests] = [report.ok && wentWell, log.at, this.requests];
+    const left = [...this.mains.left, ...listLeft()];
     const served =
       this.counts.length > 0
         ? `; requests: ${requests.answered} answered, ${requests.cut} cut`
         : '';
-    const message = `end: ${ok ? 'ok' : 'not ok'}, status ${status}, ${Math.round(ms)} ms${served}`;
-    log.info({ type: 'end', ok, status, ms, steps, requests }, message);
+    const message = `end: ${ok ? 'ok' : 'not ok'}, status ${status}, ${Math.round(ms)} ms${served}${left.length > 0 ? `; left: ${describeLeft(left)}` : ''}`;
+    log.info({ type: 'end', ok, status, ms, steps, requests, left }, message);
   }
 
   private sayWaiting(): void {

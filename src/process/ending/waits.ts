@@ -9,7 +9,9 @@ import type { Lifecycle } from '../../scope/lifecycle.js';
 import type { Log } from '../../scope/log.js';
 import type { Mains } from '../mains.js';
 import type { Config } from '../options.js';
+import { untilLoopEmpties } from './event-loop.js';
 import type { History } from './history.js';
+import { describeCulprits, describeLeft, traceAdvice } from './left.js';
 import { unflushed } from './output.js';
 import type { Progress } from './progress.js';
 import { endingSockets } from './sockets.js';
@@ -46,6 +48,36 @@ export class Waits {
     root.reporter.unawaited(left, root.reporter.cause!, 'time is up');
   }
 
+  /** For the option `waitForEventLoop`, and for `waitForHandlers: true` once a listener has been called. */
+  async forEventLoop(): Promise<void> {
+    const { history, log, progress, config } = this.parts;
+    const isCutShort = (): unknown => history.forced || history.request;
+    if (isCutShort()) return;
+    const name = 'the event loop';
+    const phase = config.waitForEventLoop ? 'event loop' : 'handlers';
+    progress.waitsFor(phase, () => [{ name, details: describeLeft() }]);
+    const isEmpty = await untilLoopEmpties(this.timeLeft()(), history.until(isCutShort));
+    if (isEmpty || history.request) return;
+    const culprits = describeCulprits();
+    if (history.forced) {
+      if (config.waitForEventLoop)
+        history.fail(
+          'ERR_CLOSER_FORCED',
+          name,
+          `forced by a second signal, which cuts off ${culprits}`,
+        );
+      return;
+    }
+    const cure = `Close that in a hook or unref() it, or raise the option timeout${traceAdvice()}`;
+    if (config.waitForEventLoop)
+      history.fail(
+        'ERR_CLOSER_TIMEOUT',
+        name,
+        `timed out waiting for ${name}, which is held by ${culprits}. ${cure}`,
+      );
+    else log.warn(`gave up on ${name} (${culprits}). ${cure}`, 'handlers');
+  }
+
   async forOthers(): Promise<void> {
     const { root, history, others, log } = this.parts;
     const skipsListeners = (): boolean => history.request !== undefined;
@@ -74,7 +106,7 @@ export class Waits {
     );
     if (left.length > 0)
       this.parts.log.warn(
-        `time is up: the peer may not have read all that was sent on ${listNames(left)}`,
+        `time is up: the peer may not have read all that was sent on ${listNames(left)}. To wait longer, raise the option timeout`,
         'output',
       );
   }
@@ -86,7 +118,11 @@ export class Waits {
     this.parts.progress.end(status);
     const [least, timeLeft] = [now() + OTHERS_GRACE, this.timeLeft()];
     await waitWhile(() => log.pending > 0 && (timeLeft() > 0 || now() < least));
-    if (log.pending > 0) log.warn('gave up on a promise of onEvent', 'onEvent');
+    if (log.pending > 0)
+      log.warn(
+        'gave up on a promise of onEvent. To wait longer, raise the option timeout',
+        'onEvent',
+      );
     if (loggerGetsInfo(this.parts.config) && !others.left)
       await others.finish({ timeLeft, skipsListeners: () => true });
     if (wasOut && unflushed().length > 0) await this.forOutput();
@@ -104,7 +140,8 @@ export class Waits {
       void Promise.all(unflushed().map(flush)).then(() => (stopTimer(), resolve(true)));
     });
     stopWatching();
-    const message = 'output timed out: its reader has stalled, and the rest is lost';
+    const message =
+      'output timed out: its reader has stalled, and the rest is lost. To wait longer, raise the option timeout';
     if (!isOut) this.parts.history.fail('ERR_CLOSER_TIMEOUT', 'output', message);
   }
 

@@ -9,7 +9,8 @@ import { PREFIX, type Log, type Outlet } from '../../scope/log.js';
 import type { Config } from '../options.js';
 
 const GRACE = 1000;
-const MESSAGE = 'watchdog: the event loop is blocked past the deadline; killing the process';
+const MESSAGE =
+  'watchdog: the event loop is blocked past the deadline; killing the process. Make the blocking code asynchronous, or raise the option timeout';
 
 // The thread's code is a string, since a user's bundler would lose a file and rewrite a function.
 // PID 1 cannot kill itself, so there the inspector interrupts the main thread and makes it exit.

@@ -208,7 +208,8 @@ export class Http1Connection extends Connection {
       if (!this.socket.destroyed) this.drain.answered();
       if (this.stage.name === 'open') this.stage = { name: 'answered' };
       // A request that was pipelined before `graceful` was called shows only now.
-      if (!this.newest && this.stage.name !== 'closing') this.join(this.drain);
+      const hasNext = (currentResponse(this.socket) ?? response) !== response;
+      if (hasNext && !this.newest && this.stage.name !== 'closing') this.join(this.drain);
       this.drain.review(this);
     });
   }

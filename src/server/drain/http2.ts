@@ -149,7 +149,7 @@ export class Http2Connection extends Connection {
     return new Promise((resolve) => {
       if (this.session.destroyed) resolve(false);
       // Wait one turn more, so that frames which arrived together with the answer are counted.
-      else this.session.ping((error) => immediate(resolve, !error));
+      else this.session.ping((error) => immediate(() => resolve(!error)));
     });
   }
 }

@@ -40,7 +40,9 @@ export class Activation {
     const fd = fitting.find((each) => boundHost(each) === host) ?? fitting[0] ?? free[0]!;
     const bound = boundAddress(fd);
     if (wanted && bound !== undefined && bound !== wanted) {
-      warn(`listen() asked for ${wanted}, and takes systemd's socket on ${bound}`);
+      warn(
+        `listen() asked for ${wanted}, and takes systemd's socket on ${bound}. Give both the same address, or listen() first for the servers that systemd activates`,
+      );
     } else if (wanted && free.length > 1 && !readSocketTable('tcp')) {
       warn(
         `listen() asked for ${wanted}, and takes systemd's next socket, since without /proc their addresses cannot be read. Call listen() in the order of the socket unit`,

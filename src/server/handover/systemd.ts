@@ -45,7 +45,10 @@ export class Systemd {
   /** Resolves with whether it was sent. */
   async notify(...state: string[]): Promise<boolean> {
     const why = await send(state);
-    if (why) this.warn(`systemd-notify could not send ${state.join(' ')}: ${why}`);
+    if (why)
+      this.warn(
+        `systemd-notify could not send ${state.join(' ')}: ${why}. The unit needs NotifyAccess=all, and systemd-notify on its PATH`,
+      );
     return !why;
   }
 

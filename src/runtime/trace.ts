@@ -1,0 +1,73 @@
+// Implements EXIT_CLOSER_TRACE: records where each timer, socket, child and so on was made.
+import type { Server } from 'node:net';
+import { builtin } from '../common/builtin.js';
+import { framesOf, placesIn, siteOf, type Site } from '../common/caller.js';
+import { outOfRange } from '../common/check.js';
+import { holdsLoop, isSpentTimer, type AsyncResource } from './async-resources.js';
+import { runtime } from './features.js';
+import { LISTEN_CHANNEL } from './servers.js';
+
+const TRACED =
+  /^((TCP|PIPE)(SERVER)?|UDP|TTY|PROCESS|GET.*)WRAP$|^FS|^(WORKER|MESSAGEPORT|STATWATCHER)$/;
+const FRAMES = 50;
+const MIN_SWEEP = 256;
+
+/** `origin` is the site of what led to this, for a stack that has only Node's own frames. */
+type Trace = Site & { origin?: Site };
+
+export class Tracer {
+  /** A WeakMap, so that a stack goes with its resource. */
+  private readonly traces = new WeakMap<object, Trace>();
+  /** Node has no list of timers. Spent ones are swept out whenever this set has doubled. */
+  private readonly timers = new Set<AsyncResource>();
+  private sweepAt = MIN_SWEEP;
+
+  constructor() {
+    const { createHook, executionAsyncResource } = builtin('node:async_hooks');
+    const record = (resource: object, callee: Function): void => {
+      const { stackTraceLimit } = Error;
+      Reflect.set(Error, 'stackTraceLimit', FRAMES);
+      const trace: Trace = siteOf(callee);
+      Reflect.set(Error, 'stackTraceLimit', stackTraceLimit);
+      const cause = this.traces.get(executionAsyncResource());
+      trace.origin = cause?.origin ?? cause;
+      this.traces.set(resource, trace);
+    };
+    const init = (_id: number, type: string, _trigger: number, resource: AsyncResource): void => {
+      // Node makes its own timers unref'd from the start, such as a socket's timeout.
+      const isTimer = type === 'Immediate' || (type === 'Timeout' && resource.hasRef!());
+      if (isTimer && this.timers.add(resource).size > this.sweepAt) this.liveTimers();
+      if (isTimer || TRACED.test(type)) record(resource, init);
+    };
+    createHook({ init }).enable();
+    // A server's socket is made some ticks after the call of `listen`.
+    const onListen = (message: unknown): void =>
+      record((message as { server: Server }).server, onListen);
+    builtin('node:diagnostics_channel').subscribe(LISTEN_CHANNEL, onListen);
+  }
+
+  /** The timers that hold the event loop. */
+  liveTimers(): AsyncResource[] {
+    for (const timer of this.timers) if (isSpentTimer(timer)) this.timers.delete(timer);
+    this.sweepAt = Math.max(MIN_SWEEP, 2 * this.timers.size);
+    return [...this.timers].filter(holdsLoop);
+  }
+
+  /** Where the first of `resources` that is known was made: in the user's own code, or else in a package. */
+  placeOf(...resources: (object | null | undefined)[]): string | undefined {
+    const sites = resources.map((it) => this.traces.get(it!)).flatMap((it) => [it, it?.origin]);
+    const places = sites.map((site) => placesIn(framesOf(site))).find((all) => all.length > 0);
+    return places?.find((place) => !place.includes('node_modules')) ?? places?.[0];
+  }
+}
+
+/** Set if EXIT_CLOSER_TRACE asks for tracing. */
+export let tracer: Tracer | undefined;
+
+/** Throws for a bad value of the variable. */
+export function startTracingIfAsked(): void {
+  const value = process.env.EXIT_CLOSER_TRACE;
+  if (!value || value === '0') return;
+  if (value !== '1') throw outOfRange('EXIT_CLOSER_TRACE', '1 or 0', value);
+  if (runtime.hasAsyncHooks) tracer ??= new Tracer();
+}
