@@ -1,36 +1,41 @@
-// The likely cause of each failure, and the line that mends it.
-import { LONG_STALL } from './stalls.js';
-import type { Outcome } from './trial.js';
+// The likely cause of each failure, and what mends it. Losses have a file of their own.
+import type { Observation } from './observation.js';
+import { isStartedByPackageManager, isWrapped, runtimeOf, usesAuto } from './program.js';
 
-const LAUNCHERS = /^(sh|bash|dash|ash|zsh|npm|npx|yarn|pnpm)\b/;
+export const AUTO_ADVICE = "Add no code: NODE_OPTIONS='--import exit-closer/auto'";
 
-const AUTO = "Add no code: NODE_OPTIONS='--import exit-closer/auto'";
-const GRACEFUL = 'Or add, with exit-closer/server: graceful(server)';
+const SHELL_NOTE =
+  'npm, yarn and pnpm run a script through /bin/sh. bash and ash pass a signal on, but dash, as in Debian and Ubuntu, does not.';
 
-/** Whether the signal went to a shell or the like, with the real program beneath it. */
-function isWrapped({ processes, events }: Outcome): boolean {
-  return (
-    processes.length > 1 &&
-    LAUNCHERS.test(processes[0]!.name) &&
-    !events.some(({ type }) => type === 'begin')
-  );
-}
-
-function runsNode({ processes, plan }: Outcome): boolean {
-  return (
-    processes.some(({ name }) => /^(node|npm|MainThread|bun|deno)/.test(name)) ||
-    /node|\.[cm]?[jt]s$/.test(plan.command.join(' '))
-  );
-}
-
-function wrapped({ processes, plan }: Outcome): string[] {
+function adviceOnLauncher(seen: Observation): string[] {
+  const { plan } = seen;
+  const cause = `${plan.signal} went to ${plan.command[0]}, and did not reach the program that it started.`;
+  if (/^go run\b/.test(plan.command.join(' ').replace(/^\S*\//, '')))
+    return [
+      cause,
+      'Build the program first, and check that: go build -o server && exit-closer check -- ./server',
+    ];
+  if (runtimeOf(seen) !== 'Node')
+    return [cause, 'Start the program itself, or put exec before it in a shell script.'];
   return [
-    `${plan.signal} went to ${processes[0]!.name}, and did not reach the program that it started.`,
-    'Start the program itself, or put exec before it in the script: exec node server.js',
+    cause,
+    ...(isStartedByPackageManager(seen) ? [SHELL_NOTE] : []),
+    'Start node itself: node server.js',
+    'Or write "exec node server.js" in the script, which then no longer runs on Windows.',
   ];
 }
 
-function problems({ events }: Outcome): string[] {
+/** How this run differs from one in a container. Neither is a doubt, since neither can be tried from here. */
+export function notesOnStart(seen: Observation): string[] {
+  const mayDiffer = isStartedByPackageManager(seen) && !isWrapped(seen);
+  return [
+    'it was not run as PID 1, where a signal that has no handler is ignored',
+    ...(mayDiffer ? [`${SHELL_NOTE} It is safer to start node itself.`] : []),
+  ];
+}
+
+/** The first lines of the failures and warnings that this package has logged in the program. */
+export function loggedProblems({ events }: Observation): string[] {
   return events
     .flatMap((event) =>
       event.type === 'problem' ? `Its log: ${event.message.split('\n')[0]}` : [],
@@ -38,65 +43,40 @@ function problems({ events }: Outcome): string[] {
     .slice(0, 5);
 }
 
-export function adviceOnLoss(outcome: Outcome): string[] {
-  const ms = Math.round(outcome.longestStall);
-  const doubt = `But this machine is so busy that the check stood still for ${ms} ms, and a server may close a connection that is idle so long. Check again.`;
-  return [...causesOfLoss(outcome), ...(ms > LONG_STALL ? [doubt] : [])];
-}
-
-function causesOfLoss(outcome: Outcome): string[] {
-  const reasons = [...outcome.losses].map(([why, count]) => `${count}: ${why}`);
-  const causes = [...outcome.losses.keys()];
-  if (causes.every((why) => why.endsWith('before the signal')))
-    return [...reasons, 'The program drops requests even while it runs. Try fewer --clients.'];
-  if (isWrapped(outcome)) return [...reasons, 'That comes of how it is started; see below.'];
-  if (causes.some((why) => why.includes('status')))
-    reasons.push(
-      'Requests fail once the shutdown has begun: what they need closes first, or they are turned away.',
-    );
-  else reasons.push('The program closes connections, or ends, while requests are on their way.');
-  if (outcome.events.length > 0) {
-    const known = problems(outcome);
-    return [
-      ...reasons,
-      ...(known.length > 0 ? known : ['Add, with exit-closer/server: graceful(server)']),
-    ];
-  }
-  if (runsNode(outcome)) return [...reasons, AUTO, GRACEFUL];
+export function adviceOnKill(seen: Observation): string[] {
+  if (isWrapped(seen)) return adviceOnLauncher(seen);
+  const waiting = seen.events.filter(({ type }) => type === 'waiting').at(-1);
+  const deadline = usesAuto(seen)
+    ? 'Keep EXIT_CLOSER_DELAY and EXIT_CLOSER_TIMEOUT below the grace, and have its own handler exit.'
+    : 'Keep delay and timeout below the grace: closer.configure({ timeout })';
+  if (seen.events.length > 0) return [...(waiting ? [`It was ${waiting.message}`] : []), deadline];
+  const cause = `It ignores ${seen.plan.signal}, or something keeps it alive, such as a busy connection or a timer.`;
+  if (!runtimeOf(seen)) return [cause];
+  const mayUseAuto = runtimeOf(seen) === 'Node' && seen.target && !usesAuto(seen);
   return [
-    ...reasons,
-    `At ${outcome.plan.signal}, stop accepting, answer each open connection with "Connection: close", then exit.`,
+    cause,
+    ...(mayUseAuto ? [AUTO_ADVICE] : []),
+    "To give the end a deadline: import 'exit-closer'",
   ];
 }
 
-export function adviceOnKill(outcome: Outcome): string[] {
-  if (isWrapped(outcome)) return wrapped(outcome);
-  const waiting = outcome.events.filter(({ type }) => type === 'waiting').at(-1);
-  const deadline = 'Keep delay and timeout below the grace: closer.configure({ timeout })';
-  if (outcome.events.length > 0)
-    return [...(waiting ? [`It was ${waiting.message}`] : []), deadline];
-  const cause = `It ignores ${outcome.plan.signal}, or something keeps it alive, such as a busy connection or a timer.`;
-  return runsNode(outcome)
-    ? [cause, AUTO, "Or give the end a deadline: import 'exit-closer'"]
-    : [cause];
-}
-
-export function adviceOnOrphans(outcome: Outcome): string[] {
-  const list = outcome.orphans
+export function adviceOnOrphans(seen: Observation): string[] {
+  const list = seen.orphans
     .slice(0, 5)
-    .map(({ name, pid }) => `${name} (pid ${pid})`)
+    .map(({ name, pid }) => (pid < 0 ? `in ${name}, ${-pid}` : `${name} (pid ${pid})`))
     .join(', ');
-  if (isWrapped(outcome)) return [list, ...wrapped(outcome)];
+  // After a SIGKILL, the advice on the launcher has been given already.
+  if (isWrapped(seen)) return [list, ...(seen.killed ? [] : adviceOnLauncher(seen))];
   return [
     list,
-    `The program does not stop what it has started.${runsNode(outcome) ? ' Add: closer.bind(child)' : ''}`,
+    `The program does not stop what it has started.${runtimeOf(seen) ? ' Add: closer.bind(child)' : ''}`,
   ];
 }
 
-export function adviceOnStatus(outcome: Outcome): string[] {
-  if (outcome.report.killed) return [];
-  const known = problems(outcome);
+export function adviceOnStatus(seen: Observation): string[] {
+  if (seen.killed) return [];
+  const known = loggedProblems(seen);
   if (known.length > 0) return known;
-  const output = outcome.lastOutput ? ['Its last output:', ...outcome.lastOutput.split('\n')] : [];
+  const output = seen.lastOutput ? ['Its last output:', ...seen.lastOutput.split('\n')] : [];
   return ['Its shutdown failed, or it reports a stop as a failure.', ...output];
 }

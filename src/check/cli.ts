@@ -1,6 +1,7 @@
 // The command `exit-closer`.
 import { Family } from './family.js';
 import { HELP, readFlags } from './flags.js';
+import { judge } from './judge.js';
 import { runTrial } from './trial.js';
 import { verdict } from './verdict.js';
 
@@ -22,15 +23,16 @@ async function main(): Promise<number> {
     process.stdout.write(HELP);
     return 0;
   }
-  const outcome = await runTrial(asked.plan, (stage) => showStage(`${stage} ...`)).finally(() =>
+  const seen = await runTrial(asked.plan, (stage) => showStage(`${stage} ...`)).finally(() =>
     showStage(''),
   );
   if (isInterrupted) return 2;
   const isColoured = process.stdout.isTTY && !process.env.NO_COLOR && process.env.TERM !== 'dumb';
+  const report = judge(seen);
   process.stdout.write(
-    asked.json ? `${JSON.stringify(outcome.report)}\n` : verdict(outcome, isColoured),
+    asked.json ? `${JSON.stringify(report)}\n` : verdict(seen, report, isColoured),
   );
-  return outcome.report.ok ? 0 : 1;
+  return report.ok ? 0 : 1;
 }
 
 for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) {

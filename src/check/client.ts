@@ -2,11 +2,9 @@
 import http from 'node:http';
 import https from 'node:https';
 import type { Socket } from 'node:net';
-import { noop, now, sleep, within } from '../common/loop.js';
-import { socketFinder } from '../common/socket-tables.js';
-import { wrapMethod } from '../common/wrap.js';
-import { nativeHandleOf } from '../runtime/handles.js';
+import { noop, now } from '../common/loop.js';
 import type { Request } from './options.js';
+import { endedUnread } from './unread.js';
 
 /** Where requests go. `host` is the loopback address that the URL's name stands for. */
 export interface Target {
@@ -14,48 +12,32 @@ export interface Target {
   readonly host: string;
 }
 
-export type Result =
-  | { type: 'reply'; status: number }
-  /** Nothing was sent, since no connection came about. */
-  | { type: 'refused'; why: string }
-  /** `resetAfter` is set if the server never read the request: it is when the connection was opened. */
-  | { type: 'failed'; why: string; resetAfter?: number };
-
-/** The time for a reset to come back, which a busy kernel puts off even on loopback. */
-const RESET_DELAY = 20;
-/** TLS need not call back from a write to a peer that has gone. */
-const WRITE_PATIENCE = 200;
-
-/** Only a write shows a reset that has come after the server's end. An empty one sends nothing. */
-async function failsToWrite(socket: Socket, text: string): Promise<boolean> {
-  const written = new Promise((resolve) => socket.write(text, resolve));
-  return Boolean(await within(WRITE_PATIENCE, written));
-}
-
-/** Whether the kernel still holds bytes that the peer has not acknowledged. Only Linux tells. */
-function hasUndelivered(socket: Socket): boolean {
-  return Boolean(socketFinder()(nativeHandleOf(socket)?.fd)?.unsent);
+export interface Reply {
+  readonly type: 'reply';
+  readonly status: number;
+  /** It says `Connection: close`. */
+  readonly closes: boolean;
+  /** The start of the body, if the status is an error. */
+  readonly text: string;
 }
 
 /**
- * For a socket that the server has ended with no reply. If that was before our request had come, the
- * kernel answers the request with a reset. Now and then it drops the request instead, which only its
- * tables show, and those are slow to read.
+ * How a request that was sent got no whole reply:
+ * - `cut`: the server had read it, or had begun to answer
+ * - `raced`: it was sent on a kept connection, which the server closed without reading it
+ * - `queued`: it was sent on a new connection, which was reset unread, as those in a listen queue are
+ * - `garbled`: the reply was not HTTP
  */
-async function endedUnread(socket: Socket): Promise<boolean> {
-  // Node's client is about to close the socket.
-  socket.allowHalfOpen = true;
-  const restoreDestroy = wrapMethod(socket, 'destroy', () => () => socket);
-  await sleep(RESET_DELAY);
-  restoreDestroy();
-  socket.on('error', noop);
-  const isUnread =
-    (await failsToWrite(socket, '')) ||
-    hasUndelivered(socket) ||
-    (await failsToWrite(socket, '\r\n'));
-  socket.destroy();
-  return isUnread;
-}
+export type Failure = 'cut' | 'raced' | 'queued' | 'garbled';
+
+export type Result =
+  | Reply
+  /** Nothing was sent, since no connection came about. */
+  | { type: 'refused'; why: string }
+  /** `openedAt` is set if the connection was made for this request. */
+  | { type: 'failed'; how: Failure; why: string; openedAt?: number };
+
+const MAX_TEXT = 200;
 
 /** Sends one request at a time, and never tries one again. */
 export class Client {
@@ -65,11 +47,15 @@ export class Client {
   constructor(
     private readonly target: Target,
     private readonly request: Request,
-    keepAlive: boolean,
+    readonly keepsAlive: boolean,
   ) {
     this.protocol = target.url.protocol === 'https:' ? https : http;
     // The server is one that we have started, so its certificate proves nothing.
-    this.agent = new this.protocol.Agent({ keepAlive, maxSockets: 1, rejectUnauthorized: false });
+    this.agent = new this.protocol.Agent({
+      keepAlive: keepsAlive,
+      maxSockets: 1,
+      rejectUnauthorized: false,
+    });
   }
 
   /** A request that is under way fails. */
@@ -91,38 +77,49 @@ export class Client {
       const request = this.protocol.request(url, options);
       let isOpen = false;
       let openedAt: number | undefined;
+      let readBefore = 0;
       let wasUnread: Promise<boolean> | undefined;
       const open = (): void => {
         isOpen = true;
         onOpen();
       };
+      const hasReplyBegun = (): boolean => request.socket!.bytesRead > readBefore;
       request.on('socket', (socket: Socket) => {
+        readBefore = socket.bytesRead;
+        // An end within a TLS handshake is Node's to report, and no request has been sent by then.
+        const onEnd = (): void => {
+          // On a kept connection the request is lost either way, so the slow look is not worth it.
+          if (isOpen && !hasReplyBegun()) wasUnread = endedUnread(socket, !request.reusedSocket);
+        };
+        socket.prependOnceListener('end', onEnd);
+        request.once('response', () => socket.off('end', onEnd));
         if (request.reusedSocket) return open();
         socket.once('connect', () => (openedAt = now()));
         socket.once(this.protocol === https ? 'secureConnect' : 'connect', open);
-        // An end within a TLS handshake is Node's to report, and no request has been sent by then.
-        socket.prependOnceListener('end', () => {
-          if (isOpen && socket.bytesRead === 0) wasUnread = endedUnread(socket);
-        });
       });
       request.on('error', async ({ code, message, syscall }: NodeJS.ErrnoException) => {
         if (!isOpen) return resolve({ type: 'refused', why: code ?? message });
-        const isReset = !request.socket?.bytesRead && (syscall !== undefined || (await wasUnread));
-        const why = code?.startsWith('HPE')
-          ? 'the reply was not HTTP'
-          : 'the connection closed with no reply';
-        resolve({ type: 'failed', why, resetAfter: isReset ? openedAt : undefined });
+        if (code?.startsWith('HPE'))
+          return resolve({ type: 'failed', how: 'garbled', why: 'the reply was not HTTP' });
+        const isUnread = !hasReplyBegun() && (syscall !== undefined || (await wasUnread));
+        const how = !isUnread ? 'cut' : request.reusedSocket ? 'raced' : 'queued';
+        resolve({ type: 'failed', how, why: 'the connection closed with no reply', openedAt });
       });
       request.on('upgrade', (_response, socket) =>
-        resolve((socket.destroy(), { type: 'reply', status: 101 })),
+        resolve((socket.destroy(), { type: 'reply', status: 101, closes: false, text: '' })),
       );
       request.on('response', (response) => {
+        const status = response.statusCode!;
+        const closes = /close/i.test(response.headers.connection ?? '');
+        let text = '';
+        if (status >= 400)
+          response.once('data', (chunk: Buffer) => (text = chunk.toString('utf8', 0, MAX_TEXT)));
         response.on('error', noop).resume();
         response.on('close', () =>
           resolve(
             response.complete
-              ? { type: 'reply', status: response.statusCode! }
-              : { type: 'failed', why: 'the reply broke off' },
+              ? { type: 'reply', status, closes, text }
+              : { type: 'failed', how: 'cut', why: 'the reply broke off' },
           ),
         );
       });

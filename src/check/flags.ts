@@ -7,8 +7,12 @@ export const HELP = `Usage: exit-closer check [options] -- command [argument ...
 
 Starts a program, keeps it busy with requests, sends it a signal as a container's
 runtime does, and tells whether it shut down well. The program may be in any language.
+It is not run as PID 1.
 
-  --url URL           what to request, on loopback (default: / on the port it opens)
+  --url URL           what to request: a URL on loopback, or a path on the port that
+                      it opens (default: /)
+  --strict            fail at a doubt too: something that the run could not prove
+  --warm-up MS        how long the load runs before the signal (default: 500)
   -X, --method NAME   as in curl (default: GET, or POST with --data)
   -H, --header LINE   as in curl; may be repeated
   -d, --data TEXT     as in curl; @file reads a file
@@ -21,7 +25,7 @@ runtime does, and tells whether it shut down well. The program may be in any lan
 
 Examples:
   exit-closer check -- node server.js
-  exit-closer check --url http://localhost:3000/orders -- npm start
+  exit-closer check --strict --url /orders --warm-up 3000 -- node server.js
   exit-closer check --url http://localhost:3000/orders -H 'Content-Type: application/json' -d '{}' -- node server.js
   exit-closer check --ready 'waiting for jobs' -- python3 -u worker.py
 
@@ -39,6 +43,8 @@ const FLAGS = {
   grace: TEXT,
   clients: TEXT,
   'start-timeout': TEXT,
+  'warm-up': TEXT,
+  strict: { type: 'boolean' },
   json: { type: 'boolean' },
   help: { type: 'boolean', short: 'h' },
 } as const;
@@ -77,7 +83,7 @@ export function readFlags([name, ...args]: string[]): { plan: Plan; json: boolea
     data: data?.join('&'),
     signal: signal?.toUpperCase().replace(/^(SIG)?/, 'SIG'),
   };
-  for (const key of ['grace', 'clients', 'start-timeout'] as const)
+  for (const key of ['grace', 'clients', 'start-timeout', 'warm-up'] as const)
     if (/^-?\d+$/.test(flags[key] ?? '')) options[key] = Number(flags[key]);
   try {
     return { plan: planOf(command, options), json };

@@ -1,4 +1,5 @@
 // The entry point `exit-closer/check`.
+import { judge } from './judge.js';
 import { planOf } from './options.js';
 import { runTrial } from './trial.js';
 import type { CheckOptions, CheckReport } from './types.js';
@@ -11,5 +12,5 @@ export async function check(
   command: readonly string[],
   options?: CheckOptions,
 ): Promise<CheckReport> {
-  return (await runTrial(planOf(command, options))).report;
+  return judge(await runTrial(planOf(command, options)));
 }

@@ -15,6 +15,7 @@ import {
   wrongType,
   type Rule,
 } from '../common/check.js';
+import { withoutPassword } from './password.js';
 import { loopbackAddresses } from './ports.js';
 import type { CheckOptions } from './types.js';
 
@@ -30,12 +31,20 @@ export interface Request {
 /** The options, checked and with their defaults. */
 export interface Plan extends Pick<CheckOptions, 'ready' | 'cwd' | 'env'> {
   readonly command: readonly string[];
+  /** `--url` is either a whole URL, or a `path` on the port that is found. */
   readonly url: URL | undefined;
+  readonly path: string | undefined;
+  /** The program's PORT. */
+  readonly preferredPort: number | undefined;
   readonly request: Request;
   readonly signal: NodeJS.Signals;
   readonly grace: number;
   readonly clients: number;
   readonly startTimeout: number;
+  /** How long the program may answer with nothing but 5xx before it is given up. */
+  readonly errorPatience: number;
+  readonly warmUp: number | undefined;
+  readonly strict: boolean;
 }
 
 function someText(value: unknown, name: string): void {
@@ -45,11 +54,14 @@ function someText(value: unknown, name: string): void {
 
 function aUrl(value: unknown, name: string): void {
   aString(value, name);
-  const url = safely(() => new URL(value as string));
+  const text = value as string;
+  if (text.startsWith('/')) return;
+  const url = safely(() => new URL(text));
+  const shown = withoutPassword(text);
   if (!url || !/^https?:$/.test(url.protocol))
-    throw outOfRange(name, 'an http or https URL', value);
+    throw outOfRange(name, 'an http or https URL, or a path that starts with /', shown);
   if (loopbackAddresses(url).length === 0)
-    throw outOfRange(name, "on this machine's loopback: localhost, 127.0.0.1 or [::1]", value);
+    throw outOfRange(name, "on this machine's loopback: localhost, 127.0.0.1 or [::1]", shown);
 }
 
 function splitHeader(line: string): [string, string] {
@@ -68,7 +80,13 @@ function someHeaders(value: unknown, name: string): void {
   }
 }
 
-const rules: Record<keyof CheckOptions | 'start-timeout' | 'json', Rule> = {
+/** The options that may also go by the names of their flags. */
+interface Dashed {
+  'start-timeout'?: number;
+  'warm-up'?: number;
+}
+
+const rules: Record<keyof CheckOptions | keyof Dashed | 'json', Rule> = {
   url: aUrl,
   method(value, name) {
     aString(value, name);
@@ -92,6 +110,9 @@ const rules: Record<keyof CheckOptions | 'start-timeout' | 'json', Rule> = {
     ),
   startTimeout: aDelay,
   'start-timeout': aDelay,
+  warmUp: aDelay,
+  'warm-up': aDelay,
+  strict: aBoolean,
   json: aBoolean,
   cwd(value, name) {
     aString(value, name);
@@ -124,15 +145,22 @@ function requestOf(options: CheckOptions): Request {
 export function planOf(command: unknown, options: CheckOptions | undefined): Plan {
   if (!Array.isArray(command) || !command[0] || command.some((word) => typeof word !== 'string'))
     throw wrongType('command', "an array of words, such as ['node', 'server.js']", command);
-  const given: CheckOptions & { 'start-timeout'?: number } = checkOptions(options, rules);
+  const given: CheckOptions & Dashed = checkOptions(options, rules);
+  const isPath = given.url?.startsWith('/');
+  const startTimeout = given.startTimeout ?? given['start-timeout'];
   return {
     ...given,
     command,
-    url: given.url === undefined ? undefined : new URL(given.url),
+    url: given.url === undefined || isPath ? undefined : new URL(given.url),
+    path: isPath ? given.url : undefined,
+    preferredPort: Number({ ...process.env, ...given.env }.PORT) || undefined,
     request: requestOf(given),
     signal: given.signal ?? 'SIGTERM',
     grace: given.grace ?? 10_000,
     clients: given.clients ?? 20,
-    startTimeout: given.startTimeout ?? given['start-timeout'] ?? 30_000,
+    startTimeout: startTimeout ?? 30_000,
+    errorPatience: startTimeout ?? 10_000,
+    warmUp: given.warmUp ?? given['warm-up'],
+    strict: given.strict ?? false,
   };
 }

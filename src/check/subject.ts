@@ -5,6 +5,7 @@ import { stripVTControlCharacters } from 'node:util';
 import { safely } from '../common/check.js';
 import { isRunning } from '../common/child.js';
 import { now, within } from '../common/loop.js';
+import { oneLine } from '../common/text.js';
 import type { LogEvent } from '../types.js';
 import { cannotCheck } from './errors.js';
 import { Family } from './family.js';
@@ -21,11 +22,20 @@ const OUTPUT_PATIENCE = 500;
 /** An event as `EXIT_CLOSER_LOG=json` prints it. */
 export type Logged = LogEvent & { pid: number };
 
+/** Any program can print such a line, so each field that the verdict reads is checked. */
+function isEvent(event: Logged): boolean {
+  const areNamed = (items: unknown): boolean =>
+    Array.isArray(items) && items.every((item) => typeof item?.name === 'string');
+  if (typeof event.at !== 'number' || typeof event.message !== 'string') return false;
+  if (event.type === 'step') return areNamed([event]) && typeof event.ms === 'number';
+  if (event.type === 'waiting') return areNamed(event.waitingFor);
+  // Releases up to 0.4.0 give no `left`.
+  return event.type === 'end' ? areNamed(event.left ?? []) : Boolean(event.type);
+}
+
 function eventIn(line: string): Logged | undefined {
   const event = line.startsWith('{"time":') ? safely(() => JSON.parse(line) as Logged) : undefined;
-  return typeof event?.at === 'number' && typeof event.message === 'string' && event.type
-    ? event
-    : undefined;
+  return event && isEvent(event) ? event : undefined;
 }
 
 /** The program that is being checked, as seen from outside. */
@@ -35,6 +45,8 @@ export class Subject {
   readonly events: Logged[] = [];
   /** Rejects if the command could not be started. */
   readonly ended: Promise<{ status: CheckReport['status']; at: number }>;
+  /** The ports of `node --inspect`, which are neither loaded nor doubted. */
+  readonly debuggerPorts = new Set<number>();
   hasSaidReady = false;
   private readonly child: ChildProcess;
   private readonly closed: Promise<unknown>;
@@ -73,9 +85,19 @@ export class Subject {
 
   get lastOutput(): string {
     const lines = [...this.lines, ...this.unfinished.values()].filter((line) => line.trim());
+    // The bar keeps a line of the program's from passing for one of ours.
     return lines
-      .map((line) => `  ${stripVTControlCharacters(line).slice(0, SHOWN_LINE)}`)
+      .map(
+        (line) =>
+          `  | ${oneLine(stripVTControlCharacters(line).trimEnd().replaceAll('\t', ' ').slice(0, SHOWN_LINE))}`,
+      )
       .join('\n');
+  }
+
+  /** The ports that the program listens on now, as far as that can be known. */
+  async ports(): Promise<number[]> {
+    const all = (await this.family.ports()) ?? [];
+    return all.map(({ port }) => port).filter((port) => !this.debuggerPorts.has(port));
   }
 
   signal(name: NodeJS.Signals): void {
@@ -103,6 +125,8 @@ export class Subject {
     const lines = text.split('\n');
     this.unfinished.set(stream, lines.pop()!.slice(-MAX_LINE));
     for (const line of lines) {
+      const debuggerPort = /^Debugger listening on ws:\/\/\S+:(\d+)\//.exec(line)?.[1];
+      if (debuggerPort) this.debuggerPorts.add(Number(debuggerPort));
       const event = eventIn(line);
       if (event && (this.events.length < MAX_EVENTS || event.type === 'end'))
         this.events.push(event);

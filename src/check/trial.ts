@@ -1,62 +1,53 @@
 // Runs one check. Start reading at `runTrial`.
-import os from 'node:os';
 import { afterPoll, noop, now, sleep, waitWhile, within } from '../common/loop.js';
 import { platform } from '../common/platform.js';
-import type { ProcessInfo } from '../common/processes.js';
 import { cannotCheck } from './errors.js';
+import type { Relative } from './family.js';
 import { Load } from './load.js';
+import type { Observation } from './observation.js';
 import type { Plan } from './options.js';
-import { listListening, portOf } from './ports.js';
+import { withoutPassword } from './password.js';
+import { acceptsConnections, listeningRows, portOf } from './ports.js';
 import { assertPortIsFree, endedEarly, untilServing } from './start.js';
 import { Subject, type Logged } from './subject.js';
-import type { CheckReport } from './types.js';
+import { Tally } from './tally.js';
 
-/** How long the clients are kept busy before the signal. */
+/** How long the clients are kept busy before the signal, by default. */
 const WARM_UP = 500;
+/** How long replies that are partly 5xx get to become steady, after the warm-up. */
+const STEADY_PATIENCE = 3000;
 /** How long the program's other processes get to follow it, as they may have been told to just then. */
 const SETTLE = 500;
 const POLL = 10;
 /** How many times as long as a look at the ports the pause after it is. */
 const REST = 10;
 
-/** A report, and what more a person is told. */
-export interface Outcome {
-  readonly report: CheckReport;
-  readonly plan: Plan;
-  readonly statusIsClean: boolean;
-  readonly losses: ReadonlyMap<string, number>;
-  readonly longestStall: number;
-  /** The statuses of the replies before the signal. */
-  readonly statuses: number[];
-  readonly otherPorts: number[];
-  /** The processes at the signal, the command's own first, and those that outlived it. */
-  readonly processes: ProcessInfo[];
-  readonly orphans: ProcessInfo[];
-  readonly events: Logged[];
-  readonly lastOutput: string;
-}
-
-/** Resolves with the time at which nothing listens on `port` any more, if that is seen while it `matters`. */
+/** Resolves with the time at which nothing listens on `port` any more, if /proc shows that while it `matters`. */
 async function whenClosed(port: number, matters: () => boolean): Promise<number | undefined> {
   while (matters()) {
     const start = now();
-    if (listListening()?.every((each) => each.port !== port)) return now();
+    const rows = listeningRows();
+    if (!rows) break;
+    if (rows.every((each) => each.port !== port)) return now();
     // A look can take milliseconds, in which the clients stand still.
     await sleep(Math.max(POLL, (now() - start) * REST));
   }
   return undefined;
 }
 
-/** Returns the time of the signal, or nothing if the program has ended already. */
-function sendSignal(subject: Subject, { signal }: Plan, load?: Load): number | undefined {
-  if (!subject.isRunning) return undefined;
-  const at = now();
-  if (load) load.signalledAt = at;
-  subject.signal(signal);
-  return at;
+/** Lets the load run for the warm-up, and on until the errors of the program's start are over. */
+async function warmUp(subject: Subject, plan: Plan, tally: Tally): Promise<void> {
+  await within(plan.warmUp ?? WARM_UP, subject.ended);
+  const start = now();
+  await waitWhile(() => !tally.isSteady && subject.isRunning && now() - start < STEADY_PATIENCE);
+  if (subject.isRunning && !tally.isSteady && tally.lastGoodAt < start)
+    throw cannotCheck(
+      `under load the program gave nothing but errors, with the status ${tally.lastError!.status}. Try fewer --clients, or give another --url.`,
+      subject.lastOutput,
+    );
 }
 
-async function orphansOf({ family }: Subject): Promise<ProcessInfo[]> {
+async function orphansOf({ family }: Subject): Promise<Relative[]> {
   const end = now() + SETTLE;
   await waitWhile(
     () => family.list().length > 0 && now() < end,
@@ -65,30 +56,41 @@ async function orphansOf({ family }: Subject): Promise<ProcessInfo[]> {
   return family.list();
 }
 
-/** One check, from top to bottom. `onStage` gets each stage. However it ends, nothing is left running. */
+/** One check, from top to bottom. However it ends, nothing is left running. */
 export async function runTrial(
   plan: Plan,
   onStage: (stage: string) => void = noop,
-): Promise<Outcome> {
+): Promise<Observation> {
   if (platform.windows)
     throw cannotCheck('Windows has no signal to send. Run the check under WSL, or in a container');
   if (plan.url) await assertPortIsFree(plan.url);
   const subject = new Subject(plan);
+  const tally = new Tally();
   let load: Load | undefined;
   try {
     subject.ended.catch(noop);
     onStage('starting');
-    const { target, otherPorts } = await untilServing(subject, plan);
+    const target = await untilServing(subject, plan);
     if (target) {
-      onStage(`loading ${target.url}`);
-      load = new Load(target, plan);
-      await within(WARM_UP, subject.ended);
+      onStage(`loading ${withoutPassword(target.url)}`);
+      load = new Load(target, plan, tally);
+      await warmUp(subject, plan, tally);
+    } else if (plan.warmUp) {
+      await within(plan.warmUp, subject.ended);
     }
+    const ports = await subject.ports();
     const processes = subject.family
       .list()
       .sort((a, b) => Number(b.pid === subject.pid) - Number(a.pid === subject.pid));
     await afterPoll();
-    const send = (): number | undefined => sendSignal(subject, plan, load);
+
+    const send = (): number | undefined => {
+      if (!subject.isRunning) return undefined;
+      const at = now();
+      tally.noteSignal(at);
+      subject.signal(plan.signal);
+      return at;
+    };
     const signalledAt = await (load ? load.beforeNextRequest(send) : send());
     if (signalledAt === undefined) throw await endedEarly(subject, 'before it got the signal');
 
@@ -101,44 +103,37 @@ export async function runTrial(
 
     load?.stop();
     const orphans = await orphansOf(subject);
+    const { isBlind } = subject.family;
     // A reply may still be on its way through the kernel.
     if (load) await within(SETTLE, load.finished);
     isOver = true;
+    const isServing =
+      orphans.length > 0 && target && (await acceptsConnections(target.host, portOf(target.url)));
     const closedAt = Math.min(
       (await closing) ?? now(),
-      load?.closedAt ?? Infinity,
+      tally.closedAt ?? Infinity,
       orphans.length > 0 ? Infinity : at,
     );
     await load?.destroy();
     await subject.dispose();
 
-    const statusIsClean = [0, plan.signal, 128 + os.constants.signals[plan.signal]].includes(
-      status,
-    );
-    const { answered = 0, lost = 0, refused = 0, losses = new Map(), statuses = [] } = load ?? {};
-    const report: CheckReport = {
-      ok: lost === 0 && !killed && orphans.length === 0 && statusIsClean,
-      answered,
-      lost,
-      refused,
-      killed,
-      orphans: orphans.length,
-      status,
-      ms: Math.round(at - signalledAt),
-      portOpenMs: target ? Math.round(closedAt - signalledAt) : null,
-      url: target ? String(target.url) : null,
-    };
     const { events, lastOutput } = subject;
+    const hasHeard = ({ type, pid }: Logged): boolean =>
+      type === 'begin' && orphans.some((orphan) => orphan.pid === pid);
     return {
-      report,
       plan,
-      statusIsClean,
-      losses,
+      target,
+      tally,
       longestStall: load?.stalls.longest ?? 0,
-      statuses: [...statuses],
-      otherPorts,
+      ports,
       processes,
       orphans,
+      isBlind,
+      missedServer: Boolean(isServing) && !events.some(hasHeard),
+      status,
+      killed,
+      ms: Math.round(at - signalledAt),
+      portOpenMs: target ? Math.round(closedAt - signalledAt) : null,
       events,
       lastOutput,
     };

@@ -2,7 +2,7 @@
 
 /** The flags of `exit-closer check` by name, with `cwd` and `env`. Times are in milliseconds. */
 export interface CheckOptions {
-  /** What to request, on this machine's loopback. Default: `/` on the port that the command opens. */
+  /** What to request: a URL on loopback, or a path on the port that the command opens. Default `/`. */
   url?: string;
   /** Default GET, or POST with `data`. */
   method?: string;
@@ -20,6 +20,10 @@ export interface CheckOptions {
   clients?: number;
   /** The time that the program has to get ready. Default 30000. */
   startTimeout?: number;
+  /** How long the load runs before the signal, so that jobs are under way. Default 500. */
+  warmUp?: number;
+  /** Makes each of the report's `doubts` a failure. Default false. */
+  strict?: boolean;
   cwd?: string;
   /** Added to this process's environment. `undefined` removes a variable. */
   env?: Record<string, string | undefined>;
@@ -27,8 +31,10 @@ export interface CheckOptions {
 
 /** How a program has shut down. */
 export interface CheckReport {
-  /** Nothing was lost, killed or left, and the status is that of a clean stop. */
+  /** Nothing was lost, killed or left, and the status is that of a clean stop. With `strict`, there is no doubt either. */
   ok: boolean;
+  /** What the run could not prove, or what looks wrong and may be meant. Each says what to do. */
+  doubts: string[];
   /** Requests that got a whole reply. */
   answered: number;
   /** Requests that were sent on an open connection and got no whole reply, or a 5xx only after the signal. */
@@ -45,6 +51,6 @@ export interface CheckReport {
   ms: number;
   /** How long the port stayed open after the signal. Null if there was no load. */
   portOpenMs: number | null;
-  /** What was requested. Null if there was no load. */
+  /** What was requested, without its password. Null if there was no load. */
   url: string | null;
 }

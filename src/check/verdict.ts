@@ -1,37 +1,37 @@
 // Writes the result of a check for a person.
-import { adviceOnKill, adviceOnLoss, adviceOnOrphans, adviceOnStatus } from './advice.js';
+import { oneLine } from '../common/text.js';
+import { adviceOnKill, adviceOnOrphans, adviceOnStatus, notesOnStart } from './advice.js';
+import { hasCleanStatus } from './judge.js';
+import { adviceOnLoss } from './loss-advice.js';
+import type { Observation } from './observation.js';
 import { duration, timeline } from './timeline.js';
-import type { Outcome } from './trial.js';
+import type { CheckReport } from './types.js';
 
-/** The outcome as text for a person. */
-export function verdict(outcome: Outcome, isColoured: boolean): string {
-  const { report, plan, statuses, otherPorts } = outcome;
-  const paint = (ok: boolean, text: string): string =>
-    isColoured ? `\x1b[${ok ? 32 : 31}m${text}\x1b[0m` : text;
+const COLOURS = { '✓': 32, '✗': 31, '?': 33 };
+
+export function verdict(seen: Observation, report: CheckReport, isColoured: boolean): string {
+  const { plan } = seen;
+  const paint = (mark: keyof typeof COLOURS, text: string = mark): string =>
+    isColoured ? `\x1b[${COLOURS[mark]}m${text}\x1b[0m` : text;
+  // Advice quotes the program, whose text must neither steer the terminal nor start a line.
+  const indented = (lines: string[]): string[] => lines.map((line) => `    ${oneLine(line)}`);
   const point = (
     ok: boolean,
     good: string,
     bad: string,
-    advise: (outcome: Outcome) => string[],
+    advise: (seen: Observation) => string[],
   ): string[] =>
-    ok
-      ? [`${paint(ok, '✓')} ${good}`]
-      : [`${paint(ok, '✗')} ${bad}`, ...advise(outcome).map((line) => `    ${line}`)];
+    ok ? [`${paint('✓')} ${good}`] : [`${paint('✗')} ${bad}`, ...indented(advise(seen))];
 
   const counts = `${report.answered} answered, ${report.refused} refused`;
   const ending = `${typeof report.status === 'number' ? 'exit code' : 'ended by'} ${report.status}`;
+  const wasTested = report.url && (report.lost > 0 || !seen.missedServer);
   const lines = [
     report.url
       ? `${plan.signal} under load: ${plan.clients} clients, ${plan.request.method} ${report.url}`
       : `${plan.signal} with no load`,
-    ...(otherPorts.length > 0
-      ? [`It listens on ${otherPorts.join(', ')} too. To choose, give --url.`]
-      : []),
-    ...(statuses.some((status) => status >= 400)
-      ? [`Replies had the status ${statuses.join(', ')}. To load real work, give --url.`]
-      : []),
     '',
-    ...(report.url
+    ...(wasTested
       ? point(
           report.lost === 0,
           `no request lost (${counts})`,
@@ -47,17 +47,19 @@ export function verdict(outcome: Outcome, isColoured: boolean): string {
     ),
     ...point(
       report.orphans === 0,
-      'no process left',
-      `processes left: ${report.orphans}`,
+      `no process left${seen.isBlind ? ' in its process group' : ''}`,
+      `processes left: ${seen.isBlind ? 'at least ' : ''}${report.orphans}`,
       adviceOnOrphans,
     ),
-    ...point(outcome.statusIsClean, ending, ending, adviceOnStatus),
+    ...point(hasCleanStatus(seen), ending, ending, adviceOnStatus),
+    ...report.doubts.map((doubt) => `${paint('?')} ${doubt}`),
     ...(report.portOpenMs === null
       ? []
       : [`  the port stayed open for ${duration(report.portOpenMs)}`]),
-    ...timeline(outcome.events, report.ms),
+    ...notesOnStart(seen).map((note) => `  ${note}`),
+    ...timeline(seen.events, report.ms).map(oneLine),
     '',
-    paint(report.ok, report.ok ? 'PASS' : 'FAIL'),
+    report.ok ? paint('✓', 'PASS') : paint('✗', 'FAIL'),
   ];
   return `${lines.join('\n')}\n`;
 }

@@ -50,7 +50,8 @@ describe('check', () => {
 
   for (const [title, args, isLost] of [
     ['a 5xx that comes only after the signal', ['turnsAway', 'late'], true],
-    ['a 5xx that came before it too', ['turnsAway', 'always'], false],
+    ['a 5xx after the signal, though there were some at the start', ['turnsAway', 'start'], true],
+    ['a 5xx that came right up to the signal too', ['turnsAway', 'often'], false],
     ['a new connection that is dropped unread', ['lateComers', 'unread'], false],
     ['a new connection whose request is read and dropped', ['lateComers', 'read'], true],
   ]) {
@@ -105,6 +106,13 @@ describe('check', () => {
     [server('silent'), { startTimeout: 1500 }, /not ready within 1500 ms.*--url/s],
     [server('silent'), { startTimeout: 100, ready: 'go' }, /did not print "go"/],
     [server('streams'), { startTimeout: 4000 }, /gave no whole reply.*--url/],
+    [
+      server('turnsAway', 'always'),
+      { startTimeout: 3000 },
+      /nothing but errors, with the status 503/,
+    ],
+    [server('turnsAway', 'underLoad'), {}, /under load the program gave nothing but errors/],
+    [server('bare'), { url: 'http://127.0.0.1:9/', startTimeout: 3000 }, /It listens on port \d+/],
     [['no-such-program'], {}, /no-such-program could not be started/],
     ['node server.js', {}, /command must be an array/],
     [server('bare'), { port: 1 }, /unknown option port/],

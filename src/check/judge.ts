@@ -1,0 +1,83 @@
+// Decides from what a run has seen whether the program passes, and what remains in doubt.
+import os from 'node:os';
+import { oneLine } from '../common/text.js';
+import { describeLeft } from '../process/ending/left.js';
+import type { Observation } from './observation.js';
+import { withoutPassword } from './password.js';
+import { portOf } from './ports.js';
+import type { CheckReport } from './types.js';
+
+export function hasCleanStatus({ status, plan }: Observation): boolean {
+  return [0, plan.signal, 128 + os.constants.signals[plan.signal]].includes(status);
+}
+
+const isClientError = (status: number): boolean => status >= 400 && status < 500;
+
+function doubtAboutPorts({ plan, target, ports }: Observation): string | false {
+  const others = ports.filter((port) => port !== (target && portOf(target.url)));
+  return (
+    !plan.url &&
+    others.length > 0 &&
+    `port ${others.join(' and ')} got no load. Give the application's port with --url http://localhost:PORT/`
+  );
+}
+
+function doubtsAboutStatuses({ tally }: Observation): (string | false)[] {
+  const { before, after, errorsAreUsual } = tally;
+  // Errors from the program's start are over, and prove nothing either way.
+  const all = [...new Set([...before, ...after])].filter((status) => status < 500);
+  const late = [...after].filter((status) => isClientError(status) && !before.has(status));
+  if (all.length > 0 && all.every(isClientError))
+    return [
+      `every reply had the status ${all.join(' or ')}, so no real work was loaded. Give a path that works with --url, and its credentials with -H`,
+    ];
+  return [
+    late.length > 0 &&
+      `the status ${late.join(' and ')} came only after the signal. Unless that is meant, answer those requests as usual`,
+    errorsAreUsual &&
+      'some replies were 5xx right up to the signal, so those after it could not be counted as lost. Mend them, or give another --url',
+  ];
+}
+
+function doubtsAboutLeft({ events }: Observation): string[] {
+  return events.flatMap((event) => {
+    if (event.type !== 'end' || !event.left?.length) return [];
+    const places = event.left.some(({ site }) => site)
+      ? ''
+      : '. EXIT_CLOSER_TRACE=1 gives the places';
+    return `its end cut off what was still open: ${describeLeft(event.left)}. Close each with closer.bind(), or set waitForEventLoop: true${places}`;
+  });
+}
+
+function doubtsOf(seen: Observation): string[] {
+  const doubts = [
+    seen.missedServer &&
+      `${seen.plan.signal} never reached the server, so its requests were not put to the test. Start the server itself`,
+    doubtAboutPorts(seen),
+    ...doubtsAboutStatuses(seen),
+    ...doubtsAboutLeft(seen),
+    seen.isBlind &&
+      'the processes could not be listed, so one that has left its process group would not be seen. Make /proc or ps available',
+  ];
+  return [...new Set(doubts)].filter((doubt) => doubt !== false).map(oneLine);
+}
+
+export function judge(seen: Observation): CheckReport {
+  const { plan, target, tally, orphans, killed, status, ms, portOpenMs } = seen;
+  const { answered, lost, refused } = tally;
+  const doubts = doubtsOf(seen);
+  const isClean = lost === 0 && !killed && orphans.length === 0 && hasCleanStatus(seen);
+  return {
+    ok: isClean && !(plan.strict && doubts.length > 0),
+    answered,
+    lost,
+    refused,
+    killed,
+    orphans: orphans.length,
+    status,
+    ms,
+    portOpenMs,
+    url: target ? withoutPassword(target.url) : null,
+    doubts,
+  };
+}

@@ -1,0 +1,71 @@
+// Counts what becomes of the requests of the load, before the signal and after it.
+import { now } from '../common/loop.js';
+import type { Failure, Reply, Result } from './client.js';
+
+/** Replies are steady once there has been no 5xx for this long. */
+export const STEADY = 500;
+
+/** `status` is a 5xx that came only after the signal, and `early` any failure before the signal. */
+export type LossKind = Failure | 'status' | 'early';
+
+export class Tally {
+  answered = 0;
+  refused = 0;
+  readonly losses = new Map<LossKind, number>();
+  /** The statuses of the replies before the signal, and after it. */
+  readonly before = new Set<number>();
+  readonly after = new Set<number>();
+  /** The last 5xx, and when it came. */
+  lastError: (Reply & { at: number }) | undefined;
+  /** When the last reply other than a 5xx came. */
+  lastGoodAt = -Infinity;
+  /** Set if 5xx were still coming at the signal, so that those after it prove nothing. */
+  errorsAreUsual = false;
+  /** Set if the server has closed a connection by its header where the client had asked to keep it. */
+  saysClose = false;
+  /** When a connection was first refused after the signal. */
+  closedAt: number | undefined;
+  private signalledAt = Infinity;
+
+  get lost(): number {
+    return [...this.losses.values()].reduce((sum, count) => sum + count, 0);
+  }
+
+  get isSteady(): boolean {
+    return !this.lastError || now() - this.lastError.at >= STEADY;
+  }
+
+  noteSignal(at: number): void {
+    this.errorsAreUsual = !this.isSteady;
+    this.signalledAt = at;
+  }
+
+  /** Returns whether the request was answered. */
+  count(result: Result, keepsAlive: boolean): boolean {
+    const isLate = now() >= this.signalledAt;
+    if (result.type === 'reply') return this.countReply(result, isLate, keepsAlive);
+    // A balancer may send such a request elsewhere, since the server has provably not acted on it.
+    const isTurnedAway =
+      result.type === 'refused' ||
+      (result.how === 'queued' && result.openedAt! >= this.signalledAt);
+    if (!isTurnedAway) return this.lose(isLate ? result.how : 'early');
+    this.refused++;
+    if (isLate && result.why === 'ECONNREFUSED') this.closedAt ??= now();
+    return false;
+  }
+
+  private countReply(reply: Reply, isLate: boolean, keepsAlive: boolean): boolean {
+    (isLate ? this.after : this.before).add(reply.status);
+    this.saysClose ||= keepsAlive && reply.closes;
+    if (reply.status < 500) this.lastGoodAt = now();
+    else this.lastError = { ...reply, at: now() };
+    if (reply.status >= 500 && isLate && !this.errorsAreUsual) return this.lose('status');
+    this.answered++;
+    return true;
+  }
+
+  private lose(kind: LossKind): false {
+    this.losses.set(kind, (this.losses.get(kind) ?? 0) + 1);
+    return false;
+  }
+}
