@@ -95,6 +95,8 @@ export type Closeable =
   | AsyncDisposable
   | Disposable
   | ChildProcess
+  | { nodeChildProcess: ChildProcess }
+  | { pid: number; kill(): unknown; onExit: Function }
   | Having<'close' | 'quit' | '$disconnect' | 'end' | 'shutdown' | 'disconnect' | 'stop'>
   | Having<'endAsync' | 'closeAndFlush' | 'gracefulShutdown' | 'finalize' | 'onIdle'>
   | { idle(): boolean; running(): number; kill(): unknown }
@@ -125,6 +127,8 @@ export interface HookOptions {
   phase?: 'drain' | 'hooks';
   /** Whether the function, or the thing's method, takes a callback. Default: as its source suggests. */
   callback?: boolean;
+  /** Makes this hook's failure or timeout a warning, which changes neither `ok` nor the exit status. */
+  optional?: boolean;
 }
 
 /** Why a scope closes. With `exit`, `process.exit()` was called and nothing asynchronous can run. */

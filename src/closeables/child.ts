@@ -119,11 +119,11 @@ async function stopOnWindows(child: ChildProcess, context: Context): Promise<voi
 }
 
 /** Ends a child process and what it has started, and waits for its output. */
-export function stopChild(child: ChildProcess, context: Context): unknown {
+export function stopChild(child: ChildProcess, context: Context, bound: unknown): unknown {
   const output = context.cause.type === 'exit' ? noop : noteOutput(child, context.signal);
   if (!isRunning(child) && !(isCtrlC(context) && child.signalCode === 'SIGINT')) return output();
-  // execa's child is a promise too, which rejects when it is stopped.
-  if (isThenable(child)) child.then(noop, markAsStop);
+  // What execa returns is a promise too, which rejects when the child is stopped.
+  if (isThenable(bound)) bound.then(noop, markAsStop);
   const stopped = (platform.windows ? stopOnWindows : stopOnPosix)(child, context);
   return context.cause.type === 'exit' ? undefined : stopped.then(output);
 }

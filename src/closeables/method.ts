@@ -2,7 +2,7 @@
 import { untilCalledBack, withCallback, type Callback } from '../common/callback.js';
 import { isThenable } from '../common/check.js';
 import type { Context, Shape } from '../common/closing.js';
-import { doubtAboutMethod, methodTakesCallback, otherVerb } from '../foreign/index.js';
+import { doubtAboutMethod, methodTakesCallback, otherVerbs, savesWork } from '../foreign/index.js';
 import { SAY_IF_CALLBACK } from './function.js';
 
 type Method = (callback?: Callback) => unknown;
@@ -35,13 +35,18 @@ function warningAboutGuess(
   said: boolean | undefined,
   result: unknown,
 ): string | undefined {
-  const other = otherVerb(target, key);
+  const others = otherVerbs(target, key);
+  const other = others.join('() and ');
   const doubt = said === undefined ? doubtAboutMethod(target, key, result) : undefined;
   if (!other && !doubt) return undefined;
   const why = [other && `it has ${other}() too`, doubt].filter(Boolean).join(', and ');
   const lead = doubt ? `${SAY_IF_CALLBACK}. Or` : 'To say how,';
-  const also = other ? `. If it needs ${other}(), call that there` : '';
-  return `is closed by ${key}(), which is a guess: ${why}. ${lead} write: bind(() => thing.${key}()), with a promise of the close as the result${also}`;
+  // The gentler method is offered first.
+  const gentler = savesWork(others[0]) ? `bind(() => thing.${others[0]}()), or else ` : '';
+  const also = other
+    ? `. If it needs ${other}()${gentler && ` before ${key}()`}, call that there`
+    : '';
+  return `is closed by ${key}(), which is a guess: ${why}. ${lead} write: ${gentler}bind(() => thing.${key}()), with a promise of the close as the result${also}`;
 }
 
 /**

@@ -1,11 +1,12 @@
 // The table by which `bind` recognises an object, and chooses how to close it.
 import type { ChildProcess } from 'node:child_process';
+import type { Worker } from 'node:cluster';
 import type { Writable } from 'node:stream';
 import { hasMethod, isThenable } from '../common/check.js';
 import { after, type Context, type Shape } from '../common/closing.js';
 import { LINK, linkOf } from '../common/link.js';
 import { noop } from '../common/loop.js';
-import { destinationsOf, isApp, packageRows } from '../foreign/index.js';
+import { destinationsOf, EMITTER, isApp, packageRows } from '../foreign/index.js';
 import type { Hook, Scope } from '../types.js';
 import { noteChild, stopChild } from './child.js';
 import { callHook } from './function.js';
@@ -13,7 +14,8 @@ import { callMethod } from './method.js';
 import { refusal } from './refusal.js';
 import { closeStream, rememberDestinations } from './stream.js';
 
-const STREAM = ['write', 'end', 'on'];
+const isChild = (it: object): boolean =>
+  hasMethod(it, 'kill') && EMITTER.every((key) => hasMethod(it, key)) && 'signalCode' in it;
 
 /**
  * The first row that fits applies, so a gentler method stands above a harsher one. A new row goes
@@ -21,22 +23,18 @@ const STREAM = ['write', 'end', 'on'];
  */
 const table = (known = packageRows()): Shape[] => [
   { has: ['close'], field: LINK, close: closeScope },
+  ...known.children,
   ...known.streams,
-  { has: STREAM, note: rememberDestinations, close: closeStream },
+  { has: ['write', 'end', ...EMITTER], note: rememberDestinations, close: closeStream },
   // A readable stream that makes its own output.
   {
     has: ['end', 'pipe', 'read'],
     close: (it: Writable, context) =>
       destinationsOf(it).length > 0 ? closeStream(it, context) : void it.end(),
   },
-  { has: ['kill', 'once'], field: 'signalCode', note: noteChild, close: stopChild },
+  { has: ['kill'], fits: isChild, child: (it: ChildProcess) => it },
   // A cluster's worker.
-  {
-    has: ['isDead'],
-    field: 'process',
-    note: (worker: { process: ChildProcess }) => noteChild(worker.process),
-    close: (worker: { process: ChildProcess }, context) => stopChild(worker.process, context),
-  },
+  { has: ['isDead'], fits: (it: Worker) => isChild(it.process), child: (it: Worker) => it.process },
   ...known.beforeDisposal,
   { has: [Symbol.asyncDispose], callback: false },
   { has: [Symbol.dispose], callback: false },
@@ -76,14 +74,16 @@ function shapeOf(value: unknown, skipsDisposal = false): Shape | undefined {
       (shape.callable ?? false) === callable &&
       (shape.named === undefined || shape.named === (value as Function).name) &&
       shape.has.every((key) => hasMethod(value, key)) &&
-      (shape.field === undefined || shape.field in (value as object)),
+      (shape.field === undefined || shape.field in (value as object)) &&
+      (!shape.fits || shape.fits(value as never)),
   );
 }
 
 /** Called by `bind` with its argument. Throws if that cannot be closed. */
 export function accept(value: unknown): void {
   const shape = typeof value === 'function' ? undefined : shapeOf(value);
-  if (typeof value === 'function' ? isApp(value) : !shape) throw refusal(value);
+  if (typeof value === 'function' ? isApp(value) : !shape) throw refusal(value, shapeOf);
+  if (shape?.child) noteChild(shape.child(value as never));
   shape?.note?.(value as never);
 }
 
@@ -98,6 +98,7 @@ export function close(
   const shape = shapeOf(target, more.callback) ?? shapeOf(target);
   if (!shape) return callHook(target as Hook, given, more);
   const context = { ...given, ...more };
+  if (shape.child) return stopChild(shape.child(target as never), context, target);
   if (shape.close) return shape.close(target as never, context);
   const { busy, finishing } = shape;
   const finish = (): unknown => after(() => finishing?.(target as never), context, noop);

@@ -1,4 +1,5 @@
 // The types by which closeables/table.ts and the rows for packages describe how to close an object.
+import type { ChildProcess } from 'node:child_process';
 import type { Cause } from '../types.js';
 import { waitWhile } from './loop.js';
 
@@ -29,6 +30,10 @@ export interface Shape {
   readonly has: readonly PropertyKey[];
   /** A property that the object must have too. */
   readonly field?: PropertyKey;
+  /** A further test, so that a row matches only objects that have all that it uses. */
+  readonly fits?: (target: never) => unknown;
+  /** For an object that stands for a child process: that process, which is then stopped like any other. */
+  readonly child?: (target: never) => ChildProcess;
   /** The object is a function, as knex is, but must be closed and not called. */
   readonly callable?: boolean;
   /** The name that such a function must have. */

@@ -41,6 +41,10 @@ export interface Link {
    * As `onDrain`, for the moment when `state` leaves `running`. With a `delay`, that is earlier.
    */
   onStop?(callback: (cause: Cause) => void): void;
+  /** Set from 0.5.0 on, where `onDrain` and `onStop` keep every callback. */
+  readonly keepsAllCallbacks?: true;
+  /** Records a failure of the shutdown, which goes on. */
+  fail?(error: unknown, name: string): void;
   /** Logs to `info`, once the shutdown has begun. */
   info?(message: string): void;
   /** Marks work as a scope's `busy` does, with a watcher. */

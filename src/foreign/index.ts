@@ -13,7 +13,7 @@ export { watchForRaise } from './listeners/raised-again.js';
 export { BeforeExitRounds } from './listeners/rounds.js';
 export { signalExitListeners } from './listeners/signal-exit.js';
 export { findSignalBinder, onlyClusterHearsMessages } from './node-listeners.js';
-export { packageRows } from './packages/rows.js';
+export { EMITTER, packageRows } from './packages/rows.js';
 export {
   GOING_AWAY,
   type WsClient,
@@ -29,7 +29,8 @@ export {
   isPlainHook,
   methodTakesCallback,
   methodsOf,
-  otherVerb,
+  otherVerbs,
+  savesWork,
   styleOfHook,
 } from './source/guesses.js';
 export {

@@ -48,6 +48,7 @@ export class Call implements Named {
   readonly site: Site | undefined;
   readonly details: string | undefined;
   readonly start: number;
+  readonly isOptional: boolean | undefined;
   isDone = false;
   /** Called when the hook has ended, or has been given up. */
   onDone: () => void = noop;
@@ -66,6 +67,7 @@ export class Call implements Named {
     this.start = caller.env.now();
     this.cleanup = cleanup;
     this.options = options;
+    this.isOptional = options?.optional;
   }
 
   /**
@@ -94,13 +96,14 @@ export class Call implements Named {
   }
 
   /** Starts the hook's timer: its own `timeout`, or else its share of `deadline`. */
-  limit(deadline: Deadline): void {
+  limit(deadline: Deadline, timeout = this.options?.timeout): void {
     const { env, reporter } = this.caller;
-    this.stopTimer = deadline.wait(this.start, this.options?.timeout, () => {
+    this.stopTimer = deadline.wait(this.start, timeout, () => {
       const ms = Math.round(env.now() - this.start);
       this.end('timeout');
       const message = `${oneLine(this.name)} timed out after ${ms} ms${clues(this, 'registered at ')}`;
-      reporter.timeout(this.name, message, TIME_ADVICE);
+      if (this.isOptional) reporter.warn(message + TIME_ADVICE, this.name);
+      else reporter.timeout(this.name, message, TIME_ADVICE);
       this.timeUp.abort();
     });
   }
@@ -149,6 +152,8 @@ export class Call implements Named {
   private report(error: unknown): void {
     const { env, reporter } = this.caller;
     const hints = callbackHint(error) + (env.process?.hintAtFailure() ?? '');
-    reporter.failure(error, this.name, reporter.lineOf(error, this) + hints);
+    const line = reporter.lineOf(error, this) + hints;
+    if (this.isOptional) env.log.mildFailure(error, this.name, line);
+    else reporter.failure(error, this.name, line);
   }
 }

@@ -17,6 +17,8 @@ export interface Home {
   readonly work: Work;
   readonly awaited: Work;
   deadline(): Deadline;
+  /** The milliseconds that work has, if its drain begins now. */
+  drainTime(): number;
   /** Whether the wait for work is over, so that a hook called now needs a limit of its own. */
   isOver(): boolean;
 }
@@ -58,7 +60,10 @@ export class DrainHooks {
     call.invoke(cause, deadline);
     if (call.isDone) return;
 
-    const hasOwnTime = isOver() || binding.options!.timeout !== undefined;
+    // An optional hook needs a timer of its own, since work that overruns is always a failure.
+    const { optional, timeout = optional && !isOver() ? this.home.drainTime() : undefined } =
+      binding.options!;
+    const hasOwnTime = isOver() || timeout !== undefined;
     const onDrop = (hasOverrun: boolean): void => {
       if (hasOwnTime || !deadline) return;
       if (hasOverrun) call.giveUp();
@@ -73,7 +78,7 @@ export class DrainHooks {
       work.end(asWork);
       awaited.end(asAwaited);
     };
-    if (hasOwnTime && deadline) call.limit(deadline);
+    if (hasOwnTime && deadline) call.limit(deadline, timeout);
   }
 
   /**

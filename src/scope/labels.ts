@@ -13,6 +13,8 @@ export interface Named {
   /** What tells it from others of its name, such as a child's pid. */
   readonly details?: string;
   readonly watcher?: WorkWatcher;
+  /** Set for a hook whose failure or timeout is only a warning. */
+  readonly isOptional?: boolean;
 }
 
 /** What a shutdown is waiting for. */

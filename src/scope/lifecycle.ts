@@ -294,7 +294,8 @@ export class Lifecycle implements Child {
       const { caller, work, stopping: awaited } = scope;
       const deadline = (): Deadline => scope.leader.deadline;
       const isOver = (): boolean => scope.forceSignal.aborted || scope.leader.isPastWork;
-      scope.drainHooks = new DrainHooks({ caller, work, awaited, deadline, isOver });
+      const drainTime = (): number => scope.drainTime;
+      scope.drainHooks = new DrainHooks({ caller, work, awaited, deadline, drainTime, isOver });
       scope.parent?.drainHooks!.inner.set(scope.binding!, scope.drainHooks);
     }
     this.drainHooks!.waiting.add(binding);

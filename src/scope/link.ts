@@ -6,6 +6,8 @@ export function createLink(life: Lifecycle): Link {
   const { reporter, work, drain, events, top } = life;
   return {
     warn: (message) => reporter.warn(message),
+    keepsAllCallbacks: true,
+    fail: (error, name) => reporter.failure(error, name),
     info: (message) => reporter.note(message),
     wrap: () => reporter.standForOneHook(),
     timeLeft: () => life.deadline.left,

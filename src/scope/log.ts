@@ -107,6 +107,11 @@ export class Log {
     this.emit({ type: 'problem', name }, level, message, PREFIX + message);
   }
 
+  /** Logs the failure of an optional hook, as a warning. */
+  mildFailure(err: unknown, name: string, line: string): void {
+    this.emit({ type: 'problem', name, err }, 'warn', line.replace(PREFIX, ''), line);
+  }
+
   /** Logs `line` as it is, unless it is false, and tells `onError`. */
   failure(err: unknown, name: string, line: Line): void {
     const message = line === false ? `${name} failed` : line.replace(PREFIX, '');

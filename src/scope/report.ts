@@ -97,8 +97,15 @@ export class Reporter {
     const message = `${oneLine(why)}: not awaited: ${listLabels(brief)}${cure}`;
     // This is a warning if the reason is on record already. But a hook that blocks the event loop
     // can use up the time with no timeout, and then this is the failure.
-    if (cause.type === 'exit' || this.errors.length > 0) this.warn(message, listNames(hooks));
+    const isWarning =
+      cause.type === 'exit' || this.errors.length > 0 || hooks.every((it) => it.isOptional);
+    if (isWarning) this.warn(message, listNames(hooks));
     else this.timeout(listNames(hooks), message);
+  }
+
+  /** Whether a failure or a timeout is on record, if only that of an optional hook. */
+  get hadTrouble(): boolean {
+    return this.errors.length > 0 || this.steps.some(({ status }) => status === 'timeout');
   }
 
   /** The status of this scope's step among its parent's hooks. */
@@ -113,7 +120,7 @@ export class Reporter {
     // single step.
     for (const reporter of kind === 'hook' ? [this] : this.concerned()) {
       reporter.steps.push(step);
-      if (status === 'timeout') reporter.status = status;
+      if (status === 'timeout' && !what.isOptional) reporter.status = status;
     }
     if (this.isWorthLines && !(this.isWrapper && kind === 'hook')) this.logStep(step, what);
   }

@@ -41,4 +41,5 @@ export const hookRules = {
   concurrent: aBoolean,
   phase: aPhase,
   callback: aBoolean,
+  optional: aBoolean,
 };

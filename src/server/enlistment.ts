@@ -6,6 +6,7 @@ import type { Cause, Release, Scope } from '../types.js';
 import type { CloseMethod } from './drain/close.js';
 import type { Connections } from './drain/connections.js';
 import { ServerDrain } from './drain/drain.js';
+import { askOnce, type IsMarkedEndless } from './drain/endless.js';
 import { kindOf } from './drain/kind.js';
 import { handedOver } from './drain/listener.js';
 import { fullLinkOf, type FullLink } from './link.js';
@@ -17,6 +18,8 @@ const IDLE_GRACE = 250;
 /** Node keeps an idle connection this much longer than it has told the client. */
 const KEEP_ALIVE_BUFFER = 1000;
 
+const POLL_ADVICE =
+  'If that GET is a long poll, which never finishes by itself, mark it with the option endless of graceful()';
 const CRASH_ADVICE =
   'The crash may have left it with no handler. To end sooner, set crashTimeout, or EXIT_CLOSER_CRASH_TIMEOUT under auto';
 
@@ -43,6 +46,7 @@ export class Enlistment {
   private readonly scope: Scope;
   private readonly link: FullLink;
   private readonly idleGrace: number | undefined;
+  private readonly isMarkedEndless: IsMarkedEndless;
   private readonly endWork: () => void;
   private readonly unbind: Release;
   private drain: ServerDrain | undefined;
@@ -68,11 +72,12 @@ export class Enlistment {
     this.scope = scope;
     this.link = link;
     this.idleGrace = idleGrace;
+    this.isMarkedEndless = askOnce(options.endless, (error) => link.fail(error, 'endless'));
     link.wrap();
     this.endWork = link.busy(name, {
       describe: () => this.drain?.describe() ?? '',
       lastCall: () => this.drain?.lastCall(),
-      advice: () => (this.afterCrash === Infinity ? CRASH_ADVICE : undefined),
+      advice: () => this.advice,
       crashed: (timeout) => this.onCrash(crashTimeout ?? timeout),
     });
     link.onStop((cause) => this.hasLeft || this.onStop(cause));
@@ -109,6 +114,13 @@ export class Enlistment {
     if (!this.drain) this.createDrain().beginDelay();
   }
 
+  /** What the log adds if the drain times out. */
+  private get advice(): string | undefined {
+    if (this.afterCrash !== undefined)
+      return this.afterCrash === Infinity ? CRASH_ADVICE : undefined;
+    return this.drain?.awaitsPoll ? POLL_ADVICE : undefined;
+  }
+
   private onCrash(timeout = Infinity): void {
     this.drain?.giveUpThrower();
     if (this.afterCrash !== undefined) return;
@@ -141,15 +153,21 @@ export class Enlistment {
   private createDrain(): ServerDrain {
     const { server, connections } = this.served;
     const mayLinger = this.idleGrace === undefined && this.link.makesLastCall;
-    return (this.drain = new ServerDrain(server, connections, this.idleGrace ?? IDLE_GRACE, {
-      lingers: mayLinger ? lingering(server) : () => false,
-      ended: this.endWork,
-      overflowed: () =>
-        this.link.warn(
-          'the listener has closed with connections still in its queue, and those are reset. To have traffic move away first, set the option delay',
-        ),
-      dropped: (count, why) => this.link.warn(`dropped ${counted(count, 'connection')} ${why}`),
-    }));
+    return (this.drain = new ServerDrain(
+      server,
+      connections,
+      this.idleGrace ?? IDLE_GRACE,
+      this.isMarkedEndless,
+      {
+        lingers: mayLinger ? lingering(server) : () => false,
+        ended: this.endWork,
+        overflowed: () =>
+          this.link.warn(
+            'the listener has closed with connections still in its queue, and those are reset. To have traffic move away first, set the option delay',
+          ),
+        dropped: (count, why) => this.link.warn(`dropped ${counted(count, 'connection')} ${why}`),
+      },
+    ));
   }
 
   /**

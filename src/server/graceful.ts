@@ -4,6 +4,7 @@ import { builtin } from '../common/builtin.js';
 import {
   aDelay,
   aDuration,
+  aFunction,
   aString,
   checkOptions,
   hasMethod,
@@ -11,9 +12,11 @@ import {
   wrongType,
   type Rule,
 } from '../common/check.js';
-import { LINK } from '../common/link.js';
+import { LINK, linkOf } from '../common/link.js';
 import { toRelease } from '../common/release.js';
+import { oneLine } from '../common/text.js';
 import { ownServerOf } from '../foreign/index.js';
+import { activeHandles, describeHandle } from '../runtime/handles.js';
 import { LISTEN_CHANNEL } from '../runtime/servers.js';
 import type { Release, Scope } from '../types.js';
 import { isHttp } from './drain/kind.js';
@@ -31,12 +34,15 @@ export const gracefulRules = {
   drainTimeout: aDuration,
   crashTimeout: aDuration,
   idleGrace: aDelay,
+  endless: aFunction,
 };
 
 /** The servers that were given to `graceful`, and so have options of their own. */
 const given = new WeakSet<object>();
 /** The calls of `gracefulAll` that are in force. The last one counts. */
 const forAll = new Set<{ root: Scope; options: GracefulOptions }>();
+/** Whether `gracefulAll` has taken any server. */
+let hasCovered = false;
 
 function adviceFor(value: unknown): string {
   if (hasMethod(value, 'handleUpgrade')) return ' (a WebSocketServer of ws needs clientTracking)';
@@ -70,9 +76,30 @@ export function graceful<S>(root: Scope, server: S, options?: GracefulOptions): 
 function onListen(message: unknown): void {
   const { server } = message as { server: Server };
   if (!isHttp(server) || Service.of(server).isServed) return;
+  hasCovered = true;
   const { root, options } = [...forAll].at(-1)!;
   Service.of(server).serve(options.scope ?? root, options);
   void Service.of(server).withdrawUnlessListening();
+}
+
+/** `gracefulAll` sees only the servers that listen after its call. */
+function warnIfTooLate(scope: Scope): void {
+  const missed = activeHandles().filter((handle) => {
+    const server = handle as unknown as Server;
+    return server.listening && isHttp(server) && !Service.isServing(server);
+  });
+  if (hasCovered || missed.length === 0) return;
+  linkOf(scope).warn(
+    `gracefulAll() has covered no server, so the requests of ${oneLine(missed.map(describeHandle).join(' and '))} may be cut. Call it before listen(), or call graceful(server)`,
+  );
+}
+
+/** Calls `callback` soon after `scope` has begun to stop. */
+function whenStopping(scope: Scope, callback: () => void): void {
+  const link = linkOf(scope);
+  // An older scope keeps only one callback, which `probes` may need.
+  if (link.keepsAllCallbacks) link.onStop!(() => queueMicrotask(callback));
+  else scope.signal.addEventListener('abort', callback);
 }
 
 export function gracefulAll(root: Scope, options?: GracefulOptions): Release {
@@ -80,6 +107,8 @@ export function gracefulAll(root: Scope, options?: GracefulOptions): Release {
   const channels = builtin('node:diagnostics_channel');
   if (forAll.size === 0) channels.subscribe(LISTEN_CHANNEL, onListen);
   forAll.add(call);
+  const scope = call.options.scope ?? root;
+  whenStopping(scope, () => [...forAll].at(-1) === call && warnIfTooLate(scope));
   return toRelease(() => {
     if (forAll.delete(call) && forAll.size === 0) channels.unsubscribe(LISTEN_CHANNEL, onListen);
   });

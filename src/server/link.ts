@@ -3,7 +3,7 @@ import { linkOf, type Link } from '../common/link.js';
 import { noop } from '../common/loop.js';
 import type { Cause, Scope } from '../types.js';
 
-export type FullLink = Required<Omit<Link, 'closeNow'>> & {
+export type FullLink = Required<Omit<Link, 'closeNow' | 'keepsAllCallbacks'>> & {
   /** Whether the watcher of `busy` gets its `lastCall`. */
   readonly makesLastCall: boolean;
 };
@@ -12,6 +12,7 @@ export type FullLink = Required<Omit<Link, 'closeNow'>> & {
 export function fullLinkOf(scope: Scope): FullLink {
   const link = linkOf(scope);
   return {
+    fail: (error, name) => void scope.bind(() => Promise.reject(error), { name }),
     info: noop,
     wrap: noop,
     drainTime: () => 0,

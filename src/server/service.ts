@@ -55,6 +55,11 @@ export class Service {
     return services.get(server)!;
   }
 
+  /** As `isServed`, without taking hold of a server that we do not know. */
+  static isServing(server: Server): boolean {
+    return services.get(server)?.isServed === true;
+  }
+
   get isServed(): boolean {
     return this.terms !== undefined;
   }

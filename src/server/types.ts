@@ -1,5 +1,5 @@
 // The public types of `exit-closer/server`.
-import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http';
 import type { Http2ServerRequest, Http2ServerResponse } from 'node:http2';
 import type { ListenOptions } from 'node:net';
 import type { Release, Scope } from '../types.js';
@@ -15,6 +15,14 @@ export interface GracefulOptions {
   crashTimeout?: number;
   /** Milliseconds that an idle connection stays open, as a request may be on its way. Default 250. */
   idleGrace?: number;
+  /**
+   * Marks requests that never finish by themselves, such as a long poll or a gRPC watch. They do not
+   * hold the drain, and the server's hook closes them. It is asked only in a shutdown.
+   *
+   * @example
+   * graceful(server, { endless: ({ method, url }) => method === 'GET' && url.startsWith('/poll') });
+   */
+  endless?: (request: { method: string; url: string; headers: IncomingHttpHeaders }) => boolean;
 }
 
 export interface ProbeOptions {

@@ -2,40 +2,12 @@ import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import { Queue } from 'bullmq';
 import { expect } from 'chai';
-import { afterTest, tempFolder } from '../support/cleanup.js';
-import { Client, freePort, Load } from '../support/clients.js';
-import { blocksOf } from '../support/docs.js';
-import { eventually, isAlive, onTerminal, Program, quote } from '../support/program.js';
-import { startKafka, startRedis, startTelegram } from './services.js';
-import { collector, FIXTURES, QUIET, stopUnderLoad } from './support.js';
-
-const RECIPES = Object.fromEntries(
-  blocksOf('docs/recipes.md').map(({ code }) => [/^\/\/ (\w+)\.mjs/.exec(code)[1], code]),
-);
-
-/** A folder with every recipe, the modules that they import, and the real packages. */
-function kitchen() {
-  const cwd = tempFolder();
-  fs.cpSync(`${FIXTURES}/recipes`, cwd, { recursive: true });
-  fs.symlinkSync(`${FIXTURES}/../node_modules`, `${cwd}/node_modules`);
-  for (const [name, code] of Object.entries(RECIPES)) fs.writeFileSync(`${cwd}/${name}.mjs`, code);
-  return cwd;
-}
-
-const wordsOf = (name) => [process.execPath, '--import', './preload.mjs', `${name}.mjs`];
-
-function start(name, { env, args = [] } = {}) {
-  const cwd = kitchen();
-  const program = new Program([...wordsOf(name), ...args], { cwd, env: { ...QUIET, ...env } });
-  return Object.assign(program, { cwd });
-}
-
-async function startServer(name) {
-  const port = await freePort();
-  const program = start(name, { env: { PORT: port } });
-  await eventually(() => new Client({ port }, { keepAlive: false }).get().catch(() => {}));
-  return Object.assign(program, { port });
-}
+import { afterTest } from '../support/cleanup.js';
+import { freePort, Load } from '../support/clients.js';
+import { eventually, isAlive, Program } from '../support/program.js';
+import { kitchen, RECIPES, start, startServer, wordsOf } from './kitchen.js';
+import { startKafka, startNewRelic, startRedis, startTelegram } from './services.js';
+import { collector, stopUnderLoad } from './support.js';
 
 const JOBS = Array.from({ length: 24 }, (_, at) => `job${at}`);
 
@@ -133,14 +105,39 @@ const tests = {
   async otel() {
     const { url, text } = await collector();
     const env = { OTEL_EXPORTER_OTLP_ENDPOINT: url };
-    expect((await start('otel', { env }).ended).status).to.equal(0);
+    const flags = ['--import', './otel.mjs'];
+    expect((await start('spans', { env, flags }).ended).status).to.equal(0);
     expect(text()).to.include('cleanup');
+
+    const down = { OTEL_EXPORTER_OTLP_ENDPOINT: `http://127.0.0.1:${await freePort()}` };
+    const { status, stderr } = await start('spans', { env: down, flags }).ended;
+    expect(status).to.equal(0);
+    expect(stderr)
+      .to.match(/NodeSDK (timed out after 2\d{3} ms|failed)/)
+      .and.not.to.include('deadline');
   },
 
-  async nest() {
-    const program = await startServer('nest');
-    await stopUnderLoad(program, { stderr: 'cleanup SIGTERM\n' });
-    expect(program.lines.at(-1)).to.equal('module closed');
+  async newrelic() {
+    for (const isRecipe of [true, false]) {
+      const { env, text } = await startNewRelic();
+      const cwd = kitchen();
+      if (!isRecipe)
+        fs.writeFileSync(`${cwd}/newrelic.mjs`, RECIPES['newrelic.mjs'].replace(/.*errors:.*/, ''));
+      // The agent would take a file of this name for its settings.
+      fs.renameSync(`${cwd}/newrelic.mjs`, `${cwd}/agent.mjs`);
+      expect(
+        (await start('rejects', { cwd, env, flags: ['--import', './agent.mjs'] }).ended).status,
+      ).to.equal(1);
+      expect(text().includes('a fatal rejection')).to.equal(isRecipe);
+    }
+  },
+
+  async thread() {
+    const { status, lines } = await start('thread').stop('SIGTERM', 'running');
+    expect({ status, last: lines.at(-1) }).to.eql({
+      status: 'SIGTERM',
+      last: 'the thread has cleaned up',
+    });
   },
 
   async apollo() {
@@ -175,9 +172,6 @@ const tests = {
     });
   },
 
-  inquirer: (context) => prompt(context, 'inquirer'),
-  readline: (context) => prompt(context, 'readline'),
-
   async hot() {
     const program = start('vite');
     await program.printed('ready');
@@ -193,7 +187,7 @@ const tests = {
     const cwd = kitchen();
     // So that the test can tell when the handler is in place, and when the signal has come.
     const source = "process.on('SIGHUP', () => console.log('hung up')); console.log('ready');";
-    fs.writeFileSync(`${cwd}/nohup.mjs`, RECIPES.nohup.replace('await', `${source} await`));
+    fs.writeFileSync(`${cwd}/nohup.mjs`, RECIPES['nohup.mjs'].replace('await', `${source} await`));
     const program = new Program(['nohup', ...wordsOf('nohup')], { cwd });
     await program.printed('ready');
     program.kill('SIGHUP');
@@ -233,19 +227,15 @@ async function browser(name) {
   });
 }
 
-async function prompt(context, name) {
-  const program = onTerminal(context, `exec ${quote(wordsOf(name))}`, { cwd: kitchen() });
-  await program.printed('Name?');
-  program.child.stdin.write('\x03');
-  const { status, stdout } = await program.ended;
-  expect(status).to.equal(130);
-  expect(stdout).to.include('cleanup SIGINT').and.not.to.include('Error');
-}
+/** These are tested in whole applications: in nest.test.js, next.test.js and intake.test.js. */
+const ELSEWHERE =
+  'nest shutdown-indicator instrumentation shutdown next.config socketio boss temporal clients';
 
 describe('the recipes, as the docs give them', () => {
-  for (const name of Object.keys(RECIPES)) {
-    it(name, function () {
-      return tests[name](this);
-    }).timeout(90_000);
-  }
+  it('each have a test', () => {
+    const names = Object.keys(RECIPES).map((name) => name.replace(/\.m?js$/, ''));
+    expect(names).to.have.members([...Object.keys(tests), ...ELSEWHERE.split(' ')]);
+  });
+
+  for (const [name, test] of Object.entries(tests)) it(name, test).timeout(90_000);
 });

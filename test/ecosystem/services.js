@@ -3,10 +3,13 @@ import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
 import fs from 'node:fs';
 import http from 'node:http';
+import https from 'node:https';
 import { text } from 'node:stream/consumers';
+import { fromConda } from '../support/cache.js';
+import { certificate } from '../support/certificate.js';
 import { afterTest, tempFolder } from '../support/cleanup.js';
-import { freePort } from '../support/clients.js';
-import { Program } from '../support/program.js';
+import { accepts, freePort } from '../support/clients.js';
+import { eventually, Program } from '../support/program.js';
 
 export async function startRedisServer() {
   const port = await freePort();
@@ -74,4 +77,44 @@ export async function startTelegram(texts) {
   await once(server.listen(0, '127.0.0.1'), 'listening');
   afterTest(() => server.close().closeAllConnections());
   return `http://127.0.0.1:${server.address().port}`;
+}
+
+/** Temporal's own development server. Gives its address. */
+export async function startTemporal() {
+  const port = await freePort();
+  const words = ['server', 'start-dev', '--headless', '--ip', '127.0.0.1', '--port', port];
+  const quiet = ['--dynamic-config-value', 'frontend.enableServerVersionCheck=false'];
+  const binary = `${fromConda('temporal', 'temporalio-cli')}/bin/temporal`;
+  await new Program([binary, ...words, ...quiet], { env: { HOME: tempFolder() } }).printed(
+    'Server:',
+  );
+  await eventually(() => accepts({ port }));
+  return `127.0.0.1:${port}`;
+}
+
+/** A stand-in for New Relic's collector. Gives the agent's `env`, and `text()` of all that it has sent. */
+export async function startNewRelic() {
+  let all = '';
+  const server = https.createServer(certificate(), async (request, response) => {
+    all += await text(request);
+    const answer = request.url.includes('method=connect') ? { agent_run_id: '1' } : {};
+    response.end(JSON.stringify({ return_value: answer }));
+  });
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  afterTest(() => server.close().closeAllConnections());
+  // Each detector would ask a cloud's metadata address.
+  const detectors = 'AWS AZURE AZUREFUNCTION DOCKER GCP KUBERNETES PCF'.split(' ');
+  const env = {
+    ...Object.fromEntries(
+      detectors.map((name) => [`NEW_RELIC_UTILIZATION_DETECT_${name}`, 'false']),
+    ),
+    NEW_RELIC_HOST: '127.0.0.1',
+    NEW_RELIC_PORT: server.address().port,
+    NEW_RELIC_APP_NAME: 'test',
+    NEW_RELIC_LICENSE_KEY: 'test',
+    NEW_RELIC_NO_CONFIG_FILE: 'true',
+    NEW_RELIC_LOG_ENABLED: 'false',
+    NODE_TLS_REJECT_UNAUTHORIZED: '0',
+  };
+  return { env, text: () => all };
 }

@@ -1,4 +1,5 @@
 import fs from 'node:fs';
+import { pathToFileURL } from 'node:url';
 import { expect } from 'chai';
 import { tempFolder } from '../support/cleanup.js';
 import { Client, Load, rawClient } from '../support/clients.js';
@@ -232,7 +233,12 @@ describe("on a runtime that lacks Node's private fields", () => {
       if (file === 'server.mjs') expect(new Set(source.match(PRIVATE)).size).to.equal(6);
       fs.writeFileSync(`${folder}/${file}`, source.replace(PRIVATE, '$&Gone'));
     }
-    const words = [process.execPath, '--import', `${folder}/auto.mjs`, `${FIXTURES}/unchanged.cjs`];
+    const words = [
+      process.execPath,
+      '--import',
+      pathToFileURL(`${folder}/auto.mjs`).href,
+      `${FIXTURES}/unchanged.cjs`,
+    ];
     await losesNothing(new Program(words));
   });
 });

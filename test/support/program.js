@@ -51,7 +51,7 @@ export class Program {
       return this;
     });
     afterTest(() => {
-      if (this.#closed) return;
+      if (this.#closed || !this.child.pid) return;
       try {
         process.kill(WINDOWS ? this.child.pid : -this.child.pid, 'SIGKILL');
       } catch (error) {

@@ -3,7 +3,7 @@ import type { Writable } from 'node:stream';
 import { builtin } from '../../common/builtin.js';
 import { withCallback, type Callback } from '../../common/callback.js';
 import { after, type Context } from '../../common/closing.js';
-import { noop } from '../../common/loop.js';
+import { attempt, noop } from '../../common/loop.js';
 import { throughPipes } from '../streams.js';
 
 interface Archive extends Writable {
@@ -24,7 +24,7 @@ interface Bottleneck {
 }
 
 export async function closeBottleneck(limiter: Bottleneck): Promise<void> {
-  await limiter.stop({ dropWaitingJobs: false }).catch((error: Error) => {
+  await attempt(() => limiter.stop({ dropWaitingJobs: false })).catch((error: Error) => {
     if (!/already been called/.test(error.message)) throw error;
   });
   await limiter.disconnect();

@@ -1,4 +1,5 @@
 // The rows of closeables/table.ts that are for single packages.
+import { hasMethod } from '../../common/check.js';
 import type { Shape } from '../../common/closing.js';
 import {
   closeArchive,
@@ -9,33 +10,50 @@ import {
   removeTemporary,
 } from './closers.js';
 import { closePinoStream, closeWinston, flushPino, flushPinoStream } from './loggers.js';
+import { childOfTerminal } from './terminal.js';
 
 /** A package's object, of which a row knows more than the types here could check. */
 // oxlint-disable-next-line typescript/no-explicit-any
 type It = Record<string, any>;
 
+/** What the code that closes a stream needs of it, beside `write` and `end`. */
+export const EMITTER = ['on', 'once', 'removeListener', 'listenerCount'];
+
+const hasMysql2Queues = (pool: It | undefined): unknown =>
+  pool?._connectionQueue && hasMethod(pool._allConnections, 'toArray');
+
 const REDIS_CLOSED = /^(Connection|The client) is closed/;
 
-type Rank = 'streams' | 'beforeDisposal' | 'beforeVerbs' | 'quit' | 'end' | 'disconnect';
+type Rank =
+  'children' | 'streams' | 'beforeDisposal' | 'beforeVerbs' | 'quit' | 'end' | 'disconnect';
 
 /** The rows of single packages, by their place among the general rows of src/closeables/table.ts. */
 export const packageRows = (): Record<Rank, Shape[]> => ({
+  children: [
+    // execa 10, and node-pty, whose terminal only looks like a stream.
+    { has: ['then'], field: 'nodeChildProcess', child: (it: It) => it.nodeChildProcess },
+    { has: ['kill', 'onExit', 'resize'], field: 'pid', child: childOfTerminal },
+  ],
   streams: [
     // archiver, and tar-stream's pack.
-    { has: ['finalize', 'append', 'pipe'], close: closeArchive },
-    { has: ['finalize', 'entry', 'pipe'], close: closeArchive },
-    { has: ['write', 'end', 'on', 'log'], field: 'transports', close: closeWinston },
+    { has: ['finalize', 'append', 'pipe', ...EMITTER], close: closeArchive },
+    { has: ['finalize', 'entry', 'pipe', ...EMITTER], close: closeArchive },
+    {
+      has: ['write', 'end', 'log', ...EMITTER],
+      fits: (it: It) => Array.isArray(it.transports),
+      close: closeWinston,
+    },
     // pino's logger, and its multistream.
     { has: ['flush', 'child', 'setBindings'], close: flushPino },
     { has: ['flushSync', 'add', 'clone'], field: 'streams', close: flushPinoStream },
-    { has: ['write', 'end', 'on', 'flushSync'], close: closePinoStream },
+    { has: ['write', 'end', 'once', 'flushSync'], close: closePinoStream },
   ],
   beforeDisposal: [
     // mysql2's pool, whose `Symbol.dispose` cannot be awaited, and the one of mysql2/promise.
     // The pool of the older mysql has the same fields, of other types, but no `execute`.
     {
       has: ['end', 'releaseConnection', 'execute'],
-      field: '_connectionQueue',
+      fits: hasMysql2Queues,
       callback: true,
       busy: mysql2IsBusy,
     },
@@ -43,7 +61,7 @@ export const packageRows = (): Record<Rank, Shape[]> => ({
       has: ['end', 'releaseConnection', 'execute', 'escapeId'],
       field: 'pool',
       callback: false,
-      busy: ({ pool }: It) => pool._connectionQueue && mysql2IsBusy(pool),
+      busy: ({ pool }: It) => hasMysql2Queues(pool) && mysql2IsBusy(pool),
     },
     // knex, and postgres.js.
     {
@@ -55,17 +73,29 @@ export const packageRows = (): Record<Rank, Shape[]> => ({
     // tmp's remover, which calls back only if it is of the asynchronous kind, and only once.
     { has: [], callable: true, named: '_cleanupCallback', close: removeTemporary },
     // p-queue, fastq, and async's queue. A paused one would never empty.
-    { has: ['onIdle', 'add'], field: 'pending', close: (it: It) => (it.start(), it.onIdle()) },
+    {
+      has: ['onIdle', 'add', 'start'],
+      field: 'pending',
+      close: (it: It) => (it.start(), it.onIdle()),
+    },
     { has: ['resume', 'idle', 'running', 'kill'], finishing: (it: It) => !it.idle() },
     // tinypool, whose `destroy` rejects the tasks, and which does not count those that run.
-    { has: ['destroy', 'cancelPendingTasks'], close: closeTinypool },
+    {
+      has: ['destroy', 'cancelPendingTasks', 'recycleWorkers'],
+      field: 'threads',
+      close: closeTinypool,
+    },
   ],
   beforeVerbs: [
     // generic-pool.
-    { has: ['drain', 'clear', 'acquire'], close: (it: It) => it.drain().then(() => it.clear()) },
+    {
+      has: ['drain', 'clear', 'acquire'],
+      close: (it: It) => Promise.resolve(it.drain()).then(() => it.clear()),
+    },
     // TypeORM's DataSource, whose `destroy` cuts the queries on PostgreSQL.
     {
       has: ['destroy', 'createQueryRunner'],
+      field: 'driver',
       busy: ({ driver }: It) =>
         driver.master?.waitingCount ||
         driver.connectedQueryRunners?.some(
@@ -83,7 +113,7 @@ export const packageRows = (): Record<Rank, Shape[]> => ({
     // bottleneck, whose `stop` drops the jobs that wait unless told not to.
     { has: ['stop', 'schedule', 'disconnect'], close: closeBottleneck },
     // sqs-consumer. A poll that is under way may yet bring a message.
-    { has: ['stop', 'updateOption'], field: 'status', finishing: (it: It) => it.status.isPolling },
+    { has: ['stop', 'updateOption'], field: 'status', finishing: (it: It) => it.status?.isPolling },
     // node-cron, croner and cron.
     { has: ['stop', 'isBusy', 'getStatus', 'once'], close: closeCronTask },
     { has: ['stop', 'isBusy'], finishing: (it: It) => it.isBusy() },

@@ -82,12 +82,14 @@ export function doubtAboutMethod(target: object, key: string, result: unknown): 
   return isShort(first) && first !== 'ms' ? mayBeCallback(first) : undefined;
 }
 
-/** A second method that could close `target`, beside the general verb `key`. */
-export function otherVerb(target: object, key: string): string | undefined {
-  const others = [...VERBS, ...SAVING_VERBS].filter(
-    (verb) => verb !== key && hasMethod(target, verb),
-  );
-  return others.join('() and ') || undefined;
+/** The other methods that could close `target`, beside the general verb `key`. */
+export function otherVerbs(target: object, key: string): string[] {
+  return [...SAVING_VERBS, ...VERBS].filter((verb) => verb !== key && hasMethod(target, verb));
+}
+
+/** Whether the method `verb` saves work that the general verbs may lose. */
+export function savesWork(verb: string | undefined): boolean {
+  return SAVING_VERBS.includes(verb!);
 }
 
 /** A line for the log, if `error` looks as if a function took `{ cause, signal }` for its callback. */

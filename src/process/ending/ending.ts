@@ -85,7 +85,7 @@ export class Ending {
     // Lets the code after `await done` run, and delivers a signal or a rejection that is pending.
     await afterPoll();
     if (isGuest) await this.yieldToHost();
-    else if (history.emptied && root.reporter.errors.length === 0) await this.yieldToNode();
+    else if (history.emptied && !root.reporter.hadTrouble) await this.yieldToNode();
     const waits = this.waits();
     const awaitsLoop = (): unknown =>
       (this.config.waitForEventLoop || others.awaitsLoop) && !isGuest && !history.request;

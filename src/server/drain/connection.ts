@@ -3,6 +3,7 @@
 import type { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
 import { noop } from '../../common/loop.js';
+import type { IsMarkedEndless } from './endless.js';
 
 /**
  * - `busy`: the drain waits, and an event tells when that changes.
@@ -21,6 +22,7 @@ export interface Draining {
   readonly accepting: boolean;
   /** Resolves when that wait is over. */
   readonly released: Promise<void>;
+  readonly isMarkedEndless: IsMarkedEndless;
   /** A reply has been sent whole. */
   answered(): void;
   /** As `Connection.giveUp`, once the program's own listeners of the error have had their turn to answer. */
@@ -35,6 +37,8 @@ export interface Pending {
   readonly what: string;
   /** When it began, by `Date.now()`, which is the cheapest clock. */
   readonly since: number;
+  /** It is a GET whose reply has not begun, as a long poll is. */
+  readonly mayBePoll?: boolean;
 }
 
 /** Whether the program is reading `body`, and has had all of it that has come. */

@@ -6,6 +6,7 @@ import { requestInHand } from '../../runtime/servers.js';
 import type { Connection, Draining } from './connection.js';
 import type { Connections, Observer } from './connections.js';
 import { describeAll } from './describe.js';
+import type { IsMarkedEndless } from './endless.js';
 import { IdleConnections } from './idle.js';
 import { closeListener, closeListenerWhenEmpty, type Traffic } from './listener.js';
 import { interceptRequests } from './requests.js';
@@ -46,6 +47,7 @@ export class ServerDrain implements Draining, Observer {
     private readonly server: Server,
     private readonly connections: Connections,
     readonly idleGrace: number,
+    readonly isMarkedEndless: IsMarkedEndless,
     private readonly target: DrainTarget,
   ) {
     this.idle = new IdleConnections(idleGrace, (connection) => this.expire(connection));
@@ -143,9 +145,16 @@ export class ServerDrain implements Draining, Observer {
 
   /** The requests that the drain waits for, for the log. */
   describe(): string {
-    return describeAll(
-      [...this.pending].filter((each) => each.activity === 'busy' && !each.socket.destroyed),
-    );
+    return describeAll(this.busy);
+  }
+
+  /** Whether one of those requests may be a long poll. */
+  get awaitsPoll(): boolean {
+    return this.busy.some((each) => each.pending().some(({ mayBePoll }) => mayBePoll));
+  }
+
+  private get busy(): Connection[] {
+    return [...this.pending].filter((each) => each.activity === 'busy' && !each.socket.destroyed);
   }
 
   /** The time is up. A connection that waits only on its client is no failure of the program's. */

@@ -1,5 +1,5 @@
 // Drains one HTTP/1 connection.
-import type { ServerResponse } from 'node:http';
+import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import { builtin } from '../../common/builtin.js';
 import { coded, isObject } from '../../common/check.js';
@@ -16,6 +16,7 @@ import {
 } from '../../runtime/servers.js';
 import { Connection, isStarved, type Activity, type Draining, type Pending } from './connection.js';
 import { describeRequest } from './describe.js';
+import type { RequestHead } from './endless.js';
 import { holdOutput } from './output.js';
 
 const bySocket = new Map<Socket, Http1Connection>();
@@ -37,6 +38,16 @@ function subscribe(): void {
     const { socket, response } = message as { socket: Socket; response: ServerResponse };
     bySocket.get(socket)?.started(response);
   });
+}
+
+/** The answer to an endless request whose reply has not begun. */
+const UNAVAILABLE =
+  'HTTP/1.1 503 Service Unavailable\r\nConnection: close\r\nContent-Length: 0\r\n\r\n';
+
+/** Express shortens `url` as it routes, and keeps the whole in `originalUrl`. */
+function headOf(request: IncomingMessage & { originalUrl?: string }): RequestHead {
+  const { method = '', url = '', originalUrl = url, headers } = request;
+  return { method, url: originalUrl, headers };
 }
 
 /** An argument of `writeHead`, with any Connection header in it set to close. */
@@ -91,7 +102,10 @@ export class Http1Connection extends Connection {
       return 'endless';
     if (!response) return 'quiet';
     const { req, headersSent, writableEnded } = response;
-    if (!headersSent || writableEnded) return 'busy';
+    // A reply that is pipelined before this one must be out first.
+    if (writableEnded || (currentResponse(this.socket) ?? response) !== response) return 'busy';
+    if (this.drain?.isMarkedEndless(response, () => headOf(req))) return 'endless';
+    if (!headersSent) return 'busy';
     return isEventStream(req, contentTypeOf(response)) ? 'endless' : 'busy';
   }
 
@@ -130,11 +144,11 @@ export class Http1Connection extends Connection {
   }
 
   override pending(): Pending[] {
-    const request = (currentResponse(this.socket) ?? this.newest)?.req;
-    if (!request) return super.pending();
-    // Express shortens `url` as it routes.
-    const { method, url, originalUrl = url } = request as typeof request & { originalUrl?: string };
-    return [{ what: describeRequest(method, originalUrl), since: this.since }];
+    const response = currentResponse(this.socket) ?? this.newest;
+    if (!response) return super.pending();
+    const { method, url } = headOf(response.req);
+    const mayBePoll = method === 'GET' && !response.headersSent;
+    return [{ what: describeRequest(method, url), since: this.since, mayBePoll }];
   }
 
   started(response: ServerResponse): void {
@@ -183,6 +197,11 @@ export class Http1Connection extends Connection {
   override end(): void {
     const response = this.newest;
     if (!response || isUpgraded(this.socket)) return super.end();
+    if (!response.headersSent) {
+      // Written past `response`, on which a later `writeHead` of the program's would otherwise throw.
+      this.socket.write(UNAVAILABLE);
+      return super.end();
+    }
     response.on('error', noop).once('finish', () => super.end());
     response.end();
   }
@@ -229,6 +248,8 @@ export class Http1Connection extends Connection {
       process.nextTick(() => this.drain!.review(this));
       return Reflect.apply(writeHead, response, args);
     });
+    // A pipelined reply gets the socket when those before it are out.
+    response.once('socket', () => process.nextTick(() => this.drain!.review(this)));
     this.drain!.review(this);
   }
 

@@ -7,6 +7,7 @@ import { immediate, noop, now, within } from '../../common/loop.js';
 import { wrapMethod } from '../../common/wrap.js';
 import { Connection, isStarved, type Activity, type Draining, type Pending } from './connection.js';
 import { describeRequest } from './describe.js';
+import type { RequestHead } from './endless.js';
 
 /** An HTTP/2 session. In a drain it gets a GOAWAY, and its open streams finish. */
 export class Http2Connection extends Connection {
@@ -66,10 +67,13 @@ export class Http2Connection extends Connection {
   }
 
   override pending(): Pending[] {
-    return Array.from(this.streams.values(), ({ headers, since }) => ({
-      what: describeRequest(headers[':method'], headers[':path']),
-      since,
-    }));
+    return [...this.streams]
+      .filter(([stream]) => !this.isEndless(stream))
+      .map(([{ headersSent }, { headers, since }]) => ({
+        what: describeRequest(headers[':method'], headers[':path']),
+        since,
+        mayBePoll: headers[':method'] === 'GET' && !headersSent,
+      }));
   }
 
   override join(drain: Draining): void {
@@ -94,22 +98,33 @@ export class Http2Connection extends Connection {
 
   override end(): void {
     for (const [stream, { headers }] of this.streams) {
-      stream.on('error', noop).end();
-      if (headers[':method'] === 'CONNECT') stream.close();
+      stream.on('error', noop);
+      if (!stream.headersSent && !stream.destroyed && !stream.closed) {
+        stream.respond({ ':status': 503 }, { endStream: true });
+        // The program may yet try to answer, and Node would throw.
+        wrapMethod(stream, 'respond', () => noop);
+      }
+      stream.end();
+      // The client of a tunnel, or of a gRPC call that streams both ways, has not ended its side.
+      if (headers[':method'] === 'CONNECT' || !stream.state.remoteClose) stream.close();
     }
     this.session.close();
   }
 
   private isEndless(stream: ServerHttp2Stream): boolean {
     const open = this.streams.get(stream)!;
-    if (!stream.headersSent || stream.writableEnded) return false;
-    const method = open.headers[':method'];
+    const { headers } = open;
+    const method = String(headers[':method']);
+    const head = (): RequestHead => ({ method, url: String(headers[':path'] ?? ''), headers });
+    if (stream.writableEnded) return false;
+    if (this.drain?.isMarkedEndless(stream, head)) return true;
+    if (!stream.headersSent) return false;
     const typeOf = (): unknown =>
       Object.entries(stream.sentHeaders ?? {}).find(
         ([name]) => name.toLowerCase() === 'content-type',
       )?.[1];
     return (open.isEndless ??=
-      method === 'CONNECT' || isEventStream({ method, headers: open.headers }, typeOf()));
+      method === 'CONNECT' || isEventStream({ method, headers }, typeOf()));
   }
 
   private watch(stream: ServerHttp2Stream): void {
