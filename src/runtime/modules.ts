@@ -8,15 +8,17 @@ function isLoaded(name: string): boolean {
   return moduleLoadList?.includes(`NativeModule ${name}`) === true;
 }
 
-/** What stdout and stderr are made with: on a pipe or terminal, on a file, and in a worker thread. */
-const OUTPUT_MODULES = ['net', 'internal/fs/sync_write_stream', 'internal/worker/io'];
+/** What stdout and stderr are made with on a file, and in a worker thread. Node lists neither as a handle. */
+const UNLISTED_OUTPUT = ['internal/fs/sync_write_stream', 'internal/worker/io'];
 
 /** Which of Node's parts the program has used so far. */
 export const hasUsed = {
   /** False only if no socket, pipe or terminal stream can exist. */
   net: (): boolean => !runtime.listsInternals || isLoaded('net'),
   /** False only if `process.stdout` and `process.stderr` have not been made. */
-  output: (): boolean => !runtime.listsInternals || OUTPUT_MODULES.some(isLoaded),
+  output: (): boolean => hasUsed.net() || hasUsed.unlistedOutput(),
+  /** False only if each of the two is either listed as a handle, or has not been made. */
+  unlistedOutput: (): boolean => !runtime.listsInternals || UNLISTED_OUTPUT.some(isLoaded),
   cluster: (): boolean => isLoaded('cluster'),
   threads: (): boolean => isLoaded('internal/worker'),
   /** Module loaders run in a thread of their own. */

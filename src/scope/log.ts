@@ -3,7 +3,7 @@ import type { AsyncLocalStorage } from 'node:async_hooks';
 import { builtin } from '../common/builtin.js';
 import { isThenable } from '../common/check.js';
 import { noop } from '../common/loop.js';
-import { oneLine } from '../common/text.js';
+import { keepingLines, oneLine } from '../common/text.js';
 import { isEnded } from '../foreign/index.js';
 import type { Cause, Happening, LogEvent, Options } from '../types.js';
 import type { Clock } from './deadline.js';
@@ -27,14 +27,9 @@ function shield(code: () => unknown, failed: (error: unknown) => void): unknown 
   }
 }
 
-/**
- * A line can hold an error's text, which has line breaks and perhaps colours of its own. Those stay,
- * but no other control character does, and no later line can pass for one of ours.
- */
+/** A line can hold an error's text, which may have more lines. None of those must pass for one of ours. */
 export function defuse(line: string): string {
-  return line
-    .replace(/(?![\n\t]|.\[[\d;]*m)[\p{Cc}\u2028\u2029]|\r/gu, oneLine)
-    .replace(/\n(?=(\p{Cc}\[[\d;]*m)*exit-closer: )/gu, '\n  ');
+  return keepingLines(line).replace(/\n(?=(.\[[\d;]*m)*exit-closer: )/g, '\n  ');
 }
 
 /** What a log needs of the place that it runs in. */

@@ -14,7 +14,16 @@ import { mayHoldOutput } from '../../runtime/streams.js';
  */
 export function unflushed(): Writable[] {
   if (!hasUsed.output()) return [];
-  return [process.stdout, process.stderr].filter(mayHoldOutput);
+  return [process.stdout, ...(stderrMayHoldOutput() ? [process.stderr] : [])].filter(mayHoldOutput);
+}
+
+/** Many programs use only stdout. A stderr on a pipe or terminal is listed once it exists, or if it is unref'd, its write is. */
+function stderrMayHoldOutput(): boolean {
+  return (
+    hasUsed.unlistedOutput() ||
+    activeHandles().some(({ fd }) => fd === 2) ||
+    process.getActiveResourcesInfo().join().includes('Write')
+  );
 }
 
 /** How much has gone to stdout and to stderr. */
