@@ -14,6 +14,10 @@ const setups = {
   async 'exit-closer'() {
     (await import('exit-closer/server')).graceful(server);
   },
+  async traced() {
+    process.env.EXIT_CLOSER_TRACE = '1';
+    await setups['exit-closer']();
+  },
   async gracefulAll() {
     (await import('exit-closer/server')).gracefulAll();
   },
