@@ -2,7 +2,17 @@
 import { closer as singleton } from './process/singleton.js';
 import type * as types from './types.js';
 
-/** The process's root scope. Requiring it starts catching exits. */
+/**
+ * Gives this process a dependable end. After Ctrl+C, SIGTERM, a crash or a normal end, the work that you have
+ * marked finishes, the cleanup that you have bound runs, and the process exits with a true status.
+ *
+ * Requiring it turns this on. From then on, Ctrl+C, SIGTERM and an uncaught error end the process even if
+ * you have a handler for them.
+ *
+ * @example
+ * closer.bind(db);
+ * closer.checked((signal) => db.save(signal.aborted), { wait: true });
+ */
 const closer = singleton as types.Closer & { readonly default: types.Closer };
 
 // What `import closer from` becomes without TypeScript's esModuleInterop.

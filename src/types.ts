@@ -2,87 +2,204 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 import type { ChildProcess } from 'node:child_process';
 
-/** Owns work and hooks, and closes once: work drains first, then the hooks run. */
+/**
+ * A set of work and hooks that closes together, once. *Work* is what must finish first, such as a
+ * request or a job. *Hooks* are the cleanup that runs after it.
+ */
 export interface Scope extends AsyncDisposable {
-  /** Work drains while `stopping`, and hooks run while `closing`. */
+  /** `stopping` while the work finishes, and `closing` while the hooks run. */
   readonly state: 'running' | 'stopping' | 'closing' | 'closed';
-  /** Aborts when it is time to take no new work. Its reason is an `AbortError`. */
+  /**
+   * Aborts when it is time to start nothing new, whatever has caused the shutdown. Check it, or pass it
+   * to `fetch` and the like. The `AbortError` that they then throw does not fail the process.
+   */
   readonly signal: AbortSignal;
-  /** Aborts only when the drain is cut short: drop what is in flight. */
+  /** Aborts only when work is given up, as when its time is over. Pass it to what should finish if it can. */
   readonly forceSignal: AbortSignal;
-  /** Resolves once the scope has closed. It never rejects. */
+  /**
+   * Resolves once the scope has closed, and never rejects. Do not await it in a hook or in work: the
+   * close waits for those.
+   */
   readonly done: Promise<Report>;
 
-  /** Adds cleanup that takes a callback, and is awaited until it calls that. */
+  /**
+   * Adds a hook that takes a callback. It is awaited until it calls back, and an argument is its error.
+   *
+   * @example
+   * closer.bind((done) => server.close(done), { callback: true });
+   */
   bind(
     this: void,
     cleanup: (done: (error?: unknown) => void) => unknown,
     options: HookOptions & { callback: true },
   ): Release;
-  /** Adds cleanup, which runs once: by priority, then last bound first. A number is the priority. */
+  /**
+   * Adds a hook: a function to call, or a thing to close, such as a pool, a stream or a child process.
+   * Hooks run once, after all work has finished, and the last one bound runs first.
+   *
+   * Binding a thing does not protect the code that uses it. Mark that as work, with `tracked` or `run`.
+   * The result **removes the hook without running it**, also under `using`. To clean up early, use `scope()`.
+   *
+   * @param options The hook's options, or just its priority.
+   * @example
+   * closer.bind(db);
+   * closer.bind(() => console.log('runs before db closes'));
+   */
   bind(this: void, cleanup: Hook | Closeable, options?: number | HookOptions): Release;
-  /** The same for a function whose source shows that it takes a callback. */
+  /**
+   * Adds a hook whose source shows that it takes a callback. A minifier can hide that, so it is safer
+   * to say `{ callback: true }`.
+   */
   bind(
     this: void,
     cleanup: (done: (error?: unknown) => void) => unknown,
     options?: number | HookOptions,
   ): Release;
   /**
-   * Starts a long-lived task, which keeps the process alive and is waited for. Its failure closes
-   * the scope. Once `signal` has aborted, this starts nothing and returns false.
+   * Starts a long-running function, such as a loop that takes jobs. It keeps the process alive, and the
+   * hooks wait for it. If it throws, the scope closes with that error.
+   *
+   * This returns at once, so **`await closer.run(…)` does not wait** for the task. It returns false, and
+   * starts nothing, if `signal` has aborted already.
+   *
+   * @example
+   * closer.run(async (signal) => {
+   *   while (!signal.aborted) await (await queue.next(signal)).handle();
+   * });
    */
   run(this: void, task: (signal: AbortSignal) => unknown, options?: { name?: string }): boolean;
-  /** Holds the hooks back until `work` settles. Handle a rejection on the promise this returns. */
+  /**
+   * Makes the hooks wait until `work` has settled. Handle a rejection on the promise that this returns,
+   * since that is a new one.
+   *
+   * @example
+   * await closer.track(db.save({ item: 'tea' }));
+   */
   track<T>(this: void, work: PromiseLike<T>, options?: { name?: string }): Promise<T>;
-  /** Gives a function that can stand for `fn`. Each call is work, until the promise that it returns settles. */
+  /**
+   * Gives a function to use in place of `fn`. The hooks wait for each call of it, until the promise that
+   * the call returns has settled. It never refuses a call, even during a shutdown.
+   *
+   * @example
+   * const save = closer.tracked((order: object) => db.save(order));
+   */
   tracked<F extends Function>(this: void, fn: F, options?: { name?: string }): F;
-  /** Holds the hooks back until the result is called or disposed. */
+  /**
+   * Makes the hooks wait until you call or dispose the result. If you forget that, every shutdown times out.
+   *
+   * @example
+   * const done = closer.busy('upload');
+   * setTimeout(done, 1000);
+   */
   busy(this: void, name?: string): Release;
-  /** Resolves when no work is in flight, here or in a child scope. */
+  /** Resolves when no work is in flight, here or in a child scope. Do not await it in work, which would wait for itself. */
   idle(this: void): Promise<void>;
-  /** Makes a child scope, which stops with this one and can also be closed alone. */
+  /**
+   * Makes a child scope. It closes with this one, and can also close earlier and alone, which is how to
+   * run a cleanup early.
+   *
+   * @example
+   * async function job() {
+   *   await using scope = closer.scope();
+   *   scope.bind(await connect());
+   * } // The connection closes here.
+   */
   scope(
     this: void,
     options?: { name?: string; priority?: number; timeout?: number; drainTimeout?: number },
   ): Scope;
-  /** Closes the scope when `source` aborts or resolves. A rejection closes it with an error. */
+  /** Closes the scope when `source` aborts or resolves. If it rejects, the scope closes with that error. */
   closeOn(this: void, source: AbortSignal | PromiseLike<unknown>, name?: string): Release;
-  /** Asks for a graceful close. In the scope's own hook or task, call it without `await`. */
+  /**
+   * Lets the work finish, runs the hooks, and resolves with a report. On `closer`, the process then exits.
+   * In a hook, a task or a `main` with `wait: true`, call it without `await`: the close waits for those.
+   */
   close(this: void): Promise<Report>;
 }
 
-/** The root scope, tied to the process: when it has closed, the process exits. */
+/** The root scope, which is tied to the process: when it has closed, the process exits. */
 export interface Closer extends Scope {
-  /** Runs `main`, and ends the process when it has failed, or has finished with no work in flight. */
+  /**
+   * Calls `main`, and ends the process when it has failed, or has finished with no work left. With
+   * `wait: true`, a shutdown aborts `signal` and waits for `main` before any hook runs.
+   *
+   * The promise never settles, so **no line after `await closer.checked(…)` runs**. Without the `await`,
+   * the next line runs at once, and not after `main`. To stay until Ctrl+C, end `main` with
+   * `await closer.hold()`.
+   *
+   * @param options `logging: false` leaves an error of `main` out of the log.
+   * @example
+   * closer.checked(
+   *   async (signal) => {
+   *     closer.bind(db);
+   *     while (!signal.aborted) await db.save(Date.now());
+   *   },
+   *   { wait: true },
+   * );
+   */
   checked(
     this: void,
     main: (signal: AbortSignal) => unknown,
     options: { wait: true; logging?: boolean },
   ): Promise<never>;
-  /** Without `wait: true`, a shutdown does not wait for `main`, which goes on beside the hooks. */
+  /**
+   * Calls `main`, and ends the process when it has failed, or has finished with no work left. The promise
+   * never settles, so no line after `await closer.checked(…)` runs.
+   *
+   * **At Ctrl+C or SIGTERM, `main` goes on beside the hooks**, while they close its things. To have it
+   * awaited, pass `{ wait: true }`.
+   */
   checked(
     this: void,
     main: () => unknown,
     options?: { wait?: boolean; logging?: boolean },
   ): Promise<never>;
-  /** Replaces `process.exit`: skips the wait for work, awaits every hook, and exits with `code`. */
+  /**
+   * Use this in place of `process.exit`. It does not wait for work, but awaits every hook and the output,
+   * and exits with `code`. Unlike `process.exit` it returns, so `await` or `return` it to skip the next lines.
+   *
+   * @example
+   * if (process.argv.length < 3) await closer.forceExit(2);
+   */
   forceExit(this: void, code?: number): Promise<never>;
-  /** Logs its arguments as `console.error` formats them, then does `forceExit` as a failure. */
+  /**
+   * Logs its arguments as `console.error` would, then does `forceExit` with the exit code of a failure.
+   * It returns, so `await` or `return` it to skip the next lines.
+   */
   fatal(this: void, message: unknown, ...args: unknown[]): Promise<never>;
-  /** Keeps the process alive until a shutdown, and resolves like `done`. */
+  /**
+   * Keeps the process alive until a shutdown. Await it at the end of `main`, since `checked` ends the process
+   * when `main` returns. It resolves after the hooks, but before them while a `main` with `wait: true` runs.
+   */
   hold(this: void): Promise<Report>;
-  /** Makes `signal` call `handler` instead of beginning a shutdown. Calls never overlap. */
+  /**
+   * Makes an OS signal call `handler` in place of beginning a shutdown. Calls never overlap.
+   *
+   * @example
+   * closer.onSignal('SIGHUP', reload);
+   */
   onSignal(this: void, signal: NodeJS.Signals, handler: () => unknown): Release;
-  /** Merges `options` into the current ones, at any time before a shutdown. */
+  /**
+   * Merges `options` into the current ones. Call it at the start: during a shutdown it only warns.
+   *
+   * @example
+   * closer.configure({ timeout: 25_000 }); // for jobs of up to 20 s
+   */
   configure(this: void, options: Options): void;
-  /** Removes every listener from `process`. */
+  /** Removes all of this package's listeners from `process`, so that Ctrl+C or a crash runs no hook. */
   uninstall(this: void): void;
 }
 
-/** Undoes a registration. Calling it twice is harmless. */
+/**
+ * Undoes the call that returned it, when you call it or dispose it with `using`. The one from `bind`
+ * **removes the hook, and does not run it**. Calling it twice is harmless.
+ */
 export type Release = (() => void) & Disposable;
 
-/** Cleanup, awaited if it returns a promise. `signal` aborts when this hook's time is up. */
+/**
+ * Cleanup, which is awaited if it returns a promise. `cause` says why the scope closes, and `signal` aborts
+ * when this hook's time is up.
+ */
 export type Hook = (context: { cause: Cause; signal: AbortSignal }) => unknown;
 
 /** An object with one of these methods, which needs no argument but a callback. */
@@ -118,11 +235,12 @@ export interface HookOptions {
   priority?: number;
   /** Milliseconds that this hook may take, within the scope's deadline. */
   timeout?: number;
-  /** Runs together with its neighbours that are concurrent too and have the same priority. */
+  /** Runs together with the hooks next to it that are concurrent too, and have the same priority. */
   concurrent?: boolean;
   /**
-   * `'drain'` is for what takes work, such as a consumer: it is called when `signal` aborts, and then
-   * counts as work. Default `'hooks'`: once the work is done.
+   * Use `'drain'` for a queue consumer, which would otherwise fetch new jobs while the process waits for the
+   * old ones. It is then closed as soon as the shutdown begins, and the other hooks wait for that.
+   * Default `'hooks'`: after all work has finished.
    */
   phase?: 'drain' | 'hooks';
   /** Whether the function, or the thing's method, takes a callback. Default: as its source suggests. */
@@ -141,8 +259,9 @@ export type Cause =
 
 /** What happened while a scope closed. */
 export interface Report {
+  /** What began the close. */
   cause: Cause;
-  /** Nothing failed, timed out or was forced. */
+  /** Nothing failed, timed out or was forced. It says nothing of code that was not marked as work. */
   ok: boolean;
   /** Each failure, timeouts included, in the order they happened. */
   errors: unknown[];
@@ -208,17 +327,20 @@ export interface Logger {
 
 /** What `configure` takes. Times are in milliseconds. */
 export interface Options {
-  /** The signals that begin a shutdown. Default: SIGINT, SIGTERM, SIGHUP, and SIGBREAK on Windows. */
+  /** The OS signals that begin a shutdown. Default: SIGINT, SIGTERM, SIGHUP, and SIGBREAK on Windows. */
   signals?: readonly NodeJS.Signals[];
   /** The error events that are caught. Default: both. */
   errors?: readonly ('uncaughtException' | 'unhandledRejection')[];
-  /** Bounds the whole shutdown, from the end of `delay`. Default 9000; `Infinity` for none. */
+  /**
+   * The time for the whole shutdown, after any `delay`. Default 9000, of which work gets 6750.
+   * `Infinity` for no limit. Keep it below the time that your platform waits before it kills.
+   */
   timeout?: number;
-  /** Bounds the wait for work. Default: `timeout`, less a share that is kept for the hooks. */
+  /** The time for work. Default: `timeout`, less a quarter or 5 s, which is kept for the hooks. */
   drainTimeout?: number;
   /** After an uncaught error, requests get only this long. Default: as long as any work. */
   crashTimeout?: number;
-  /** How long all keeps serving after a signal, while readiness already fails. Default 0. */
+  /** How long everything keeps serving after SIGTERM, while a load balancer moves its traffic away. Default 0. */
   delay?: number;
   /** Default `{ ok: 0, error: 1, signal: 'raise' }`, where `'raise'` is death by the signal. */
   exitCodes?: {
@@ -226,11 +348,11 @@ export interface Options {
     error?: number | ((error: unknown) => number);
     signal?: 'raise' | number | ((signal: NodeJS.Signals) => number);
   };
-  /** Whether a second signal cuts the shutdown short. Default true. */
+  /** Whether a second Ctrl+C or SIGTERM cuts the shutdown short. Default true. */
   forceOnRepeat?: boolean;
   /**
-   * How the exit waits for listeners of a signal, of `signal` or of an uncaught error. `true`: until the
-   * event loop is empty. `false`: not at all. Default: for what they can be seen to have started.
+   * How the exit waits for your own handlers of an OS signal, of an uncaught error or of `closer.signal`.
+   * `true`: until the event loop is empty. `false`: not at all. Default: for what they can be seen to have started.
    */
   waitForHandlers?: boolean;
   /**
@@ -241,7 +363,7 @@ export interface Options {
   /** Kills the process 1 s past the deadline if the event loop is blocked. Default false. */
   watchdog?: boolean;
   /**
-   * Whether the process belongs to a host, which then keeps its errors, signals and exit code.
+   * Leaves errors, OS signals and the exit to another program that this code runs in, such as a test runner.
    * Default: true in the test runners and thread pools that are known.
    */
   guest?: boolean;

@@ -4,9 +4,11 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import closer from 'exit-closer';
 
-closer.checked(async () => {
+async function main() {
   const folder = await mkdtemp(join(tmpdir(), 'example-'));
   closer.bind(() => rm(folder, { recursive: true }));
   console.log(`working in ${folder} until Ctrl+C`);
   await closer.hold();
-});
+}
+
+closer.checked(main, { wait: true });

@@ -5,8 +5,12 @@ import { runTrial } from './trial.js';
 import type { CheckOptions, CheckReport } from './types.js';
 
 /**
- * Starts `command`, keeps it busy, sends it a signal, and resolves with how it has shut down. Rejects if
- * that could not be checked.
+ * Starts `command`, keeps it busy, sends it SIGTERM, and resolves with how it has shut down. A failed check
+ * resolves too, so test `ok`. It rejects only if the program could not be checked.
+ *
+ * @example
+ * const report = await check(['node', 'server.js'], { strict: true });
+ * if (!report.ok) throw new Error(JSON.stringify(report));
  */
 export async function check(
   command: readonly string[],

@@ -24,6 +24,7 @@ export interface CheckOptions {
   warmUp?: number;
   /** Makes each of the report's `doubts` a failure. Default false. */
   strict?: boolean;
+  /** The folder that the command runs in. Default: this process's. */
   cwd?: string;
   /** Added to this process's environment. `undefined` removes a variable. */
   env?: Record<string, string | undefined>;

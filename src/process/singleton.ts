@@ -3,7 +3,22 @@ import { lacking, share } from '../common/shared.js';
 import type { Closer } from '../types.js';
 import { createCloser } from './closer.js';
 
-/** The process's root scope. Importing it starts catching exits. */
+/**
+ * Gives this process a dependable end. After Ctrl+C, SIGTERM, a crash or a normal end, the work that you have
+ * marked finishes, the cleanup that you have bound runs, and the process exits with a true status.
+ *
+ * The import alone turns this on. From then on, Ctrl+C, SIGTERM and an uncaught error end the process even
+ * if you have a handler for them.
+ *
+ * @example
+ * closer.checked(
+ *   async (signal) => {
+ *     closer.bind(db);
+ *     while (!signal.aborted) await db.save(Date.now());
+ *   },
+ *   { wait: true },
+ * );
+ */
 export const closer: Closer = share('exit-closer', createCloser);
 
 // A copy that has loaded before this one may be older.

@@ -9,7 +9,15 @@ import { logRules, nameRules, timeRules } from './rules.js';
 
 export type { Cause, Closeable, Hook, HookOptions, Release, Report, Scope } from '../types.js';
 
-/** Makes a scope that has no tie to the process, for libraries and tests. Its owner closes it. */
+/**
+ * Makes a scope that has no tie to the process, for a library. Nothing closes it by itself, not even Ctrl+C:
+ * call its `close()`, or let the application bind it.
+ *
+ * @example
+ * const scope = createScope({ name: 'store' });
+ * scope.bind(db);
+ * await scope.close();
+ */
 export const createScope = exposed(function createScope(
   options?: { name?: string } & Pick<Options, 'timeout' | 'drainTimeout' | 'logger' | 'onError'>,
 ): Scope {

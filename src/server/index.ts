@@ -15,26 +15,51 @@ const firstProbes: ServerApi['probes'] = (options) =>
 /**
  * Makes a shutdown finish this server's requests before any hook runs. Takes an http, https, http2,
  * net or tls server, before or after `listen`, or a WebSocketServer of ws. Returns the server.
+ *
+ * For Express, pass what `app.listen()` returns. A request whose client hangs up is no longer waited for,
+ * so wrap a handler that must finish in `closer.tracked`.
+ *
+ * @example
+ * graceful(app.listen(3000));
  */
 export const graceful: ServerApi['graceful'] = api.graceful;
 
-/** Does `graceful` to every http, https and http2 server that listens from now on, until released. */
+/**
+ * Does `graceful` to every http, https and http2 server that starts to listen from now on, such as one that
+ * a framework hides. Call it first: it does not cover a server that is listening already.
+ */
 export const gracefulAll: ServerApi['gracefulAll'] = firstRelease
   ? exposed(() => lacking('gracefulAll()'))
   : api.gracefulAll;
 
-/** Makes a handler for `/readyz` and `/livez`, which is Connect middleware too. */
+/**
+ * Makes a handler for `/readyz` and `/livez`, which is Express middleware too. `/readyz` fails once a shutdown
+ * has begun. Set `delay` too, or the port closes before a load balancer can see that.
+ *
+ * @example
+ * closer.configure({ delay: 5000 });
+ * app.use(probes({ checks: { database: () => db.ping() } }));
+ */
 export const probes: ServerApi['probes'] = firstRelease ? exposed(firstProbes) : api.probes;
 
-/** Does `graceful` and listens, on a socket from a predecessor or from systemd if there is one. */
+/**
+ * Does `graceful` and listens, on a socket from systemd or from the process that called `restart` if there is
+ * one. Only a server of `listen` is handed over in a restart.
+ */
 export const listen: ServerApi['listen'] = api.listen;
 
-/** Tells a predecessor, pm2 or systemd that this process serves. Call it after every `listen`. */
+/** Tells pm2, systemd, or the process that called `restart`, that this process serves. Call it after every `listen`. */
 export const ready: ServerApi['ready'] = api.ready;
 
 /**
  * Starts the same command anew with the sockets of `listen`, and shuts down once that is ready.
- * Resolves with its pid. If it fails, this process serves on.
+ * Resolves with its pid. If it fails, this process serves on. In a container or under pm2 it rejects, since
+ * this process's exit would end the service.
+ *
+ * @example
+ * await listen(server, 3000);
+ * closer.onSignal('SIGHUP', () => restart());
+ * await ready();
  */
 export const restart: ServerApi['restart'] = api.restart;
 

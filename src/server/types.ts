@@ -4,6 +4,7 @@ import type { Http2ServerRequest, Http2ServerResponse } from 'node:http2';
 import type { ListenOptions } from 'node:net';
 import type { Release, Scope } from '../types.js';
 
+/** The options of `graceful`, `gracefulAll` and `listen`. */
 export interface GracefulOptions {
   /** For the log and the report. Default: the kind of server, such as `http server`. */
   name?: string;
@@ -16,8 +17,8 @@ export interface GracefulOptions {
   /** Milliseconds that an idle connection stays open, as a request may be on its way. Default 250. */
   idleGrace?: number;
   /**
-   * Marks requests that never finish by themselves, such as a long poll or a gRPC watch. They do not
-   * hold the drain, and the server's hook closes them. It is asked only in a shutdown.
+   * Marks requests that never finish by themselves, such as a long poll or a gRPC watch. A shutdown
+   * does not wait for them, and closes them in a hook. The function is asked only in a shutdown.
    *
    * @example
    * graceful(server, { endless: ({ method, url }) => method === 'GET' && url.startsWith('/poll') });
@@ -25,6 +26,7 @@ export interface GracefulOptions {
   endless?: (request: { method: string; url: string; headers: IncomingHttpHeaders }) => boolean;
 }
 
+/** The options of `probes`. */
 export interface ProbeOptions {
   /** Default `/readyz`. */
   readyPath?: string;

@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import { tempFolder } from '../support/cleanup.js';
 import { Client, freePort } from '../support/clients.js';
 import { programsOf } from '../support/docs.js';
-import { eventually, Program } from '../support/program.js';
+import { eventually, Program, ROOT } from '../support/program.js';
 import { FIXTURES, QUIET } from './support.js';
 
 export const RECIPES = programsOf('docs/recipes.md', 'docs/frameworks.md');
@@ -12,6 +12,7 @@ export const RECIPES = programsOf('docs/recipes.md', 'docs/frameworks.md');
 export function kitchen() {
   const cwd = tempFolder();
   fs.cpSync(`${FIXTURES}/recipes`, cwd, { recursive: true });
+  fs.copyFileSync(`${ROOT}test/support/loopback.mjs`, `${cwd}/loopback.mjs`);
   fs.symlinkSync(`${FIXTURES}/../node_modules`, `${cwd}/node_modules`);
   for (const [name, code] of Object.entries(RECIPES)) fs.writeFileSync(`${cwd}/${name}`, code);
   return cwd;

@@ -2,17 +2,33 @@ import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
 import { expect } from 'chai';
-import { check } from 'exit-closer/check';
+import ts from 'typescript';
 import { tempFolder } from '../support/cleanup.js';
-import { blocksOf, deployFile, pages } from '../support/docs.js';
-import { needs, onTerminal, Program, quote, ROOT } from '../support/program.js';
+import { blocksOf, deployFile, folderWith, pages, textOf } from '../support/docs.js';
+import { needs, Program, ROOT } from '../support/program.js';
+
+/** Every node under `node` that fits. */
+function nodesIn(node, fits) {
+  const found = fits(node) ? [node] : [];
+  ts.forEachChild(node, (child) => void found.push(...nodesIn(child, fits)));
+  return found;
+}
+
+const sources = () =>
+  fs
+    .readdirSync(`${ROOT}src`, { recursive: true })
+    .filter((file) => /\.c?ts$/.test(file))
+    .map((file) => ts.createSourceFile(file, textOf(`src/${file}`), ts.ScriptTarget.Latest, true));
+
+/** The code of each `@example` in a tooltip. */
+const examples = () =>
+  sources().flatMap(({ text }) =>
+    [...text.matchAll(/@example\n(.*?)\*\//gs)].map(([, code]) => code.replace(/^ *\* ?/gm, '')),
+  );
 
 describe('the docs', () => {
   it('have code samples that type-check', async () => {
-    const cwd = tempFolder();
-    fs.mkdirSync(`${cwd}/node_modules`);
-    fs.symlinkSync(ROOT, `${cwd}/node_modules/exit-closer`);
-    fs.symlinkSync(`${ROOT}node_modules/@types`, `${cwd}/node_modules/@types`);
+    const cwd = folderWith({}, { 'exit-closer': ROOT, '@types': `${ROOT}node_modules/@types` });
     fs.copyFileSync(`${ROOT}test/package/fixtures/docs-globals.d.ts`, `${cwd}/globals.d.ts`);
     const files = pages().flatMap((page) =>
       blocksOf(page).flatMap(({ language, code }, at) => {
@@ -22,55 +38,58 @@ describe('the docs', () => {
         return file;
       }),
     );
-    expect(files).to.include('README-1.mts');
+    for (const [at, code] of examples().entries()) {
+      files.push(`tooltip-${at}.mts`);
+      fs.writeFileSync(`${cwd}/${files.at(-1)}`, code);
+    }
+    expect(files).to.include.members(['work-0.mts', 'tooltip-9.mts']);
     const flags =
       '--strict --noEmit --allowJs --checkJs --lib es2022 --target es2022 --module node16';
     const words = [`${ROOT}node_modules/.bin/tsc`, ...flags.split(' '), 'globals.d.ts', ...files];
     expect(await new Program(words, { cwd }).ended).to.include({ stdout: '', status: 0 });
   }).timeout(120_000);
 
-  describe("have the README's programs, which run as pasted", () => {
-    function pasted(start, page = 'README.md') {
-      const cwd = tempFolder();
-      fs.mkdirSync(`${cwd}/node_modules`);
-      fs.symlinkSync(ROOT, `${cwd}/node_modules/exit-closer`);
-      return { cwd, code: blocksOf(page).find(({ code }) => code.includes(start)).code };
-    }
-
-    it('the first prints at Ctrl+C what is shown, and leaves no folder', async function () {
-      const { cwd, code } = pasted('closer.checked');
-      fs.writeFileSync(`${cwd}/app.mjs`, code);
-      const program = onTerminal(this, `exec ${quote([process.execPath, 'app.mjs'])}`, { cwd });
-      await program.printed('working\r\n');
-      program.child.stdin.write('\x03');
-      expect((await program.ended).lines).to.eql(
-        blocksOf('README.md')[2].code.split('\n').slice(1, -1),
-      );
-      expect(fs.readdirSync(cwd)).to.eql(['app.mjs', 'node_modules']);
-    });
-
-    it('the server fails the check without its one line, and passes with it', async () => {
-      const { cwd, code } = pasted('// the line');
-      const onLoopback = code.replace('3000', "0, '127.0.0.1'");
-      const verdicts = [];
-      for (const text of [onLoopback.replace(/.*(graceful).*\n/g, ''), onLoopback]) {
-        fs.writeFileSync(`${cwd}/server.mjs`, text);
-        verdicts.push((await check([process.execPath, 'server.mjs'], { cwd })).ok);
-      }
-      expect(verdicts).to.eql([false, true]);
-    });
-
-    it('and the two tests of the page on testing pass', async () => {
-      const { cwd, code } = pasted('node:test', 'docs/testing.md');
-      fs.writeFileSync(`${cwd}/app.test.mjs`, code);
-      const { status, stdout } = await new Program([process.execPath, 'app.test.mjs'], { cwd })
-        .ended;
-      expect({ status, closed: stdout.match(/database closed/g).length }).to.eql({
-        status: 0,
-        closed: 2,
-      });
+  it('have two tests on the page on testing that pass', async () => {
+    const { code } = blocksOf('docs/testing.md').find((it) => it.code.includes('node:test'));
+    const cwd = folderWith({ 'app.test.mjs': code });
+    const { status, stdout } = await new Program([process.execPath, 'app.test.mjs'], { cwd }).ended;
+    expect({ status, closed: stdout.match(/database closed/g).length }).to.eql({
+      status: 0,
+      closed: 2,
     });
   });
+
+  it('have each warning of the package on the troubleshooting page, by some of its words', () => {
+    const quoted = textOf('docs/troubleshooting.md').match(/(?<=`)[^`\n]+(?=`)/g);
+    const phrases = quoted.flatMap((it) => it.split('…').map((part) => part.trim()));
+    const isWarning = (node) =>
+      ts.isCallExpression(node) && /\bwarn$/.test(node.expression.getText());
+    const isText = (node) => ts.isStringLiteralLike(node) || ts.isTemplateLiteralToken(node);
+    const warnings = sources()
+      .flatMap((source) => nodesIn(source, isWarning))
+      .map((call) => nodesIn(call.arguments[0], isText).map(({ text }) => text))
+      .map((parts) => parts.join('…'))
+      .filter((text) => /\w+ \w+ \w+/.test(text));
+    expect(warnings.length).to.be.above(20);
+    const isFound = (text) => phrases.some((it) => /\w+\W+\w+/.test(it) && text.includes(it));
+    expect(warnings.filter((text) => !isFound(text))).to.eql([]);
+  });
+
+  it('have a tooltip for each public name', () => {
+    const entries = ['index', 'server/index', 'scope/index', 'check/index'].map(
+      (name) => `${ROOT}dist/types/import/${name}.d.ts`,
+    );
+    const program = ts.createProgram(entries, { module: ts.ModuleKind.Node16, types: [] });
+    const checker = program.getTypeChecker();
+    const resolve = (it) => (it.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(it) : it);
+    const names = entries
+      .map((entry) => checker.getSymbolAtLocation(program.getSourceFile(entry)))
+      .flatMap((entry) => checker.getExportsOfModule(entry).map(resolve))
+      .flatMap((it) => [it, ...(it.members?.values() ?? [])]);
+    expect(names.map(({ name }) => name)).to.include.members(['closer', 'hold', 'optional']);
+    const bare = names.filter((it) => it.getDocumentationComment(checker).length === 0);
+    expect(bare.map(({ name }) => name)).to.eql([]);
+  }).timeout(60_000);
 
   it('link only to headings that exist', () => {
     const anchorsOf = (page) =>

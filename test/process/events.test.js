@@ -82,7 +82,9 @@ describe('the events of a shutdown', () => {
     await program.printed('waiting for db');
     program.openGate();
     const { lines } = await program.ended;
-    expect(lines.at(-1)).to.match(/^exit-closer: end: ok, status SIGTERM, \d+ ms; left: a timer$/);
+    expect(lines.at(-1)).to.match(
+      /^exit-closer: end: ok, status SIGTERM, \d+ ms; left: stdin, a timer$/,
+    );
   });
 
   for (const kind of ['h1', 'h2']) {
