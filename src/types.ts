@@ -164,7 +164,7 @@ export interface Closer extends Scope {
   forceExit(this: void, code?: number): Promise<never>;
   /**
    * Logs its arguments as `console.error` would, then does `forceExit` with the exit code of a failure.
-   * It returns, so `await` or `return` it to skip the next lines.
+   * It returns, so `await` it to skip the next lines, unless you are in a hook.
    */
   fatal(this: void, message: unknown, ...args: unknown[]): Promise<never>;
   /**
