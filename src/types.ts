@@ -156,7 +156,8 @@ export interface Closer extends Scope {
   ): Promise<never>;
   /**
    * Use this in place of `process.exit`. It does not wait for work, but awaits every hook and the output,
-   * and exits with `code`. Unlike `process.exit` it returns, so `await` or `return` it to skip the next lines.
+   * and exits with `code`. Unlike `process.exit` it returns, so `await` it to skip the next lines.
+   * In a hook, do not await it: it waits for that hook.
    *
    * @example
    * if (process.argv.length < 3) await closer.forceExit(2);

@@ -64,7 +64,7 @@ describe("the script's guide", function () {
   it('1. rolls the migration back at Ctrl+C, and commits it otherwise', async () => {
     const run = () =>
       new Program([process.execPath, 'upgrade.mjs'], { cwd: project(script[1]), env });
-    const stopped = await run().stop('SIGINT', 'pg_sleep');
+    const stopped = await run().stop('SIGINT', 'CREATE TABLE');
     expect(stopped).to.include({ status: 'SIGINT', stderr: '' });
     expect([stopped.lines.at(-1), await hasUsers()]).to.eql(['rolled back', null]);
     expect(await run().ended).to.include({ status: 0, stderr: '' });
@@ -117,7 +117,7 @@ describe("the script's guide", function () {
     const program = startOnTerminal(this, project(whole));
     await program.printed('Upgrade the database?');
     program.child.stdin.write('y\r');
-    await program.printed(/pg_sleep[^]*Upgrading/);
+    await program.printed(/CREATE TABLE[^]*Upgrading/);
     program.child.stdin.write('\x03');
     const { status, stdout } = await program.ended;
     const afterLastFrame = stdout.slice(stdout.lastIndexOf('Upgrading'));
