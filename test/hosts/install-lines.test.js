@@ -45,6 +45,10 @@ async function install(managers, ...lines) {
   const folders = [...managers.map(binOf), path.dirname(nodeBinary(26)), process.env.PATH];
   const env = {
     PATH: folders.join(':'),
+    // `npm run --ignore-scripts` passes its flag on, and an install from git would then build nothing.
+    npm_config_ignore_scripts: undefined,
+    // yarn 1 would take an earlier tarball of the same version from its cache.
+    YARN_CACHE_FOLDER: tempFolder(),
     YARN_ENABLE_TELEMETRY: '0',
     YARN_DISABLE_SELF_UPDATE_CHECK: 'true',
     npm_config_update_notifier: 'false',
