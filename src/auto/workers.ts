@@ -3,7 +3,7 @@ import type { ChildProcess } from 'node:child_process';
 import type { Cluster, Worker } from 'node:cluster';
 
 import { builtin } from '../common/builtin.js';
-import { isRunning } from '../common/child.js';
+import { exitOf } from '../common/child.js';
 import { wrapMethod } from '../common/wrap.js';
 import { activeHandles } from '../runtime/handles.js';
 import { hearFromKin, sendToKin } from '../runtime/ipc.js';
@@ -11,10 +11,6 @@ import { hasUsed } from '../runtime/modules.js';
 
 export function whenWorkerServes(child: ChildProcess, listener: () => void): void {
   hearFromKin(child, 'serving', listener);
-}
-
-function exitOf(worker: ChildProcess): Promise<unknown> {
-  return new Promise((resolve) => (isRunning(worker) ? worker.once('exit', resolve) : resolve(0)));
 }
 
 /** Resolves when `worker` has drained, or has gone. */

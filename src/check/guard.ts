@@ -1,6 +1,6 @@
 // A small process that kills the program under check if the check itself dies, even by SIGKILL.
 import { spawn } from 'node:child_process';
-import { isRunning } from '../common/child.js';
+import { exitOf } from '../common/child.js';
 import { noop } from '../common/loop.js';
 
 /** Each line of its input replaces the list of what to kill. The input ends when the check does. */
@@ -35,6 +35,6 @@ export class Guard {
   /** Resolves once the guard has gone. */
   async dismiss(): Promise<void> {
     this.child.stdin?.end();
-    if (isRunning(this.child)) await new Promise((resolve) => this.child.once('exit', resolve));
+    await exitOf(this.child);
   }
 }

@@ -3,7 +3,7 @@ import { now } from '../common/loop.js';
 import type { Failure, Reply, Result } from './client.js';
 
 /** Replies are steady once there has been no 5xx for this long. */
-export const STEADY = 500;
+const STEADY = 500;
 
 /** `status` is a 5xx that came only after the signal, and `early` any failure before the signal. */
 export type LossKind = Failure | 'status' | 'early';

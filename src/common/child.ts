@@ -6,6 +6,11 @@ export function isRunning(child: ChildProcess): boolean {
   return child.pid !== undefined && child.exitCode === null && child.signalCode === null;
 }
 
+/** Resolves when `child` has exited, and at once if it is not running. */
+export function exitOf(child: ChildProcess): Promise<unknown> {
+  return new Promise((resolve) => (isRunning(child) ? child.once('exit', resolve) : resolve(0)));
+}
+
 const MAX_COMMAND = 100;
 
 /** The pid and command of a child process or a cluster's worker, for the log. Anything else has none. */

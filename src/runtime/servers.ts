@@ -7,7 +7,7 @@ import { builtin } from '../common/builtin.js';
 import { hasMethod } from '../common/check.js';
 import { now } from '../common/loop.js';
 import { bySymbol } from '../common/symbols.js';
-import { activeHandles, serverOf } from './handles.js';
+import { activeHandles, nativeHandleOf, serverOf } from './handles.js';
 
 /** The diagnostics channel on which Node publishes each call of a server's `listen`. */
 export const LISTEN_CHANNEL = 'tracing:net.server.listen:asyncStart';
@@ -86,7 +86,7 @@ export function isUpgraded(socket: Socket): boolean {
 
 /** Whether `child.send` has taken the socket, which then never closes. Test: "passed on". */
 export function isPassedOn(socket: Socket): boolean {
-  return (socket as { _handle?: unknown })._handle === null && !socket.destroyed;
+  return nativeHandleOf(socket) === null && !socket.destroyed;
 }
 
 /** The Content-Type of a reply. `getHeader` misses what `writeHead` was given. Test: "event stream". */

@@ -15,7 +15,7 @@ const MIN_SWEEP = 256;
 /** `origin` is the site of what led to this, for a stack that has only Node's own frames. */
 type Trace = Site & { origin?: Site };
 
-export class Tracer {
+class Tracer {
   /** A WeakMap, so that a stack goes with its resource. */
   private readonly traces = new WeakMap<object, Trace>();
   /** Node has no list of timers. Spent ones are swept out whenever this set has doubled. */

@@ -90,7 +90,8 @@ export class Log {
   }
 
   info(happening: Happening, message: string): void {
-    this.emit(happening, 'info', oneLine(message), PREFIX + oneLine(message));
+    const line = oneLine(message);
+    this.emit(happening, 'info', line, PREFIX + line);
   }
 
   /** A line for the `logger` that is no event, such as that a child scope's turn has come. */

@@ -1,6 +1,7 @@
 // Makes a server part of a scope's shutdown: its drain counts as work, and a hook closes what the
 // drain leaves open.
 import type { Server } from 'node:net';
+import { IDLE_GRACE } from '../common/idle-grace.js';
 import { later, now } from '../common/loop.js';
 import type { Cause, Release, Scope } from '../types.js';
 import type { CloseMethod } from './drain/close.js';
@@ -14,7 +15,6 @@ import { awaitClosing, withItsWork } from './peers.js';
 import type { GracefulOptions } from './types.js';
 import { closeWebSocketsOn } from './websockets.js';
 
-const IDLE_GRACE = 250;
 /** Node keeps an idle connection this much longer than it has told the client. */
 const KEEP_ALIVE_BUFFER = 1000;
 

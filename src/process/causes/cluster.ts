@@ -5,6 +5,7 @@ import type { ServerResponse } from 'node:http';
 import type { Server, Socket } from 'node:net';
 import { builtin } from '../../common/builtin.js';
 import { isEventStream } from '../../common/event-stream.js';
+import { IDLE_GRACE } from '../../common/idle-grace.js';
 import { afterPoll, noop, now, sleep, waitWhile } from '../../common/loop.js';
 import { sharedIfPresent } from '../../common/shared.js';
 import { GOING_AWAY, webSocketOn } from '../../foreign/index.js';
@@ -18,8 +19,7 @@ import {
 } from '../../runtime/servers.js';
 import type { Scope } from '../../types.js';
 
-/** How long a connection with no request stays open, and how long one whose headers are half sent. */
-const IDLE_GRACE = 250;
+/** How long a connection whose headers are half sent stays open. */
 const HEADERS_GRACE = 2000;
 const POLL = 20;
 

@@ -103,7 +103,7 @@ export class Http1Connection extends Connection {
     if (!response) return 'quiet';
     const { req, headersSent, writableEnded } = response;
     // A reply that is pipelined before this one must be out first.
-    if (writableEnded || (currentResponse(this.socket) ?? response) !== response) return 'busy';
+    if (writableEnded || this.sendsAnotherThan(response)) return 'busy';
     if (this.drain?.isMarkedEndless(response, () => headOf(req))) return 'endless';
     if (!headersSent) return 'busy';
     return isEventStream(req, contentTypeOf(response)) ? 'endless' : 'busy';
@@ -152,7 +152,7 @@ export class Http1Connection extends Connection {
   }
 
   started(response: ServerResponse): void {
-    const pipelined = (currentResponse(this.socket) ?? response) !== response;
+    const pipelined = this.sendsAnotherThan(response);
     if (!pipelined) this.since = Date.now();
     // Until the drain, only a pipelined reply needs a note. The socket itself knows the others.
     if (!this.drain && !pipelined && socketsKnowReplies && this.receivers.areKnown) return;
@@ -211,6 +211,11 @@ export class Http1Connection extends Connection {
     return this.receivers.has(socket) ?? socket.bytesRead > this.read.atReply;
   }
 
+  /** Whether the socket is busy with a different reply, as it can be when requests are pipelined. */
+  private sendsAnotherThan(response: ServerResponse): boolean {
+    return (currentResponse(this.socket) ?? response) !== response;
+  }
+
   private follow(response: ServerResponse): void {
     this.newest = response;
     if (!socketsKnowReplies) {
@@ -227,7 +232,7 @@ export class Http1Connection extends Connection {
       if (!this.socket.destroyed) this.drain.answered();
       if (this.stage.name === 'open') this.stage = { name: 'answered' };
       // A request that was pipelined before `graceful` was called shows only now.
-      const hasNext = (currentResponse(this.socket) ?? response) !== response;
+      const hasNext = this.sendsAnotherThan(response);
       if (hasNext && !this.newest && this.stage.name !== 'closing') this.join(this.drain);
       this.drain.review(this);
     });
