@@ -4,21 +4,15 @@ import { expect } from 'chai';
 import { check } from 'exit-closer/check';
 import pg from 'pg';
 import { nodeBinary } from '../support/cache.js';
-import { afterTest, tempFolder } from '../support/cleanup.js';
+import { afterTest } from '../support/cleanup.js';
 import { blocksOf, stepsOf, typeCheck } from '../support/docs.js';
-import { isAlive, onTerminal, Program, quote, ROOT } from '../support/program.js';
+import { isAlive, onTerminal, Program, quote } from '../support/program.js';
+import { project } from './kitchen.js';
 import { startPostgres, startRedis } from './services.js';
 import { QUIET } from './support.js';
 
 const script = stepsOf('docs/guide-script.md');
 const worker = stepsOf('docs/guide-worker.md');
-
-function project(files = {}) {
-  const cwd = tempFolder();
-  fs.symlinkSync(`${ROOT}test/ecosystem/node_modules`, `${cwd}/node_modules`);
-  for (const [name, code] of Object.entries(files)) fs.writeFileSync(`${cwd}/${name}`, code);
-  return cwd;
-}
 
 describe('the guides', () => {
   it('have programs that pass strict TypeScript, at every step', async () => {

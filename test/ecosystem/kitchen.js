@@ -8,13 +8,19 @@ import { FIXTURES, QUIET } from './support.js';
 
 export const RECIPES = programsOf('docs/recipes.md', 'docs/frameworks.md');
 
-/** A folder with every recipe, the modules that they import, and the real packages. */
-export function kitchen() {
+/** A new folder that holds `files`, and has the real packages. */
+export function project(files = {}) {
   const cwd = tempFolder();
-  fs.cpSync(`${FIXTURES}/recipes`, cwd, { recursive: true });
-  fs.copyFileSync(`${ROOT}test/support/loopback.mjs`, `${cwd}/loopback.mjs`);
   fs.symlinkSync(`${FIXTURES}/../node_modules`, `${cwd}/node_modules`);
-  for (const [name, code] of Object.entries(RECIPES)) fs.writeFileSync(`${cwd}/${name}`, code);
+  for (const [name, code] of Object.entries(files)) fs.writeFileSync(`${cwd}/${name}`, code);
+  return cwd;
+}
+
+/** A project with every recipe, and the modules that they import. */
+export function kitchen() {
+  const cwd = project(RECIPES);
+  fs.cpSync(`${FIXTURES}/recipes`, cwd, { recursive: true, force: false });
+  fs.copyFileSync(`${ROOT}test/support/loopback.mjs`, `${cwd}/loopback.mjs`);
   return cwd;
 }
 

@@ -93,8 +93,7 @@ describe('the docs', () => {
 
   it('link only to headings that exist', () => {
     const anchorsOf = (page) =>
-      fs
-        .readFileSync(ROOT + page, 'utf8')
+      textOf(page)
         .match(/^#+ .*/gm)
         .map((line) =>
           line
@@ -103,7 +102,7 @@ describe('the docs', () => {
             .replaceAll(' ', '-'),
         );
     const broken = pages().flatMap((page) =>
-      [...fs.readFileSync(ROOT + page, 'utf8').matchAll(/\]\(([^)#]*)#([^)]+)/g)]
+      [...textOf(page).matchAll(/\]\(([^)#]*)#([^)]+)/g)]
         .filter(
           ([, file, anchor]) =>
             !anchorsOf(file ? path.join(path.dirname(page), file) : page).includes(anchor),
@@ -115,8 +114,8 @@ describe('the docs', () => {
 
   it('link only to files that exist', () => {
     const links = pages().flatMap((page) =>
-      [...fs.readFileSync(ROOT + page, 'utf8').matchAll(/\]\((?!https?:|#)([^)#]+)/g)].map(
-        ([, link]) => path.join(path.dirname(page), link),
+      [...textOf(page).matchAll(/\]\((?!https?:|#)([^)#]+)/g)].map(([, link]) =>
+        path.join(path.dirname(page), link),
       ),
     );
     expect(links).to.include.members(pages().slice(1));
