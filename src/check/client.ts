@@ -4,7 +4,7 @@ import https from 'node:https';
 import type { Socket } from 'node:net';
 import { noop, now } from '../common/loop.js';
 import type { Request } from './options.js';
-import { endedUnread } from './unread.js';
+import type { UnreadDetector } from './unread.js';
 
 /** Where requests go. `host` is the loopback address that the URL's name stands for. */
 export interface Target {
@@ -30,12 +30,23 @@ export interface Reply {
  */
 export type Failure = 'cut' | 'raced' | 'queued' | 'garbled';
 
-export type Result =
-  | Reply
-  /** Nothing was sent, since no connection came about. */
-  | { type: 'refused'; why: string }
-  /** `openedAt` is set if the connection was made for this request. */
-  | { type: 'failed'; how: Failure; why: string; openedAt?: number };
+/** A request that was sent, and got no whole reply. */
+export interface Failed {
+  readonly type: 'failed';
+  /** It can take seconds to learn whether the server had read the request. */
+  readonly how: Failure | Promise<Failure>;
+  readonly why: string;
+  /** Set if the connection was made for this request. */
+  readonly openedAt?: number;
+}
+
+/** Nothing was sent, since no connection came about. */
+export interface Refused {
+  readonly type: 'refused';
+  readonly why: string;
+}
+
+export type Result = Reply | Refused | Failed;
 
 const MAX_TEXT = 200;
 
@@ -44,10 +55,12 @@ export class Client {
   private readonly protocol: typeof http | typeof https;
   private readonly agent: http.Agent;
 
+  /** With no `detector`, a request whose connection the server ends counts as `cut`. */
   constructor(
     private readonly target: Target,
     private readonly request: Request,
     readonly keepsAlive: boolean,
+    private readonly detector?: UnreadDetector,
   ) {
     this.protocol = target.url.protocol === 'https:' ? https : http;
     // The server is one that we have started, so its certificate proves nothing.
@@ -89,7 +102,8 @@ export class Client {
         // An end within a TLS handshake is Node's to report, and no request has been sent by then.
         const onEnd = (): void => {
           // On a kept connection the request is lost either way, so the slow look is not worth it.
-          if (isOpen && !hasReplyBegun()) wasUnread = endedUnread(socket, !request.reusedSocket);
+          if (isOpen && !hasReplyBegun())
+            wasUnread = this.detector?.endedUnread(socket, !request.reusedSocket);
         };
         socket.prependOnceListener('end', onEnd);
         request.once('response', () => socket.off('end', onEnd));
@@ -97,12 +111,13 @@ export class Client {
         socket.once('connect', () => (openedAt = now()));
         socket.once(this.protocol === https ? 'secureConnect' : 'connect', open);
       });
-      request.on('error', async ({ code, message, syscall }: NodeJS.ErrnoException) => {
+      request.on('error', ({ code, message, syscall }: NodeJS.ErrnoException) => {
         if (!isOpen) return resolve({ type: 'refused', why: code ?? message });
         if (code?.startsWith('HPE'))
           return resolve({ type: 'failed', how: 'garbled', why: 'the reply was not HTTP' });
-        const isUnread = !hasReplyBegun() && (syscall !== undefined || (await wasUnread));
-        const how = !isUnread ? 'cut' : request.reusedSocket ? 'raced' : 'queued';
+        const isUnread = !hasReplyBegun() && (syscall !== undefined || wasUnread);
+        const unreadKind = request.reusedSocket ? 'raced' : 'queued';
+        const how = Promise.resolve(isUnread).then((is) => (is ? unreadKind : 'cut'));
         resolve({ type: 'failed', how, why: 'the connection closed with no reply', openedAt });
       });
       request.on('upgrade', (_response, socket) =>

@@ -1,6 +1,6 @@
 // Counts what becomes of the requests of the load, before the signal and after it.
 import { now } from '../common/loop.js';
-import type { Failure, Reply, Result } from './client.js';
+import type { Failed, Failure, Refused, Reply } from './client.js';
 
 /** Replies are steady once there has been no 5xx for this long. */
 const STEADY = 500;
@@ -40,21 +40,23 @@ export class Tally {
     this.signalledAt = at;
   }
 
-  /** Returns whether the request was answered. */
-  count(result: Result, keepsAlive: boolean): boolean {
-    const isLate = now() >= this.signalledAt;
-    if (result.type === 'reply') return this.countReply(result, isLate, keepsAlive);
-    // A balancer may send such a request elsewhere, since the server has provably not acted on it.
-    const isTurnedAway =
-      result.type === 'refused' ||
-      (result.how === 'queued' && result.openedAt! >= this.signalledAt);
-    if (!isTurnedAway) return this.lose(isLate ? result.how : 'early');
+  countRefusal({ why }: Refused): void {
     this.refused++;
-    if (isLate && result.why === 'ECONNREFUSED') this.closedAt ??= now();
-    return false;
+    if (this.isLate && why === 'ECONNREFUSED') this.closedAt ??= now();
   }
 
-  private countReply(reply: Reply, isLate: boolean, keepsAlive: boolean): boolean {
+  /** Resolves once the kind of failure is known, and counted. */
+  async countFailure({ how, openedAt }: Failed): Promise<void> {
+    const { isLate } = this;
+    const kind = await how;
+    // A balancer may send such a request elsewhere, since the server has provably not acted on it.
+    if (kind === 'queued' && openedAt! >= this.signalledAt) this.refused++;
+    else this.lose(isLate ? kind : 'early');
+  }
+
+  /** Returns whether the reply counts as an answer. */
+  countReply(reply: Reply, keepsAlive: boolean): boolean {
+    const { isLate } = this;
     (isLate ? this.after : this.before).add(reply.status);
     this.saysClose ||= keepsAlive && reply.closes;
     if (reply.status < 500) this.lastGoodAt = now();
@@ -62,6 +64,10 @@ export class Tally {
     if (reply.status >= 500 && isLate && !this.errorsAreUsual) return this.lose('status');
     this.answered++;
     return true;
+  }
+
+  private get isLate(): boolean {
+    return now() >= this.signalledAt;
   }
 
   private lose(kind: LossKind): false {

@@ -104,8 +104,7 @@ export async function runTrial(
     load?.stop();
     const orphans = await orphansOf(subject);
     const { isBlind } = subject.family;
-    // A reply may still be on its way through the kernel.
-    if (load) await within(SETTLE, load.finished);
+    await load?.settle();
     isOver = true;
     const isServing =
       orphans.length > 0 && target && (await acceptsConnections(target.host, portOf(target.url)));

@@ -1,11 +1,15 @@
+import { ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
 import fs from 'node:fs';
+import http from 'node:http';
 import net from 'node:net';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'chai';
 import { check } from 'exit-closer/check';
+import sinon from 'sinon';
 import { afterTest, tempFolder } from '../support/cleanup.js';
 import { freePort } from '../support/clients.js';
-import { needs, needsProc, quote } from '../support/program.js';
+import { quote } from '../support/program.js';
 import { rejection } from '../support/scope.js';
 import { server, watchPids } from './support.js';
 
@@ -61,12 +65,31 @@ describe('check', () => {
     });
   }
 
-  it('takes a new connection that is ended before its request has arrived for no loss', async function () {
-    needs(this, 'python3', '--version');
-    needsProc(this);
-    const report = await check(['python3', 'test/check/fixtures/drops.py'], { clients: 1 });
-    expect(report).to.include({ ...CLEAN, status: 0 });
-    expect(report.refused).to.be.at.least(5);
+  it('takes a request that is read and dropped for a loss over TLS too', async () => {
+    const { ok, lost } = await check(server('lateComers', 'read'), { env: { SECURE: '1' } });
+    expect({ ok, isLost: lost > 0 }).to.eql({ ok: false, isLost: true });
+  });
+
+  it('reads a last reply that has come while the check itself stood still', async () => {
+    const port = await freePort();
+    const spawn = sinon.spy(ChildProcess.prototype, 'spawn');
+    const program = () => spawn.thisValues.find(({ spawnfile }) => spawnfile === 'sleep');
+    const standStill = () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1000);
+    // This process answers in the program's place, so that a reply can follow the program's end.
+    const standIn = http.createServer(async (request, response) => {
+      if (!program().killed) return response.end();
+      standIn.close();
+      if (!program().signalCode) await once(program(), 'exit');
+      await sleep(300);
+      // After an immediate, Node runs the timers that are due before it reads from any socket.
+      await nextTurn();
+      response.end(standStill);
+    });
+    afterTest(() => void standIn.close());
+    const report = check(['sleep', '100'], { url: `http://127.0.0.1:${port}/`, clients: 1 });
+    while (!program()) await sleep(5);
+    standIn.listen(port, '127.0.0.1');
+    expect(await report).to.include(CLEAN);
   });
 
   it('sends SIGKILL after the grace', async () => {
