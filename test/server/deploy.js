@@ -62,6 +62,12 @@ export class Deploy {
     return this.program.until(() => pattern.exec(this.program.stdout.slice(from)), pattern);
   }
 
+  /** Lets the `timeout` of the first restart take effect, once its successor listens. */
+  async allowTimeout() {
+    await this.program.printed(new RegExp(`listening (?!${this.pid}\n)\\d+\n`));
+    process.kill(this.pid, 'SIGALRM');
+  }
+
   /** Restarts, and waits until the successor is ready. Gives the pid of the old process. */
   async restart() {
     const old = this.pid;

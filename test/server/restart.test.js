@@ -100,9 +100,11 @@ describe('restart', () => {
         .release({ listen: [TCP, { path: deploy.socket }], delay: 1e6 })
         .start();
       const loads = targets.map((target) => new Load(target, { clients: 4, keepAlive: false }));
-      const [, successor] = await deploy
+      const rejected = deploy
         .release({ fault, timeout })
         .hangUp(new RegExp(`^(?:.*starting (\\d+))?.*rejected ERR_CLOSER_RESTART_${code}`, 's'));
+      if (timeout) await deploy.allowTimeout();
+      const [, successor] = await rejected;
       await deploy.program.printed(`restart failed, serving on: the successor ${why}`, 'stderr');
       // A successor with a syntax error never prints its pid.
       if (fault !== 'syntax') expect(isAlive(successor)).to.equal(false);

@@ -174,9 +174,11 @@ describe('with systemd', () => {
       deploy.release({ listen: [{ path: deploy.socket }] });
       const [target] = await deploy.start(undefined, await manage(deploy));
       const timeout = fault === 'block' ? 1500 : undefined;
-      const [, successor] = await deploy
+      const rejected = deploy
         .release({ fault, timeout })
         .hangUp(/^(?:.*starting (\d+))?.*rejected/s);
+      if (timeout) await deploy.allowTimeout();
+      const [, successor] = await rejected;
       await deploy.program.printed(`serving on: the successor ${why}`, 'stderr');
       expect(await eventually(() => !isAlive(successor))).to.equal(true);
       expect(await get(target)).to.equal(`v1 ${deploy.pid}`);
