@@ -26,7 +26,8 @@ function doubtsAboutStatuses({ tally }: Observation): (string | false)[] {
   const { before, after, errorsAreUsual } = tally;
   // Errors from the program's start are over, and prove nothing either way.
   const all = [...new Set([...before, ...after])].filter((status) => status < 500);
-  const late = [...after].filter((status) => isClientError(status) && !before.has(status));
+  // A redirect can turn a request away too, such as to a login once the session store has closed.
+  const late = [...after].filter((status) => status >= 300 && status < 500 && !before.has(status));
   if (all.length > 0 && all.every(isClientError))
     return [
       `every reply had the status ${all.join(' or ')}, so no real work was loaded. Give a path that works with --url, and its credentials with -H`,

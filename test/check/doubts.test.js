@@ -13,6 +13,7 @@ describe('check has a doubt', () => {
   for (const [title, args, doubt] of [
     ['all replies are 4xx', ['refuses', 'always'], /every reply had the status 401/],
     ['a 4xx comes only after the signal', ['refuses', 'late'], /429 came only after/],
+    ['a redirect comes only after the signal', ['refuses', 'late', 302], /302 came only after/],
     ['5xx come right up to the signal', ['turnsAway', 'often'], /5xx right up to/],
     ['the end has left something', ['cutsJobs'], /a timer \(\d+ times\).*EXIT_CLOSER_TRACE=1/],
     ['a port has opened since the load began', ['twoPorts', 'later', 0], /port \d+ got no load/],
