@@ -11,6 +11,8 @@ export interface AsyncResource {
   /** Set on a job of crypto, and while zlib has one. */
   readonly ondone?: unknown;
   readonly buffer?: unknown;
+  /** What a tick will call. */
+  readonly callback?: Function;
   readonly _destroyed?: boolean;
   readonly _idleTimeout?: number;
 }
@@ -34,6 +36,11 @@ export function holdsLoop(resource: AsyncResource): boolean {
   const isScreen = 'getWindowSize' in resource && !resource.reading;
   const isAlive = resource.hasRef?.() ?? resource.ondone ?? resource.buffer;
   return Boolean(isAlive) && !isSpentTimer(resource) && !isStdioHandle(resource) && !isScreen;
+}
+
+/** Whether `resource` is the tick in which a new stream opens its file. */
+export function opensStream(type: string, resource: AsyncResource): boolean {
+  return type === 'TickObject' && resource.callback?.name === 'constructNT';
 }
 
 /** Whether `resource` is a job of crypto, which calls back only once. */

@@ -3,47 +3,65 @@ import type { Server } from 'node:net';
 import { builtin } from '../common/builtin.js';
 import { framesOf, placesIn, siteOf, type Site } from '../common/caller.js';
 import { outOfRange } from '../common/check.js';
-import { holdsLoop, isSpentTimer, type AsyncResource } from './async-resources.js';
+import { holdsLoop, isSpentTimer, opensStream, type AsyncResource } from './async-resources.js';
 import { runtime } from './features.js';
 import { LISTEN_CHANNEL } from './servers.js';
 
 const TRACED =
-  /^((TCP|PIPE)(SERVER)?|UDP|TTY|PROCESS|GET.*)WRAP$|^FS|^(WORKER|MESSAGEPORT|STATWATCHER)$/;
+  /^((TCP|PIPE)(SERVER)?|UDP|TTY|PROCESS|GET.*)WRAP$|^FS|^FILEHANDLECLOSE|^(WORKER|MESSAGEPORT|STATWATCHER)$/;
 const FRAMES = 50;
 const MIN_SWEEP = 256;
 
 /** `origin` is the site of what led to this, for a stack that has only Node's own frames. */
 type Trace = Site & { origin?: Site };
 
+/** What Node's `fetch` publishes on its diagnostics channels. */
+type FetchMessage = Record<'request' | 'socket', object>;
+
 class Tracer {
   /** A WeakMap, so that a stack goes with its resource. */
-  private readonly traces = new WeakMap<object, Trace>();
+  private readonly traces = new WeakMap<object, Trace | undefined>();
   /** Node has no list of timers. Spent ones are swept out whenever this set has doubled. */
   private readonly timers = new Set<AsyncResource>();
   private sweepAt = MIN_SWEEP;
 
   constructor() {
     const { createHook, executionAsyncResource } = builtin('node:async_hooks');
-    const record = (resource: object, callee: Function): void => {
+    const record = (resource: object, callee: Function, origin?: Site): void => {
       const { stackTraceLimit } = Error;
       Reflect.set(Error, 'stackTraceLimit', FRAMES);
-      const trace: Trace = siteOf(callee);
+      this.traces.set(resource, Object.assign(siteOf(callee), { origin }));
       Reflect.set(Error, 'stackTraceLimit', stackTraceLimit);
+    };
+    const currentOrigin = (): Site | undefined => {
       const cause = this.traces.get(executionAsyncResource());
-      trace.origin = cause?.origin ?? cause;
-      this.traces.set(resource, trace);
+      return cause?.origin ?? cause;
     };
     const init = (_id: number, type: string, _trigger: number, resource: AsyncResource): void => {
       // Node makes its own timers unref'd from the start, such as a socket's timeout.
       const isTimer = type === 'Immediate' || (type === 'Timeout' && resource.hasRef!());
       if (isTimer && this.timers.add(resource).size > this.sweepAt) this.liveTimers();
-      if (isTimer || TRACED.test(type)) record(resource, init);
+      if (isTimer || TRACED.test(type)) record(resource, init, currentOrigin());
+      // A stream reads and writes from Node's own callbacks, so it is the origin of those operations.
+      else if (type === 'ZLIB' || opensStream(type, resource)) record(resource, init);
+      // Ticks are too many to take a stack for each, so they only pass the origin on.
+      else if (type === 'TickObject') this.traces.set(resource, currentOrigin());
     };
     createHook({ init }).enable();
+
+    const { subscribe } = builtin('node:diagnostics_channel');
     // A server's socket is made some ticks after the call of `listen`.
-    const onListen = (message: unknown): void =>
-      record((message as { server: Server }).server, onListen);
-    builtin('node:diagnostics_channel').subscribe(LISTEN_CHANNEL, onListen);
+    subscribe(LISTEN_CHANNEL, function onListen(message) {
+      record((message as { server: Server }).server, onListen, currentOrigin());
+    });
+    // `fetch` connects later too, or reuses a socket. The socket gets the site of its latest request.
+    subscribe('undici:request:create', function onFetch(message) {
+      record((message as FetchMessage).request, onFetch);
+    });
+    subscribe('undici:client:sendHeaders', (message) => {
+      const { request, socket } = message as FetchMessage;
+      this.traces.set(socket, this.traces.get(request));
+    });
   }
 
   /** The timers that hold the event loop. */

@@ -1,4 +1,5 @@
 import { expect } from 'chai';
+import { tempFolder } from '../support/cleanup.js';
 import { fixture } from '../support/program.js';
 
 const start = fixture('test/process/fixtures/left.js', { env: { EXIT_CLOSER_LOG: 'json' } });
@@ -34,6 +35,22 @@ describe('what the end has left', () => {
       }
       expect(endOf(plain).left[0]).not.to.have.property('site');
       expect(endOf(full).left[0].site).to.include(`left.js:${line}:`);
+    });
+  }
+
+  for (const kind of [
+    'post',
+    'secondFetch',
+    'copying',
+    'copyingFromTimer',
+    'unzipping',
+    'closing',
+  ]) {
+    it(`has the place of the call that led Node to make it (${kind})`, async () => {
+      const result = await traced('leavesLate', kind, `${tempFolder()}/file`).ended;
+      const [, line] = /line (\d+)/.exec(result.stdout);
+      const sites = endOf(result).left.map(({ site }) => site);
+      expect(sites.join()).to.include(`left.js:${line}:`);
     });
   }
 
