@@ -50,14 +50,16 @@ export class Program {
       this.#changes.emit('change');
       return this;
     });
-    afterTest(() => {
+    afterTest(async () => {
       if (this.#closed || !this.child.pid) return;
       try {
         process.kill(WINDOWS ? this.child.pid : -this.child.pid, 'SIGKILL');
       } catch (error) {
         if (error.code !== 'ESRCH') throw error;
       }
-      return this.exited;
+      await this.exited;
+      // A descendant that the kill has missed would hold these open, and so keep mocha from ending.
+      for (const pipe of this.child.stdio) pipe?.destroy();
     });
   }
 
