@@ -20,7 +20,7 @@ type FetchMessage = Record<'request' | 'socket', object>;
 
 class Tracer {
   /** A WeakMap, so that a stack goes with its resource. */
-  private readonly traces = new WeakMap<object, Trace | undefined>();
+  private readonly traces = new WeakMap<object, Trace>();
   /** Node has no list of timers. Spent ones are swept out whenever this set has doubled. */
   private readonly timers = new Set<AsyncResource>();
   private sweepAt = MIN_SWEEP;
@@ -37,6 +37,9 @@ class Tracer {
       const cause = this.traces.get(executionAsyncResource());
       return cause?.origin ?? cause;
     };
+    const passOn = (trace: Trace | undefined, resource: object): void => {
+      if (trace) this.traces.set(resource, trace);
+    };
     const init = (_id: number, type: string, _trigger: number, resource: AsyncResource): void => {
       // Node makes its own timers unref'd from the start, such as a socket's timeout.
       const isTimer = type === 'Immediate' || (type === 'Timeout' && resource.hasRef!());
@@ -45,7 +48,7 @@ class Tracer {
       // A stream reads and writes from Node's own callbacks, so it is the origin of those operations.
       else if (type === 'ZLIB' || opensStream(type, resource)) record(resource, init);
       // Ticks are too many to take a stack for each, so they only pass the origin on.
-      else if (type === 'TickObject') this.traces.set(resource, currentOrigin());
+      else if (type === 'TickObject') passOn(currentOrigin(), resource);
     };
     createHook({ init }).enable();
 
@@ -60,7 +63,7 @@ class Tracer {
     });
     subscribe('undici:client:sendHeaders', (message) => {
       const { request, socket } = message as FetchMessage;
-      this.traces.set(socket, this.traces.get(request));
+      passOn(this.traces.get(request), socket);
     });
   }
 
