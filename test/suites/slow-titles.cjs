@@ -1,10 +1,13 @@
 // The tests that `npm test` leaves to `npm run test:slow`, by the start of their full titles. They
-// repeat a quick test over another transport, wait for real seconds, or build or install something.
+// repeat a quick test over another transport, try a rare case, wait for real seconds, or build or
+// install something.
 const TITLES = [
-  'graceful(,| and HTTP/1,) over (https|unix|allowHTTP1|h2c) ',
-  'graceful and HTTP/1, over http drops a client',
+  'graceful(,| and HTTP/1,) over (https|unix|allowHTTP1|h2c?) ',
+  'graceful and HTTP/1, over http ',
   'graceful, with 200 requests',
-  'a client cannot fail a shutdown, over (https|h2c?) ',
+  'a client cannot fail a shutdown, over ',
+  'endless, over h2c',
+  'exit-closer/auto, on any runtime',
   'a socket that is passed on',
   'restart (?!starts the same|closes the sockets)',
   'with systemd',
@@ -24,6 +27,9 @@ const TITLES = [
   'EXIT_CLOSER_LOG works under auto',
   "a signal handler of the program's finishes",
   'following a listener',
+  'a worker whose listener only sets a flag',
+  'what the end has left (has the place|is named.*\\((?!timer|socket|child|main))',
+  'traps ',
   'whoever was told of the end',
   'a reader that is slower',
   'a second signal (?!cuts|forces)',
