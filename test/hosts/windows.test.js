@@ -30,7 +30,10 @@ describe('on Node for Windows, under Wine', function () {
       ...WITHOUT_ESBUILD,
     ],
     'the tests of other listeners pass': ['test/process/others.test.js', '--grep', '^whoever'],
-    'the tests of rare cases and of what is left pass': ['test/process/{traps,left}.test.js'],
+    'the tests of rare cases and of what is left pass': [
+      'test/process/traps.test.js',
+      'test/process/left.test.js',
+    ],
     "the tests of Windows' own rules pass": ['test/process/windows/windows.test.js'],
   })) {
     it(title, async () => {
