@@ -2,8 +2,8 @@
 // repeat a quick test over another transport, try a rare case, wait for real seconds, or build or
 // install something.
 const TITLES = [
-  'graceful(,| and HTTP/1,) over (https|unix|allowHTTP1|h2c?) ',
-  'graceful and HTTP/1, over http ',
+  'graceful, over (https|unix|allowHTTP1|h2c?) ',
+  'graceful and HTTP/1, over ',
   'graceful, with 200 requests',
   'a client cannot fail a shutdown, over ',
   'endless, over h2c',
