@@ -29,6 +29,7 @@ export async function startWine({ cwd } = {}) {
     WINEPREFIX: `${folder}/wine`,
     WINEDEBUG: '-all',
     WINEDLLOVERRIDES: 'mscoree,mshtml=',
+    TEST_RUNTIME_NAME: 'wine',
   };
   fs.mkdirSync(env.WINEPREFIX);
   execFileSync('wineserver', ['--persistent'], {

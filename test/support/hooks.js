@@ -3,14 +3,18 @@ import { gaps } from '../runtimes/gaps.js';
 import { runCleanups } from './cleanup.js';
 import { noteTest, skip } from './skip.js';
 
+const ownGaps = [
+  ...(process.platform === 'win32' ? gaps.windows : []),
+  ...(gaps[process.env.TEST_RUNTIME_NAME] ?? []),
+];
+
 export const mochaHooks = {
   beforeEach() {
     noteTest(this.currentTest);
     const title = this.currentTest.fullTitle();
     // These are written for the runtime that they run on.
     if (title.startsWith('on Windows')) return;
-    const runtime = process.platform === 'win32' ? 'windows' : process.env.TEST_RUNTIME_NAME;
-    const gap = gaps[runtime]?.find(({ tests }) => tests.test(title));
+    const gap = ownGaps.find(({ tests }) => tests.test(title));
     if (gap) skip(gap.why, this);
   },
 
