@@ -16,7 +16,9 @@ describe('a socket that has been ended with data pending', () => {
     const server = (kind === 'tls' ? tls : net).createServer(options);
     await once(server.listen(0, '127.0.0.1'), 'listening');
     const connected = once(server, kind === 'tls' ? 'secureConnection' : 'connection');
-    afterTest(async () => void (server.close(), (await connected)[0].destroy()));
+    // Not by `connected`, which never settles if the program is killed in the middle of a handshake.
+    server.on('connection', (socket) => afterTest(() => socket.destroy()));
+    afterTest(() => void server.close());
     async function read(onChunk) {
       const [socket] = await connected;
       let count = 0;
