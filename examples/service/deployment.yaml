@@ -20,6 +20,10 @@ spec:
             - { name: SHUTDOWN_DELAY, value: '5000' }
           envFrom:
             - secretRef: { name: orders } # DATABASE_URL and REDIS_URL
+          startupProbe: # without it, the liveness probe ends a pod that is slow to start
+            httpGet: { path: /livez, port: 3000 }
+            periodSeconds: 2
+            failureThreshold: 150
           readinessProbe:
             httpGet: { path: /readyz, port: 3000 }
             periodSeconds: 2
