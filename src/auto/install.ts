@@ -2,6 +2,7 @@
 import type { ChildProcess } from 'node:child_process';
 import type { Server } from 'node:net';
 import { builtin } from '../common/builtin.js';
+import { linkOf } from '../common/link.js';
 import { platform } from '../common/platform.js';
 import { share, shareLazily } from '../common/shared.js';
 import { createCloser } from '../process/closer.js';
@@ -11,7 +12,6 @@ import { LISTEN_CHANNEL } from '../runtime/servers.js';
 import { startTracingIfAsked } from '../runtime/trace.js';
 import { createServerApi } from '../server/api.js';
 import { isHttp } from '../server/drain/kind.js';
-import { gracefulAll } from '../server/graceful.js';
 import type { Closer } from '../types.js';
 import { SignalHolder } from './holder.js';
 import { relaySignals } from './relay.js';
@@ -45,11 +45,10 @@ export function install(): void {
   // A program that imports the package gets the usual root scope, which then drains the servers.
   shareLazily<Closer>('exit-closer', createCloser, (closer) => {
     hasOwner = true;
+    // Throws if the root that loaded first is of another version.
+    linkOf(closer);
     closer.configure(settings.times);
-    const api = share('exit-closer/server', () => createServerApi(closer));
-    // The first release has no such function.
-    if (api.gracefulAll) api.gracefulAll();
-    else gracefulAll(closer);
+    share('exit-closer/server', () => createServerApi(closer)).gracefulAll();
     holder?.handOver(closer);
   });
 }

@@ -27,8 +27,5 @@ export function readSettings(): Settings {
   const delay = milliseconds('EXIT_CLOSER_DELAY', MAX_DELAY);
   const timeout = milliseconds('EXIT_CLOSER_TIMEOUT', Infinity);
   const crashTimeout = milliseconds('EXIT_CLOSER_CRASH_TIMEOUT', Infinity);
-  // An older copy that the program imports does not know `crashTimeout`, and would refuse it even
-  // as `undefined`.
-  const times = { delay, timeout, ...(crashTimeout !== undefined && { crashTimeout }) };
-  return { times, handlersFirst: handlers === 'first' };
+  return { times: { delay, timeout, crashTimeout }, handlersFirst: handlers === 'first' };
 }

@@ -27,11 +27,8 @@ async function main(): Promise<number> {
     showStage(''),
   );
   if (isInterrupted) return 2;
-  const isColoured = process.stdout.isTTY && !process.env.NO_COLOR && process.env.TERM !== 'dumb';
   const report = judge(seen);
-  process.stdout.write(
-    asked.json ? `${JSON.stringify(report)}\n` : verdict(seen, report, isColoured),
-  );
+  process.stdout.write(asked.json ? `${JSON.stringify(report)}\n` : verdict(seen, report));
   return report.ok ? 0 : 1;
 }
 

@@ -42,7 +42,7 @@ function doubtsAboutStatuses({ tally }: Observation): (string | false)[] {
 
 function doubtsAboutLeft({ events }: Observation): string[] {
   return events.flatMap((event) => {
-    if (event.type !== 'end' || !event.left?.length) return [];
+    if (event.type !== 'end' || event.left.length === 0) return [];
     const places = event.left.some(({ site }) => site)
       ? ''
       : '. EXIT_CLOSER_TRACE=1 gives the places';

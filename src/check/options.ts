@@ -86,7 +86,7 @@ interface Dashed {
   'warm-up'?: number;
 }
 
-const rules: Record<keyof CheckOptions | keyof Dashed | 'json', Rule> = {
+const rules: Record<keyof CheckOptions | keyof Dashed, Rule> = {
   url: aUrl,
   method(value, name) {
     aString(value, name);
@@ -113,7 +113,6 @@ const rules: Record<keyof CheckOptions | keyof Dashed | 'json', Rule> = {
   warmUp: aDelay,
   'warm-up': aDelay,
   strict: aBoolean,
-  json: aBoolean,
   cwd(value, name) {
     aString(value, name);
     if (!safely(() => fs.statSync(value as string).isDirectory()))

@@ -29,8 +29,7 @@ function isEvent(event: Logged): boolean {
   if (typeof event.at !== 'number' || typeof event.message !== 'string') return false;
   if (event.type === 'step') return areNamed([event]) && typeof event.ms === 'number';
   if (event.type === 'waiting') return areNamed(event.waitingFor);
-  // Releases up to 0.4.0 give no `left`.
-  return event.type === 'end' ? areNamed(event.left ?? []) : Boolean(event.type);
+  return event.type === 'end' ? areNamed(event.left) : Boolean(event.type);
 }
 
 function eventIn(line: string): Logged | undefined {

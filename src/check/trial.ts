@@ -16,11 +16,11 @@ import { Tally } from './tally.js';
 const WARM_UP = 500;
 /** How long replies that are partly 5xx get to become steady, after the warm-up. */
 const STEADY_PATIENCE = 3000;
-/** How long the program's other processes get to follow it, as they may have been told to just then. */
-const SETTLE = 500;
+/** How long the program's other processes may outlive it, since it may have told them to stop as it ended. */
+const ORPHAN_GRACE = 500;
 const POLL = 10;
-/** How many times as long as a look at the ports the pause after it is. */
-const REST = 10;
+/** Reading the kernel's list of ports stalls the load, so each reading is followed by a pause this many times as long. */
+const PAUSE_PER_READING = 10;
 
 /** Resolves with the time at which nothing listens on `port` any more, if /proc shows that while it `matters`. */
 async function whenClosed(port: number, matters: () => boolean): Promise<number | undefined> {
@@ -29,8 +29,7 @@ async function whenClosed(port: number, matters: () => boolean): Promise<number 
     const rows = listeningRows();
     if (!rows) break;
     if (rows.every((each) => each.port !== port)) return now();
-    // A look can take milliseconds, in which the clients stand still.
-    await sleep(Math.max(POLL, (now() - start) * REST));
+    await sleep(Math.max(POLL, (now() - start) * PAUSE_PER_READING));
   }
   return undefined;
 }
@@ -48,7 +47,7 @@ async function warmUp(subject: Subject, plan: Plan, tally: Tally): Promise<void>
 }
 
 async function orphansOf({ family }: Subject): Promise<Relative[]> {
-  const end = now() + SETTLE;
+  const end = now() + ORPHAN_GRACE;
   await waitWhile(
     () => family.list().length > 0 && now() < end,
     () => sleep(POLL),

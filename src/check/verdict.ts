@@ -1,4 +1,5 @@
 // Writes the result of a check for a person.
+import { styleText } from 'node:util';
 import { oneLine } from '../common/text.js';
 import { adviceOnKill, adviceOnOrphans, adviceOnStatus, notesOnStart } from './advice.js';
 import { hasCleanStatus } from './judge.js';
@@ -7,12 +8,12 @@ import type { Observation } from './observation.js';
 import { duration, timeline } from './timeline.js';
 import type { CheckReport } from './types.js';
 
-const COLOURS = { '✓': 32, '✗': 31, '?': 33 };
+const COLOURS = { '✓': 'green', '✗': 'red', '?': 'yellow' } as const;
 
-export function verdict(seen: Observation, report: CheckReport, isColoured: boolean): string {
+export function verdict(seen: Observation, report: CheckReport): string {
   const { plan } = seen;
   const paint = (mark: keyof typeof COLOURS, text: string = mark): string =>
-    isColoured ? `\x1b[${COLOURS[mark]}m${text}\x1b[0m` : text;
+    process.stdout.isTTY ? styleText(COLOURS[mark], text) : text;
   // Advice quotes the program, whose text must neither steer the terminal nor start a line.
   const indented = (lines: string[]): string[] => lines.map((line) => `    ${oneLine(line)}`);
   const point = (

@@ -4,7 +4,7 @@ import type { Worker } from 'node:cluster';
 import type { Writable } from 'node:stream';
 import { hasMethod, isThenable } from '../common/check.js';
 import { after, type Context, type Shape } from '../common/closing.js';
-import { LINK, linkOf } from '../common/link.js';
+import { linkIfOurs, linkOf } from '../common/link.js';
 import { noop } from '../common/loop.js';
 import { destinationsOf, EMITTER, isApp, packageRows } from '../foreign/index.js';
 import type { Hook, Scope } from '../types.js';
@@ -22,7 +22,7 @@ const isChild = (it: object): boolean =>
  * into `Closeable` in src/types.ts and into the table of docs/closing.md as well.
  */
 const table = (known = packageRows()): Shape[] => [
-  { has: ['close'], field: LINK, close: closeScope },
+  { has: ['close'], fits: linkIfOurs, close: closeScope },
   ...known.children,
   ...known.streams,
   { has: ['write', 'end', ...EMITTER], note: rememberDestinations, close: closeStream },
@@ -57,8 +57,7 @@ const table = (known = packageRows()): Shape[] => [
 ];
 
 function closeScope(scope: Scope, { cause }: Context): unknown {
-  const { closeNow } = linkOf(scope);
-  if (cause.type === 'exit' && closeNow) return closeNow(cause, 'process.exit()');
+  if (cause.type === 'exit') return linkOf(scope).closeNow(cause, 'process.exit()');
   return scope[Symbol.asyncDispose]();
 }
 

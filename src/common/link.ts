@@ -1,5 +1,7 @@
-// The interface through which `exit-closer/server` and `bind` use a scope of any release.
+// The interface through which `exit-closer/server` and `bind` use a scope. Each entry point is a bundle
+// of its own, and the scope may come from another installed copy.
 import type { Cause, Scope } from '../types.js';
+import { otherVersion } from './shared.js';
 
 /**
  * The owner of a piece of work, such as a server, which can say and do more about it than its name
@@ -23,61 +25,67 @@ export interface Requests {
   open?: string;
 }
 
-/**
- * What `exit-closer/server` and `bind` need of a scope beyond its public API. The scope may come
- * from another release, so the key has a version, and the first release lacks the optional members.
- */
+/** What the code for servers, and `bind`, need of a scope beyond its public API. */
 export interface Link {
+  readonly version: number;
   warn(message: string): void;
   /** Milliseconds until the scope's deadline. */
   timeLeft(): number;
   /**
    * Calls `callback` when `signal` is about to abort, or now if that is past. It precedes the
-   * listeners of this scope's signal and of those above it, and must not run user code. Releases up to
-   * 0.4.0 keep only the last callback.
+   * listeners of this scope's signal and of those above it, and must not run user code.
    */
   onDrain(callback: () => void): void;
   /**
    * As `onDrain`, for the moment when `state` leaves `running`. With a `delay`, that is earlier.
    */
-  onStop?(callback: (cause: Cause) => void): void;
-  /** Set from 0.5.0 on, where `onDrain` and `onStop` keep every callback. */
-  readonly keepsAllCallbacks?: true;
+  onStop(callback: (cause: Cause) => void): void;
   /** Records a failure of the shutdown, which goes on. */
-  fail?(error: unknown, name: string): void;
+  fail(error: unknown, name: string): void;
   /** Logs to `info`, once the shutdown has begun. */
-  info?(message: string): void;
+  info(message: string): void;
   /** Marks work as a scope's `busy` does, with a watcher. */
-  busy?(name: string, watcher: WorkWatcher): () => void;
+  busy(name: string, watcher: WorkWatcher): () => void;
   /**
    * Says that this child scope exists only to hold one hook, so that the log has one line for both.
    */
-  wrap?(): void;
+  wrap(): void;
   /**
    * Adds a server's requests to the `end` event of the process. One that is still open then counts
    * as cut.
    */
-  countRequests?(count: () => Requests): void;
+  countRequests(count: () => Requests): void;
   /**
    * Returns a function that tells whether work is in flight that began after this call. It is for
    * use in a hook.
    */
-  noteWork?(): () => boolean;
+  noteWork(): () => boolean;
   /** The milliseconds that the scope's work has. Ask when the drain begins. */
-  drainTime?(): number;
+  drainTime(): number;
   /** Ends the wait for the scope's work now, as if its time were up. */
-  expire?(): void;
+  expire(): void;
   /**
    * Sets the reason that the log gives if `checked` ends the process because no work is left.
    * `undefined` withdraws the reason.
    */
-  explainEnd?(why: string | undefined): void;
+  explainEnd(why: string | undefined): void;
   /** Closes before it returns. Hooks are called but not awaited, and `why` tells the log so. */
-  closeNow?(cause: Cause, why: string): void;
+  closeNow(cause: Cause, why: string): void;
 }
 
-export const LINK = Symbol.for('exit-closer.link.v1');
+export const LINK = Symbol.for('exit-closer.link');
+/** Raise this at any change of what the entry points use of each other. */
+export const LINK_VERSION = 2;
 
+/** The link of `scope`, unless that is no scope, or is one of a copy with another version. */
+export function linkIfOurs(scope: object): Link | undefined {
+  const link = Reflect.get(scope, LINK) as Link | undefined;
+  return link?.version === LINK_VERSION ? link : undefined;
+}
+
+/** Throws if `scope` comes from a copy of the package with another version. */
 export function linkOf(scope: Scope): Link {
-  return (scope as Scope & { [LINK]: Link })[LINK];
+  const link = linkIfOurs(scope);
+  if (link) return link;
+  throw otherVersion();
 }

@@ -1,5 +1,5 @@
 // The one root scope that all copies of the package share.
-import { lacking, share } from '../common/shared.js';
+import { recordOf, share } from '../common/shared.js';
 import type { Closer } from '../types.js';
 import { createCloser } from './closer.js';
 
@@ -21,5 +21,6 @@ import { createCloser } from './closer.js';
  */
 export const closer: Closer = share('exit-closer', createCloser);
 
-// A copy that has loaded before this one may be older.
-closer.tracked ??= () => lacking('tracked()');
+// The server entry must be of the root's version. One of another version throws when it finds this
+// record empty.
+recordOf('exit-closer/server');

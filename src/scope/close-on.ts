@@ -1,4 +1,5 @@
 // Implements `closeOn`: closes a scope when an abort signal aborts or a promise settles.
+import { builtin } from '../common/builtin.js';
 import { hasMethod, isThenable, wrongType } from '../common/check.js';
 import { toRelease } from '../common/release.js';
 import type { Release } from '../types.js';
@@ -35,9 +36,10 @@ export function closeOn(life: Lifecycle, source: unknown, by: string): Release {
   let letGo: () => void;
   if (hasMethod(source, 'addEventListener') && 'aborted' in (source as object)) {
     const signal = source as AbortSignal;
+    // `addAbortListener` would tell of a past abort only later.
     if (signal.aborted) close();
-    else signal.addEventListener('abort', close);
-    letGo = () => signal.removeEventListener('abort', close);
+    const listener = builtin('node:events').addAbortListener(signal, close);
+    letGo = () => listener[Symbol.dispose]();
   } else if (isThenable(source)) {
     const conclude: Listener = (failure) => {
       if (!failure || life.isStop(failure.error) || comesFromScope(failure.error)) close();

@@ -4,22 +4,25 @@ import { MAX_DELAY, ownTimers } from '../common/loop.js';
 /** Milliseconds on a clock that never jumps. */
 export type Clock = () => number;
 
-const MAX_RESERVE = 5000;
+const MAX_TIME_KEPT = 5000;
 
-/** What a wait leaves of `ms` to the hooks behind it. */
-function reserveOf(ms: number): number {
-  return Math.min(Math.max(0, ms) / 4, MAX_RESERVE);
+/**
+ * A wait that begins `ms` before the deadline is given up this long before it: a quarter of `ms`, or 5 s
+ * if that is less. The hooks after the wait then still have time to run.
+ */
+function timeKeptForLaterHooks(ms: number): number {
+  return Math.min(Math.max(0, ms) / 4, MAX_TIME_KEPT);
 }
 
-/** Each wait keeps a reserve for the hooks behind it, so that one hang does not starve them all. */
+/** No wait may use up all the time while hooks are still to come, so that one hang does not starve them all. */
 export class Deadline {
   private readonly waits = new Set<() => void>();
   private at = Infinity;
   private ranOut = false;
   private nested = false;
   /**
-   * Set if hooks of an outer scope come after this scope, so that even its last wait must leave a
-   * reserve.
+   * Set if hooks of an outer scope come after this scope, so that even its last wait must leave them
+   * time.
    */
   private followed = false;
 
@@ -43,10 +46,10 @@ export class Deadline {
   nest(outer: Deadline, own: number | undefined): void {
     let ms = outer.left;
     if (own === undefined && outer.othersWait) {
-      // A reserve taken at every level would leave a deep scope no time. So below the first level,
-      // the scope's waits take the reserve, and not the scope as a whole.
+      // If every level kept time back, a deep scope would have none. So below the first level, only
+      // the scope's single waits keep time back, and not the scope as a whole.
       if (outer.nested) this.followed = true;
-      else ms -= reserveOf(ms);
+      else ms -= timeKeptForLaterHooks(ms);
     }
     this.nested = true;
     this.limit(ms);
@@ -99,6 +102,6 @@ export class Deadline {
   private end(start: number, own: number | undefined, othersWait: boolean): number {
     if (own !== undefined) return Math.min(start + own, this.at);
     if (!othersWait) return this.at;
-    return this.at - reserveOf(this.at - start);
+    return this.at - timeKeptForLaterHooks(this.at - start);
   }
 }

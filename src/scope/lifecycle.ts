@@ -63,8 +63,8 @@ export class Lifecycle implements Child {
    * The hooks with `phase: 'drain'` that are running, here and in child scopes. `forceExit` drops
    * work, but not these.
    */
-  private readonly stopping: Work;
-  /** Set while the work is over, and only the hooks in `stopping` are waited for. */
+  private readonly runningDrainHooks: Work;
+  /** Set while the work is over, and only `runningDrainHooks` are waited for. */
   private isPastWork = false;
   /** This scope among its parent's hooks. */
   private binding: Binding<Lifecycle> | undefined;
@@ -99,7 +99,7 @@ export class Lifecycle implements Child {
     const isStop = (error: unknown): boolean => this.isStop(error, wasCancelledOnPurpose);
     this.caller = { env, reporter: this.reporter, events: this.top.events, isStop };
     this.hooks = new Hooks(this.caller);
-    this.stopping = new Work(parent?.stopping, env.log);
+    this.runningDrainHooks = new Work(parent?.runningDrainHooks, env.log);
     this.deadline = new Deadline(env.now, () => this.hooks.pending);
     this.done = new Promise((resolve) => (this.resolve = resolve));
   }
@@ -126,7 +126,7 @@ export class Lifecycle implements Child {
       await undefined;
       if (this.work.inFlight && !this.forceSignal.aborted) await this.drainWork();
       this.isPastWork = true;
-      if (this.stopping.inFlight) await this.stopping.idle();
+      if (this.runningDrainHooks.inFlight) await this.runningDrainHooks.idle();
       if (this.phase === 'closed') return;
       this.isPastWork = false;
       this.phase = 'closing';
@@ -291,7 +291,7 @@ export class Lifecycle implements Child {
     // Each scope above needs a `DrainHooks` too, so that the top scope can find this one.
     const lacking = this.drainHooks ? [] : this.upwards((parent) => !parent.drainHooks);
     for (const scope of lacking.reverse()) {
-      const { caller, work, stopping: awaited } = scope;
+      const { caller, work, runningDrainHooks: awaited } = scope;
       const deadline = (): Deadline => scope.leader.deadline;
       const isOver = (): boolean => scope.forceSignal.aborted || scope.leader.isPastWork;
       const drainTime = (): number => scope.drainTime;
@@ -369,7 +369,10 @@ export class Lifecycle implements Child {
     const hooks = inner.hooks.underWay();
     return hooks.length > 0
       ? { phase: 'hooks', items: hooks }
-      : { phase: 'drain', items: (inner.work.inFlight ? inner.work : inner.stopping).list() };
+      : {
+          phase: 'drain',
+          items: (inner.work.inFlight ? inner.work : inner.runningDrainHooks).list(),
+        };
   }
 
   /** The milliseconds that this scope's work would have if its drain began now. */
@@ -387,7 +390,7 @@ export class Lifecycle implements Child {
   }
 
   private get hasHooksLeft(): boolean {
-    return this.hooks.pending || this.stopping.inFlight;
+    return this.hooks.pending || this.runningDrainHooks.inFlight;
   }
 
   /** The scope whose drain this one's work is part of. */

@@ -1,12 +1,12 @@
-// Adapts a scope to version 1 of the link, through which the server entry of any release sees it.
-import type { Link } from '../common/link.js';
+// Makes the link of a scope, through which the code for servers sees it.
+import { LINK_VERSION, type Link } from '../common/link.js';
 import type { Lifecycle } from './lifecycle.js';
 
 export function createLink(life: Lifecycle): Link {
   const { reporter, work, drain, events, top } = life;
   return {
+    version: LINK_VERSION,
     warn: (message) => reporter.warn(message),
-    keepsAllCallbacks: true,
     fail: (error, name) => reporter.failure(error, name),
     info: (message) => reporter.note(message),
     wrap: () => reporter.standForOneHook(),

@@ -10,7 +10,7 @@ import { ServerDrain } from './drain/drain.js';
 import { askOnce, type IsMarkedEndless } from './drain/endless.js';
 import { kindOf } from './drain/kind.js';
 import { handedOver } from './drain/listener.js';
-import { fullLinkOf, type FullLink } from './link.js';
+import { linkOf, type Link } from '../common/link.js';
 import { awaitClosing, withItsWork } from './peers.js';
 import type { GracefulOptions } from './types.js';
 import { closeWebSocketsOn } from './websockets.js';
@@ -44,7 +44,7 @@ function counted(count: number, noun: string): string {
 /** The server gets a child scope of its own, so that it can have its own `drainTimeout`. */
 export class Enlistment {
   private readonly scope: Scope;
-  private readonly link: FullLink;
+  private readonly link: Link;
   private readonly idleGrace: number | undefined;
   private readonly isMarkedEndless: IsMarkedEndless;
   private readonly endWork: () => void;
@@ -68,7 +68,7 @@ export class Enlistment {
       idleGrace,
     } = options;
     const scope = parent.scope({ name, drainTimeout });
-    const link = fullLinkOf(scope);
+    const link = linkOf(scope);
     this.scope = scope;
     this.link = link;
     this.idleGrace = idleGrace;
@@ -152,14 +152,13 @@ export class Enlistment {
 
   private createDrain(): ServerDrain {
     const { server, connections } = this.served;
-    const mayLinger = this.idleGrace === undefined && this.link.makesLastCall;
     return (this.drain = new ServerDrain(
       server,
       connections,
       this.idleGrace ?? IDLE_GRACE,
       this.isMarkedEndless,
       {
-        lingers: mayLinger ? lingering(server) : () => false,
+        lingers: this.idleGrace === undefined ? lingering(server) : () => false,
         ended: this.endWork,
         overflowed: () =>
           this.link.warn(

@@ -12,7 +12,7 @@ import {
   wrongType,
   type Rule,
 } from '../common/check.js';
-import { LINK, linkOf } from '../common/link.js';
+import { linkOf } from '../common/link.js';
 import { toRelease } from '../common/release.js';
 import { oneLine } from '../common/text.js';
 import { ownServerOf } from '../foreign/index.js';
@@ -25,7 +25,8 @@ import type { GracefulOptions } from './types.js';
 import { isWebSocketServer, manageWebSockets } from './websockets.js';
 
 export const aScope: Rule = (value, name) => {
-  if (!isObject(value) || !(LINK in value)) throw wrongType(name, 'a scope', value);
+  if (!hasMethod(value, 'closeOn')) throw wrongType(name, 'a scope', value);
+  linkOf(value as Scope);
 };
 
 export const gracefulRules = {
@@ -94,21 +95,15 @@ function warnIfTooLate(scope: Scope): void {
   );
 }
 
-/** Calls `callback` soon after `scope` has begun to stop. */
-function whenStopping(scope: Scope, callback: () => void): void {
-  const link = linkOf(scope);
-  // An older scope keeps only one callback, which `probes` may need.
-  if (link.keepsAllCallbacks) link.onStop!(() => queueMicrotask(callback));
-  else scope.signal.addEventListener('abort', callback);
-}
-
 export function gracefulAll(root: Scope, options?: GracefulOptions): Release {
   const call = { root, options: checkOptions(options, gracefulRules) };
   const channels = builtin('node:diagnostics_channel');
   if (forAll.size === 0) channels.subscribe(LISTEN_CHANNEL, onListen);
   forAll.add(call);
   const scope = call.options.scope ?? root;
-  whenStopping(scope, () => [...forAll].at(-1) === call && warnIfTooLate(scope));
+  linkOf(scope).onStop(() =>
+    queueMicrotask(() => [...forAll].at(-1) === call && warnIfTooLate(scope)),
+  );
   return toRelease(() => {
     if (forAll.delete(call) && forAll.size === 0) channels.unsubscribe(LISTEN_CHANNEL, onListen);
   });

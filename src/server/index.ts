@@ -1,16 +1,13 @@
 // The entry point `exit-closer/server`.
 import closer from '../index.js';
-import { exposed } from '../common/caller.js';
-import { lacking, share } from '../common/shared.js';
+import { linkOf } from '../common/link.js';
+import { share } from '../common/shared.js';
 import { createServerApi } from './api.js';
 import type { ServerApi } from './types.js';
 
+// Throws if the root that loaded first is of another version.
+linkOf(closer);
 const api = share('exit-closer/server', () => createServerApi(closer));
-/** Whether a copy of the first release has loaded before this one, and so serves all. */
-const firstRelease = !Object.hasOwn(api, 'gracefulAll');
-
-const firstProbes: ServerApi['probes'] = (options) =>
-  options?.checks === undefined ? api.probes(options) : lacking('probes({ checks })');
 
 /**
  * Makes a shutdown finish this server's requests before any hook runs. Takes an http, https, http2,
@@ -28,9 +25,7 @@ export const graceful: ServerApi['graceful'] = api.graceful;
  * Does `graceful` to every http, https and http2 server that starts to listen from now on, such as one that
  * a framework hides. Call it first: it does not cover a server that is listening already.
  */
-export const gracefulAll: ServerApi['gracefulAll'] = firstRelease
-  ? exposed(() => lacking('gracefulAll()'))
-  : api.gracefulAll;
+export const gracefulAll: ServerApi['gracefulAll'] = api.gracefulAll;
 
 /**
  * Makes a handler for `/readyz` and `/livez`, which is Express middleware too. `/readyz` fails once a shutdown
@@ -40,7 +35,7 @@ export const gracefulAll: ServerApi['gracefulAll'] = firstRelease
  * closer.configure({ delay: 5000 });
  * app.use(probes({ checks: { database: () => db.ping() } }));
  */
-export const probes: ServerApi['probes'] = firstRelease ? exposed(firstProbes) : api.probes;
+export const probes: ServerApi['probes'] = api.probes;
 
 /**
  * Does `graceful` and listens, on a socket from systemd or from the process that called `restart` if there is

@@ -2,7 +2,6 @@
 import { linkOf } from '../common/link.js';
 import { afterPoll, waitWhile, within } from '../common/loop.js';
 import type { Scope } from '../types.js';
-import { fullLinkOf } from './link.js';
 
 const PATIENCE = 1000;
 /**
@@ -14,7 +13,7 @@ export function withItsWork(
   timeUp: AbortSignal,
   close: () => Promise<void> | undefined,
 ): Promise<void> | undefined {
-  const hasNewWork = fullLinkOf(scope).noteWork();
+  const hasNewWork = linkOf(scope).noteWork();
   return close()?.then(async () => {
     // A WebSocket closes some ticks after its socket.
     await afterPoll();

@@ -15,7 +15,6 @@ import { oneLine } from '../common/text.js';
 import { describe } from '../scope/describe.js';
 import type { Scope } from '../types.js';
 import { aScope } from './graceful.js';
-import { fullLinkOf } from './link.js';
 import type { ProbeHandler, ProbeOptions } from './types.js';
 
 const aPath: Rule = (value, name) => {
@@ -86,9 +85,7 @@ export function probes(root: Scope, options?: ProbeOptions): ProbeHandler {
   } = checkOptions(options, rules);
   const undecided = undecidedIn.get(scope) ?? new Set();
   undecidedIn.set(scope, undecided);
-  fullLinkOf(scope).onStop(() =>
-    queueMicrotask(() => undecided.forEach((each) => reply(each, false))),
-  );
+  linkOf(scope).onStop(() => queueMicrotask(() => undecided.forEach((each) => reply(each, false))));
   const running = (): boolean => scope.state === 'running';
 
   const tests = Object.entries(checks).map(([name, each]) => ({

@@ -9,7 +9,7 @@ import { CloseMethod } from './drain/close.js';
 import { Connections } from './drain/connections.js';
 import { closeListener, isListening } from './drain/listener.js';
 import { Enlistment, type Served } from './enlistment.js';
-import { fullLinkOf } from './link.js';
+import { linkOf } from '../common/link.js';
 import type { GracefulOptions } from './types.js';
 
 const POLL = 20;
@@ -111,7 +111,7 @@ export class Service {
   }
 
   private explainEnd(why: string | undefined): void {
-    if (this.terms) fullLinkOf(this.terms[0]).explainEnd(why);
+    if (this.terms) linkOf(this.terms[0]).explainEnd(why);
   }
 
   private join(): void {

@@ -1,7 +1,6 @@
 import { expect } from 'chai';
 import { Client, Load } from '../support/clients.js';
 import { needsProc, fixture, ROOT } from '../support/program.js';
-import { builtRelease, RELEASES } from '../support/releases.js';
 
 const NODE_OPTIONS = '--require exit-closer/auto';
 const options = { cwd: ROOT, env: { NODE_OPTIONS, KUBERNETES_SERVICE_HOST: undefined } };
@@ -103,20 +102,6 @@ describe('exit-closer/auto, with a drain that only the application can end', () 
     const again = setInterval(() => program.kill('SIGTERM'), 50);
     expect((await reply.finally(() => clearInterval(again))).body).to.equal('bye');
   });
-});
-
-describe('exit-closer/auto, beside an older copy that the program imports', () => {
-  for (const commit of RELEASES) {
-    for (const order of ['auto first', 'auto last']) {
-      it(`has an owner, whose hooks run (${commit}, ${order})`, async function () {
-        const files = ['exit-closer/auto', `${builtRelease(this, commit)}/dist/index.cjs`];
-        if (order === 'auto last') files.reverse();
-        const env = { NODE_OPTIONS: files.map((file) => `--require ${file}`).join(' ') };
-        const result = await stopUnderLoad(app.with({ env })('imports'));
-        expect(result).to.eql({ lost: [], status: 'SIGTERM', stderr: '', said: ['hook'] });
-      }).timeout(120_000);
-    }
-  }
 });
 
 describe('exit-closer/auto, and other events', () => {

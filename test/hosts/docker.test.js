@@ -10,7 +10,7 @@ describe('under Docker, with the documented Dockerfile', () => {
       this.test.title += ' (skipped: it is slow, and runs with TEST_DOCKER=1)';
       this.skip();
     }
-    const files = releases(this);
+    const files = releases();
     const { code } = blocksOf('docs/deploying.md').find(
       ({ language }) => language === 'dockerfile',
     );

@@ -7,7 +7,7 @@ import { ROOT } from '../support/program.js';
 import { HALF_AN_HOUR, runInGuest } from './guest.js';
 import { releases } from './releases.js';
 
-/** The unit that the first release's docs gave, which people have copied. */
+/** A unit that is simpler than the one in the docs. */
 function copiedUnit() {
   const page = execFileSync('git', ['-C', ROOT, 'show', 'a1f8d59:docs/deploying.md']);
   return /# app\.service\n.*?(?=```)/s.exec(page)[0];
@@ -26,7 +26,6 @@ const CASES = {
     'a successor that cannot tell systemd is a bad deploy',
     'active v1 Restart failed, serving on: the successor could not tell systemd of itself',
   ],
-  rollback: ['a stop after a rollback to the first release drains', 'first 1 success'],
   watchdog: ['the watchdog is fed across a reload, until the event loop blocks', '0 1'],
   cluster: ['a cluster worker that is recycled says nothing for the unit', 'active'],
 };
@@ -38,7 +37,7 @@ export function describeSystemd(version, suite, units) {
     let notes;
     before(async function () {
       this.timeout(HALF_AN_HOUR);
-      const files = releases(this);
+      const files = releases();
       for (const unit of Object.keys(units)) {
         const text = unit === 'copied' ? copiedUnit() : deployFile(`${unit}.service`);
         fs.writeFileSync(`${files}/${unit}.service`, text);

@@ -7,12 +7,7 @@ const MODULES = `${ROOT}test/runtimes/node_modules`;
 const MOCHA = `${ROOT}node_modules/mocha/bin/mocha.js`;
 
 /** Variants of other tests, and long ones that are not about Node. They run on the oldest Node and the newest. */
-const AT_THE_ENDS = [
-  'over (unix|allowHTTP1|h2c)',
-  '12,000 servers',
-  'twenty times under load',
-  'a copy of|older copy|upgrades from',
-];
+const AT_THE_ENDS = ['over (unix|allowHTTP1|h2c)', '12,000 servers', 'twenty times under load'];
 /** Whole files of that kind. Mocha would take a file whose tests are all left out for a failure. */
 const FILES_AT_THE_ENDS = ['check/*', 'closeables/minified*', 'scope/{depth,memory,model}'];
 const LEAVE_OUT = [

@@ -4,7 +4,6 @@ import { expect } from 'chai';
 import { tempFolder } from '../support/cleanup.js';
 import { Client, Load, rawClient } from '../support/clients.js';
 import { fixture, Program, ROOT } from '../support/program.js';
-import { builtRelease, firstRelease, RELEASES } from '../support/releases.js';
 
 const FIXTURES = `${ROOT}test/server/fixtures`;
 const start = fixture('test/server/fixtures/all.js');
@@ -89,63 +88,21 @@ describe('exit-closer/auto', () => {
   }
 });
 
-describe('beside a copy of the first release', () => {
-  const lacks = 'ERR_CLOSER_VERSION true';
-  for (const [title, files, expected] of [
-    ['that loads first', ['old/server', 'old/scope'], [lacks, lacks, 'works']],
-    ['whose main entry alone loads first', ['old/index'], ['works', 'works', 'works']],
-    ['that loads last', ['new/server', 'old/server', 'old/scope'], ['works', 'works', 'works']],
-    ['whose server entry alone comes first', ['new/index', 'old/server'], [lacks, lacks, 'works']],
-  ]) {
-    it(`${title}, a server drains and a missing name says so`, async function () {
-      const folders = { old: firstRelease(this), new: ROOT };
-      const paths = files.map((file) =>
-        file.replace(/(\w+)\/(\w+)/, (_, at, name) => `${folders[at]}/dist/${name}.mjs`),
-      );
-      const program = fixture('test/server/fixtures/two-releases.js')(
-        ...paths.map((it) => it.replace('//', '/')),
-      );
-      await losesNothing(program);
-      expect(program.lines.slice(0, 3)).to.eql(expected);
-      expect(program.lines.at(-1)).to.eql('hook');
-    }).timeout(120_000);
+describe('beside a root of another version', () => {
+  const load = fixture('test/server/fixtures/other-version.js');
+
+  for (const entry of ['exit-closer/server', 'exit-closer/auto']) {
+    it(`${entry} throws, with the cure`, async () => {
+      const { status, stderr } = await load(entry).ended;
+      expect(status).to.equal(1);
+      expect(stderr).to.include('ERR_CLOSER_VERSION').and.to.include('npm ls exit-closer');
+    });
   }
-});
 
-for (const commit of RELEASES.slice(1)) {
-  describe(`beside a copy of ${commit}`, () => {
-    for (const files of [
-      ['old/server', 'old/scope'],
-      ['old/index'],
-      ['new/server', 'old/server'],
-      ['new/index', 'old/server'],
-    ]) {
-      it(`a server drains (${files.join(', ')})`, async function () {
-        const folders = { old: `${builtRelease(this, commit)}/`, new: ROOT };
-        const paths = files
-          .map((file) => file.split('/'))
-          .map(([at, name]) => `${folders[at]}dist/${name}.mjs`);
-        const program = fixture('test/server/fixtures/two-releases.js')(...paths);
-        await losesNothing(program);
-        expect(program.lines.at(-1)).to.eql('hook');
-      }).timeout(120_000);
-    }
-
-    // 0.4.0 has it.
-    if (commit === '59421c5') return;
-    it('tracked says that an older root lacks it', async function () {
-      const code = "require('exit-closer').tracked(() => {})";
-      const words = [
-        process.execPath,
-        '-r',
-        `${builtRelease(this, commit)}/dist/index.cjs`,
-        '-e',
-        code,
-      ];
-      expect((await new Program(words, { cwd: ROOT }).ended).stderr).to.include('lacks tracked()');
-    }).timeout(120_000);
+  it('the main entry uses that root', async () => {
+    expect(await load('exit-closer').ended).to.deep.include({ status: 0, lines: ['their bind'] });
   });
-}
+});
 
 describe('a server that the program closes', () => {
   for (const when of ['earlier', 'later']) {

@@ -17,16 +17,12 @@ export class Deploy {
     fs.symlinkSync(ROOT, `${this.folder}/node_modules/exit-closer`);
   }
 
-  /** Makes a release and points `current` at it. Settings last, but for these four. */
-  release({ fault, timeout, gate, source, ...settings } = {}) {
+  /** Makes a release and points `current` at it. Settings last, but for these three. */
+  release({ fault, timeout, gate, ...settings } = {}) {
     const name = `v${++this.#releases}`;
     const folder = `${this.folder}/${name}`;
     fs.mkdirSync(folder);
     fs.copyFileSync(`${ROOT}test/server/fixtures/release.js`, `${folder}/app.mjs`);
-    if (source) {
-      fs.mkdirSync(`${folder}/node_modules`);
-      fs.symlinkSync(source, `${folder}/node_modules/exit-closer`);
-    }
     if (fault === 'syntax') fs.appendFileSync(`${folder}/app.mjs`, '}');
     fs.writeFileSync(
       `${folder}/release.json`,

@@ -14,7 +14,6 @@ import {
   onTerminal,
   quote,
 } from '../support/program.js';
-import { firstRelease } from '../support/releases.js';
 import { rejection } from '../support/scope.js';
 import { Deploy, TCP } from './deploy.js';
 
@@ -131,17 +130,15 @@ describe('restart', () => {
     });
   }
 
-  it('upgrades from the first release and rolls back to it, under load', async function () {
-    const source = firstRelease(this);
-    const deploy = new Deploy().release({ listen: [TCP], source });
-    const load = new Load((await deploy.start())[0], { clients: 4 });
-    for (const [at, settings] of [{}, { source }].entries()) {
-      await deploy.release(settings).restart();
-      await load.until(() => load.bodies.has(`v${at + 2} ${deploy.pid}`));
-    }
-    expect(await load.stop()).to.deep.include({ lost: [], refused: 0 });
-    expect((await deploy.stop()).stderr).to.equal('');
-  }).timeout(120_000);
+  for (const fault of ['does not confirm', 'is not asked to confirm']) {
+    it(`fails with a peer of another protocol, and serves on (${fault})`, async () => {
+      const deploy = new Deploy().release({ listen: [TCP] });
+      const [target] = await deploy.start();
+      await deploy.release({ fault }).hangUp(/rejected/);
+      expect(await get(target)).to.equal(`v1 ${deploy.pid}`);
+      expect((await deploy.stop()).stderr).to.include('speaks another protocol');
+    });
+  }
 
   it('leaves stdout non-blocking, after a bad deploy and after a good one', async function () {
     needsProc(this);

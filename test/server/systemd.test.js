@@ -14,7 +14,6 @@ import {
   quote,
   ROOT,
 } from '../support/program.js';
-import { builtRelease, RELEASES } from '../support/releases.js';
 import { Deploy, TCP } from './deploy.js';
 
 const get = async (target, path) => (await new Client(target, { keepAlive: false }).get(path)).body;
@@ -184,21 +183,6 @@ describe('with systemd', () => {
       expect(await get(target)).to.equal(`v1 ${deploy.pid}`);
     });
   }
-
-  for (const commit of RELEASES)
-    it(`upgrades from ${commit} and rolls back to it`, async function () {
-      const source = builtRelease(this, commit);
-      const deploy = new Deploy().release({ listen: [TCP], source });
-      const { manager, env } = await manage(deploy);
-      const [target] = await deploy.start(undefined, { env });
-      for (const [at, settings] of [{}, {}, { source }].entries()) {
-        const old = await deploy.release(settings).restart();
-        await manager.printed(`MAINPID=${deploy.pid}`);
-        await deploy.program.printed(`closed ${old} restart`);
-        expect(await get(target)).to.equal(`v${at + 2} ${deploy.pid}`);
-      }
-      expect((await deploy.stop()).stderr).to.equal('');
-    }).timeout(120_000);
 
   it('feeds the watchdog from each main process in turn', async () => {
     const deploy = new Deploy().release({ listen: [TCP] });

@@ -11,7 +11,6 @@ const TITLES = [
   'a socket that is passed on',
   'restart (?!starts the same|closes the sockets)',
   'with systemd',
-  'beside a copy of',
   'the cluster example',
   "exit-closer/auto, (in Kubernetes|beside an|with a drain|in an application|in a cluster's)",
   'EXIT_CLOSER_HANDLERS',

@@ -7,7 +7,7 @@ import { builtin } from '../../common/builtin.js';
 import { isEventStream } from '../../common/event-stream.js';
 import { IDLE_GRACE } from '../../common/idle-grace.js';
 import { afterPoll, noop, now, sleep, waitWhile } from '../../common/loop.js';
-import { sharedIfPresent } from '../../common/shared.js';
+import { recordOf } from '../../common/shared.js';
 import { GOING_AWAY, webSocketOn } from '../../foreign/index.js';
 import { activeHandles, serverOf } from '../../runtime/handles.js';
 import {
@@ -77,7 +77,7 @@ export function drainPlainServers(root: Scope): void {
   const sockets = acceptedSockets();
   if (sockets.length === 0) return;
   // A program that has loaded the server entry gets its full drain.
-  const servers = sharedIfPresent<{ graceful(server: Server): unknown }>('exit-closer/server');
+  const servers = recordOf<{ graceful(server: Server): unknown }>('exit-closer/server').api;
   if (servers) {
     const adopt = (): void => sockets.forEach((socket) => servers.graceful(serverOf(socket)!));
     // Node closes the listeners first, in the callback that is running now.

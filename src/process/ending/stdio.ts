@@ -12,10 +12,9 @@ export function printLine(line: string): void {
   });
 }
 
-/** Whether NODE_DEBUG names this package. */
+/** Whether NODE_DEBUG names this package. Without the variable, node:util is not loaded to ask. */
 export function debugging(): boolean {
-  const sections = process.env.NODE_DEBUG?.toLowerCase().split(',') ?? [];
-  return sections.includes('closer') || sections.includes('*');
+  return Boolean(process.env.NODE_DEBUG) && builtin('node:util').debuglog('closer').enabled;
 }
 
 /** Whether `error` says that the other end of a pipe or of a terminal has gone. */

@@ -54,8 +54,8 @@ function start(slot: Slot, address: ListenOptions): void {
   if (fd !== undefined) {
     server.listen({ fd }, address.backlog ?? (slot.systemd ? backlogOf(fd) : undefined));
     if (file || (address.path && !server.address())) setSocketPath(server, address.path!);
-    const close = (): unknown => server.close();
-    address.signal?.addEventListener('abort', close, { once: true });
+    if (address.signal)
+      builtin('node:events').addAbortListener(address.signal, () => server.close());
   } else if (makesFile(address) && !platform.clusterWorker) {
     slot.file = listenOnFile(server, address);
   } else {

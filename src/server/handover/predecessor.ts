@@ -35,9 +35,11 @@ export class Predecessor {
     } catch {
       throw coded('ERR_CLOSER_HANDOVER', `${VARIABLE} is set, but not by restart()`);
     }
-    if (handover.version === VERSION) return new Predecessor(closer, handover);
-    const message = `${VARIABLE} has version ${handover.version}, and this release reads ${VERSION}`;
-    throw coded('ERR_CLOSER_VERSION', `${message}: stop the old process and start anew`);
+    if (handover.version === VERSION && handover.confirm) return new Predecessor(closer, handover);
+    throw coded(
+      'ERR_CLOSER_VERSION',
+      'the old process speaks another protocol of restart(): stop it, and start anew',
+    );
   }
 
   get sockets(): HandedSocket[] {
@@ -56,7 +58,7 @@ export class Predecessor {
   async offer(): Promise<void> {
     const socket = new (builtin('node:net').Socket)({ fd: this.handover.channel });
     const channel = (this.channel = new Channel(socket));
-    if (this.handover.confirm) channel.say('confirms');
+    channel.say('confirms');
     channel.say('ready');
     // If the predecessor has gone and taken this process with it, a signal is on its way, so poll
     // once more.
@@ -83,7 +85,6 @@ export class Predecessor {
    */
   release(restart: (timeout: number) => void): void {
     const channel = this.channel!;
-    if (!this.handover.confirm) return channel.close();
     channel.on('restart', (timeout) => restart(Number(timeout)));
     channel.say('released');
     channel.unref();

@@ -1,21 +1,20 @@
-// The handover between a process, the predecessor, and its successor, which may run another release. A
-// later release may add fields and lines within a version, and must go on reading these. Version 1:
+// The handover between a process, the predecessor, and its successor, which may run another release.
+// Either one refuses a peer that does not speak just this, and the predecessor then serves on.
 //
 // 1. The successor finds `EXIT_CLOSER_HANDOVER` in its environment, as JSON:
-//    `{ version, pid, channel, sockets: [{ fd, key, file?, systemd? }], confirm?, supervised? }`. It ignores a record whose
+//    `{ version, pid, channel, sockets: [{ fd, key, file?, systemd? }], confirm, supervised }`. It ignores a record whose
 //    `pid` is not its parent's.
-// 2. In `ready()` it writes the line `ready` to the descriptor `channel`, after `confirms` if the record has `confirm`.
+// 2. In `ready()` it writes the lines `confirms` and `ready` to the descriptor `channel`.
 // 3. The predecessor answers `accepted`.
-// 4. The successor tells systemd its pid. It then writes `released`, or closes the channel if it did not confirm. The
+// 4. The successor tells systemd its pid. It then writes `released`. The
 //    sockets and their files are now its own, and the predecessor shuts down. If the record has `supervised` and systemd
 //    could not be told, it writes `unheard` instead, and the predecessor serves on.
 // 5. While the channel is open, the predecessor may write `restart <timeout>`, and the successor `stopping`.
 //
 // systemd waits only for a main process that is its own child. So with `supervised`, the successor's parent is a shell,
 // and `pid <n>` on the channel gives the successor's pid. The predecessor kills the shell before step 3, and systemd adopts the orphan.
-//
-// A successor that cannot read the version fails at its import, and the old process serves on.
 import type { Socket } from 'node:net';
+import { builtin } from '../../common/builtin.js';
 import { noop } from '../../common/loop.js';
 
 export const VARIABLE = 'EXIT_CLOSER_HANDOVER';
@@ -28,10 +27,10 @@ export interface Handover {
   /** The descriptor of a stream socket that leads to the predecessor. */
   channel: number;
   sockets: HandedSocket[];
-  /** The predecessor knows the lines beyond `ready` and `accepted`. */
-  confirm?: boolean;
+  /** Always set: the predecessor waits for step 4. The successor answers it with `confirms`. */
+  confirm: boolean;
   /** systemd has taken the predecessor for its main process. */
-  supervised?: boolean;
+  supervised: boolean;
 }
 
 export interface HandedSocket {
@@ -66,18 +65,12 @@ export class Channel {
   private readonly listeners: [Word, (rest: string) => void][] = [];
 
   constructor(socket: Socket) {
-    this.socket = socket
-      .setEncoding('utf8')
-      .on('error', noop)
-      .on('end', () => socket.destroy());
+    this.socket = socket.on('error', noop).on('end', () => socket.destroy());
     this.closed = new Promise((resolve) => socket.once('close', () => resolve()));
-    let unfinished = '';
-    socket.on('data', (text) => {
-      const lines = (unfinished + String(text)).split('\n');
-      unfinished = lines.pop()!;
-      for (const [first, rest = ''] of lines.map((line) => line.split(' '))) {
-        for (const [word, listener] of this.listeners) if (word === first) listener(rest);
-      }
+    const lines = builtin('node:readline').createInterface(socket).on('error', noop);
+    lines.on('line', (line) => {
+      const [first, rest = ''] = line.split(' ');
+      for (const [word, listener] of this.listeners) if (word === first) listener(rest);
     });
   }
 

@@ -5,7 +5,6 @@ import { linkOf } from '../../common/link.js';
 import { noop } from '../../common/loop.js';
 import type { Closer } from '../../types.js';
 import { handedOver } from '../drain/listener.js';
-import { fullLinkOf } from '../link.js';
 import { noteCommand } from './command.js';
 import { obstacle, risk } from './obstacles.js';
 import type { Sockets } from './sockets.js';
@@ -117,17 +116,14 @@ export class Restarter {
     }
 
     for (const { server } of offered) handedOver.set(server, () => successor.isLeaving);
-    await this.giveWay(successor);
+    this.giveWay(successor);
     return successor.pid;
   }
 
-  private async giveWay(successor: Successor): Promise<void> {
+  private giveWay(successor: Successor): void {
     const closer = this.closer;
     const systemd = this.systemd;
     systemd.stopFeeding();
-    // A successor of the first release does not say whether systemd has heard it.
-    if (systemd.heard && !successor.confirms)
-      await systemd.notify('READY=1', `MAINPID=${successor.pid}`, 'STATUS=');
     // Under systemd the channel stays open, since its end tells the successor of our exit.
     if (!systemd.heard)
       closer.bind(() => successor.hangUp(), { name: 'handover', priority: Infinity });
@@ -135,6 +131,6 @@ export class Restarter {
     // Move our listener behind any 'exit' listeners that the hooks have added.
     void closer.done.then(() => process.off('exit', letGoOfPipes).on('exit', letGoOfPipes));
     closer.closeOn(AbortSignal.abort(), 'restart');
-    fullLinkOf(closer).info(`process ${process.pid} has handed over to ${successor.pid}`);
+    linkOf(closer).info(`process ${process.pid} has handed over to ${successor.pid}`);
   }
 }

@@ -16,6 +16,7 @@ const KILL_AFTER = 2000;
 /** How long an accepted successor has to tell systemd. */
 const RELEASE_TIMEOUT = 10_000;
 const CHANNEL = 3;
+const OTHER_PROTOCOL = 'speaks another protocol of restart(): stop this process, and start anew';
 
 function failure(what: string, code = 'ERR_CLOSER_RESTART_FAILED'): Error {
   return coded(code, `the successor ${what}`);
@@ -30,8 +31,6 @@ export class Successor {
   private readonly channel: Channel | undefined;
   private readonly unblockPipes = keepPipesNonBlocking();
   private knownPid: number | undefined;
-  /** The first release says nothing after `ready`, and only closes the channel. */
-  private doesConfirm = false;
   private stopping = false;
 
   constructor(command: Command, sockets: HandedSocket[], supervised: boolean) {
@@ -64,7 +63,6 @@ export class Successor {
     const socket = this.child.stdio?.[CHANNEL] as Socket | undefined;
     this.channel = socket && new Channel(socket);
     this.channel?.on('pid', (pid) => (this.knownPid = Number(pid)));
-    this.channel?.on('confirms', () => (this.doesConfirm = true));
     this.channel?.on('stopping', () => (this.stopping = true));
   }
 
@@ -72,16 +70,12 @@ export class Successor {
     return this.knownPid!;
   }
 
-  get confirms(): boolean {
-    return this.doesConfirm;
-  }
-
   /**
    * Whether the successor is stopping or has gone, so that it or systemd is waiting for this
    * process to exit.
    */
   get isLeaving(): boolean {
-    return this.stopping || (this.doesConfirm && !this.channel!.isOpen);
+    return this.stopping || !this.channel!.isOpen;
   }
 
   /** Resolves when it is ready, or when `signal` aborts. Rejects if it ends or is late. */
@@ -89,21 +83,24 @@ export class Successor {
     return new Promise((resolve, reject) => {
       const settle = (error?: Error): void => {
         clearTimeout(timer);
-        signal.removeEventListener('abort', stopWaiting);
+        listener[Symbol.dispose]();
         if (error) reject(error);
         else resolve();
       };
-      const stopWaiting = (): void => settle();
       const timer = setTimeout(
         () => settle(failure(`was not ready within ${timeout} ms`, 'ERR_CLOSER_RESTART_TIMEOUT')),
         Math.min(timeout, MAX_DELAY),
       );
-      signal.addEventListener('abort', stopWaiting);
+      const listener = builtin('node:events').addAbortListener(signal, () => settle());
       this.child.on('error', (error) => settle(failure(`could not start: ${error.message}`)));
       this.child.on('exit', (code, by) =>
         settle(failure(`ended with ${by ?? `status ${code}`} before it was ready`)),
       );
-      this.channel?.on('ready', stopWaiting);
+      let confirms = false;
+      this.channel?.on('confirms', () => (confirms = true));
+      this.channel?.on('ready', () =>
+        settle(confirms ? undefined : failure(OTHER_PROTOCOL, 'ERR_CLOSER_VERSION')),
+      );
     });
   }
 
@@ -115,7 +112,7 @@ export class Successor {
     const answer = Promise.race([
       channel.next('released').then(noop),
       channel.next('unheard').then(() => 'could not tell systemd of itself'),
-      channel.closed.then(() => (this.doesConfirm ? 'ended as it took over' : undefined)),
+      channel.closed.then(() => 'ended as it took over'),
     ]);
     const problem = await within(RELEASE_TIMEOUT, answer);
     if (problem) throw failure(problem);
@@ -125,7 +122,7 @@ export class Successor {
 
   /** Asks the successor to restart in its turn. Returns false if it cannot be asked. */
   askToRestart(timeout: number): boolean {
-    const possible = this.doesConfirm && this.channel!.isOpen;
+    const possible = this.channel!.isOpen;
     if (possible) this.channel!.say('restart', timeout);
     return possible;
   }
