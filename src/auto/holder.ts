@@ -7,6 +7,7 @@ import { attempt, immediate, later, throwLater, waitWhile } from '../common/loop
 import { platform } from '../common/platform.js';
 import { acceptors } from '../foreign/index.js';
 import { listenToParent } from '../process/causes/channel.js';
+import { beforeRaise } from '../process/causes/raise.js';
 import { ECHO_WINDOW } from '../process/causes/signals.js';
 import { MAX_REPORTS } from '../process/causes/uncaught.js';
 import { Ending } from '../process/ending/ending.js';
@@ -23,7 +24,6 @@ import { Service } from '../server/service.js';
 import type { Scope } from '../types.js';
 import { beginDelay } from './delay.js';
 import { Gate } from './gate.js';
-import { beforeRaise } from './raise.js';
 import type { Settings } from './settings.js';
 import { drainWorker, endWorker, forkedChildren, hideExits } from './workers.js';
 
@@ -116,7 +116,7 @@ export class SignalHolder {
    */
   private passFirst(signal: NodeJS.Signals, pass: () => void): void {
     const services = [...this.servers].map((server) => Service.of(server));
-    this.ending.history.bySignal(signal, true, Infinity);
+    this.ending.history.bySignal(signal, true, false, Infinity);
     for (const service of services) service.disguise();
     for (const service of services) service.drainAtClose();
     this.servers.clear();
@@ -146,7 +146,7 @@ export class SignalHolder {
     for (const server of this.servers) Service.of(server).disguise();
     if (this.gate.isHeard(signal) && !this.gate.isHandled(signal))
       scope.bind(() => this.passToSignalExit(), { name: 'signal-exit', priority: -Infinity });
-    this.ending.history.bySignal(signal, true, delay);
+    this.ending.history.bySignal(signal, true, false, delay);
   }
 
   /** A supervisor that has not heard of the signal would replace a child that the same signal has ended. */
@@ -247,12 +247,12 @@ export class SignalHolder {
   private readonly onExit = (code: number): void => this.onEnd(Number(code));
 
   private listenToParent(): void {
-    const { root, others } = this.ending;
+    const { root, calls } = this.ending;
     const disconnected = (): void => root.close({ type: 'request', by: 'disconnect' });
     this.undo.push(
       listenToParent({
         // Under pm2 the application may listen for it too, and what that starts is waited for.
-        shutdown: () => others.besideListeners('message', () => process.emit('SIGINT', 'SIGINT')),
+        shutdown: () => calls && process.emit('SIGINT', 'SIGINT'),
         disconnected,
         // Node goes on to wait for the servers, and the application then ends as it would.
         disconnecting: () => {
@@ -284,7 +284,13 @@ export class SignalHolder {
     this.gate.open();
     process.off('uncaughtExceptionMonitor', this.onError);
     if (this.scope.state === 'running') process.off('exit', this.onExit);
-    else beforeRaise(defaults().signals, this.onEnd);
+    else
+      beforeRaise(
+        (signal) => (
+          process.listenerCount(signal) === 0 && process.pid !== 1 && this.onEnd(signal),
+          false
+        ),
+      );
     for (const undo of this.undo) undo();
     for (const server of this.servers) Service.of(server).letGo();
   }

@@ -1,5 +1,6 @@
 // Reads the command line of `exit-closer check`.
 import { parseArgs } from 'node:util';
+import { briefly } from '../common/text.js';
 import { cannotCheck } from './errors.js';
 import { planOf, type Plan } from './options.js';
 
@@ -55,7 +56,7 @@ function commandStart(args: string[]): number {
   const first = tokens.find(({ kind }) => kind !== 'option');
   const unknown = tokens.find((it) => it.kind === 'option' && !Object.hasOwn(FLAGS, it.name));
   if (unknown?.kind === 'option' && unknown.index < (first?.index ?? Infinity))
-    throw cannotCheck(`unknown option ${unknown.rawName}; see exit-closer check --help`);
+    throw cannotCheck(`unknown option ${briefly(unknown.rawName)}; see exit-closer check --help`);
   return first?.index ?? args.length;
 }
 
@@ -64,7 +65,7 @@ export function readFlags([name, ...args]: string[]): { plan: Plan; json: boolea
   if (name === '--help' || name === '-h') return undefined;
   if (name !== 'check')
     throw cannotCheck(
-      `${name ? `unknown command ${name}` : 'no command'}; try exit-closer check --help`,
+      `${name ? `unknown command ${briefly(name)}` : 'no command'}; try exit-closer check --help`,
     );
   const start = commandStart(args);
   const {

@@ -1,5 +1,6 @@
 // Makes the error with which `bind` refuses what it cannot close, and says what to write instead.
 import { coded, isThenable, safely, wrongType } from '../common/check.js';
+import { briefly } from '../common/text.js';
 import { isApp, methodsOf } from '../foreign/index.js';
 
 const WANTED = 'a function, or an object that bind knows how to close';
@@ -11,14 +12,14 @@ function closeableParts(value: object, isCloseable: (part: unknown) => unknown):
   const isPart = (part: unknown): unknown => safely(() => isCloseable(part));
   return Object.entries(Object.getOwnPropertyDescriptors(value))
     .filter(([name, { value: part }]) => /^[a-z$][\w$]*$/i.test(name) && isPart(part))
-    .map(([name]) => `bind(thing.${name})`);
+    .map(([name]) => `bind(thing.${briefly(name)})`);
 }
 
 function adviceFor(value: object, isCloseable: (part: unknown) => unknown): string {
   if (isThenable(value))
     return `${LEAVE_THE_CALL_OUT}. Is it a promise of the thing to close? Write: bind(await promise)`;
   if (isApp(value)) return 'Write: graceful(app.listen(port))';
-  const methods = methodsOf(value).map((name) => `${name}()`);
+  const methods = methodsOf(value).map((name) => `${briefly(name)}()`);
   const list = methods.length > 0 ? `. Its methods include ${methods.join(', ')}` : '';
   const parts = closeableParts(value, isCloseable).slice(0, 3).join(' or ');
   return `${parts && `It holds something that can be closed: ${parts}. Is that not the one? `}Write: bind(() => thing.method()), with the method that its docs give for a clean close${list}`;
@@ -31,7 +32,7 @@ export function refusal(value: unknown, isCloseable: (part: unknown) => unknown)
     if (value === undefined) error.message += `. ${LEAVE_THE_CALL_OUT}`;
     return error;
   }
-  const kind = (value as object).constructor?.name || 'Object';
+  const kind = briefly(String((value as object).constructor?.name || 'Object'));
   const message = `cleanup must be ${WANTED}; got an instance of ${kind}. ${adviceFor(value as object, isCloseable)}`;
   return coded('ERR_INVALID_ARG_TYPE', message, TypeError);
 }

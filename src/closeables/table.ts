@@ -78,6 +78,11 @@ function shapeOf(value: unknown, skipsDisposal = false): Shape | undefined {
   );
 }
 
+/** Whether `value` is a function to call, and not a thing to close that happens to be a function. */
+export function isFunctionHook(value: unknown): boolean {
+  return typeof value === 'function' && !shapeOf(value);
+}
+
 /** Called by `bind` with its argument. Throws if that cannot be closed. */
 export function accept(value: unknown): void {
   const shape = typeof value === 'function' ? undefined : shapeOf(value);

@@ -44,8 +44,12 @@ export function callerOfExit(): string | undefined {
 /**
  * Wraps a public method, so that the stack of an error about a bad argument starts at its caller.
  */
-export function exposed<F extends (...args: never[]) => unknown>(method: F): F {
+export function exposed<F extends (...args: never[]) => unknown>(
+  method: F,
+  onCall?: () => void,
+): F {
   return function entry(...args) {
+    onCall?.();
     try {
       return method(...args);
     } catch (error) {
@@ -59,8 +63,9 @@ export function exposed<F extends (...args: never[]) => unknown>(method: F): F {
  * Applies `exposed` to each method that takes arguments, in place. A method with none, such as
  * `close`, may be bound as a hook, and must keep its name for the log.
  */
-export function exposeAll<T extends object>(methods: T): T {
+export function exposeAll<T extends object>(methods: T, onCall?: () => void): T {
   const all = methods as Record<string, () => unknown>;
-  for (const name of Object.keys(all)) if (all[name]!.length > 0) all[name] = exposed(all[name]!);
+  for (const name of Object.keys(all))
+    if (all[name]!.length > 0) all[name] = exposed(all[name]!, onCall);
   return methods;
 }

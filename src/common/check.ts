@@ -1,5 +1,6 @@
 // Checks arguments and options, and makes the errors that name what is wrong with them.
 import { MAX_DELAY } from './loop.js';
+import { briefly } from './text.js';
 
 /** Throws unless `value` is fit for the argument or option called `name`. */
 export type Rule = (value: unknown, name: string) => void;
@@ -10,11 +11,11 @@ export function coded(code: string, message: string, Kind: ErrorConstructor = Er
 }
 
 function show(value: unknown): string {
-  if (typeof value === 'string') return JSON.stringify(value);
+  if (typeof value === 'string') return `"${briefly(value)}"`;
   if (typeof value === 'function') return 'a function';
   if (Array.isArray(value)) return 'an array';
   if (value instanceof Promise) return 'a promise';
-  return isObject(value) ? 'an object' : String(value);
+  return isObject(value) ? 'an object' : briefly(String(value));
 }
 
 export function wrongType(name: string, wanted: string, value: unknown): Error {
@@ -82,7 +83,7 @@ export function checkOptions<T extends object>(
     throw wrongType(within ?? 'options', 'an object', options);
   }
   for (const key of Object.keys(options) as (keyof T & string)[]) {
-    const name = within ? `${within}.${key}` : key;
+    const name = briefly(within ? `${within}.${key}` : key);
     if (!Object.hasOwn(rules, key)) {
       const message = `unknown option ${name}; the options are ${Object.keys(rules).join(', ')}`;
       throw coded('ERR_UNKNOWN_OPTION', message, TypeError);

@@ -18,3 +18,17 @@ export function keepingLines(text: string): string {
     return isColour || character === '\n' || character === '\t' ? character : oneLine(character);
   });
 }
+
+/** `text` with its middle left out, if it has more than `max` characters. The end of an error is its stack. */
+export function shortened(text: string, max: number): string {
+  if (text.length <= max) return text;
+  const cut = ` ... ${text.length - max} characters left out ... `;
+  return text.slice(0, max * 0.75) + cut + text.slice(-max / 4);
+}
+
+const MAX_QUOTED = 80;
+
+/** A user's value or name, short and harmless enough for a message. */
+export function briefly(text: string): string {
+  return oneLine(text.length > MAX_QUOTED ? `${text.slice(0, MAX_QUOTED)}...` : text);
+}

@@ -28,10 +28,13 @@ function causeOf(error: Thrown | undefined): Thrown | undefined {
   return (error?.cause ?? error?.config?.signal?.reason) as Thrown | undefined;
 }
 
+/** A getter can make a new `cause` each time. */
+const MAX_CHAIN = 100;
+
 /** `error`, its cause, and so on. */
 export function chainOf(error: unknown): Thrown[] {
   const links = new Set([error as Thrown]);
-  for (const link of links) links.add(causeOf(link)!);
+  for (const link of links) if (links.size < MAX_CHAIN) links.add(causeOf(link)!);
   return [...links].filter(Boolean);
 }
 

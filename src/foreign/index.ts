@@ -8,10 +8,8 @@ export {
   wasCancelledOnPurpose,
 } from './errors.js';
 export { hasHost, hasTestRunner } from './hosts.js';
-export { OtherListeners } from './listeners/others.js';
-export { watchForRaise } from './listeners/raised-again.js';
-export { BeforeExitRounds } from './listeners/rounds.js';
-export { signalExitListeners } from './listeners/signal-exit.js';
+export { BeforeExitRounds } from './before-exit.js';
+export { signalExitListeners } from './signal-exit.js';
 export { findSignalBinder, onlyClusterHearsMessages } from './node-listeners.js';
 export { EMITTER, packageRows } from './packages/rows.js';
 export {

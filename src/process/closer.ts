@@ -3,7 +3,7 @@
 import { builtin } from '../common/builtin.js';
 import { exposeAll } from '../common/caller.js';
 import { aBoolean, aFunction, checkOptions, safely } from '../common/check.js';
-import { noop } from '../common/loop.js';
+import { immediate, noop } from '../common/loop.js';
 import { toRelease } from '../common/release.js';
 import { hasHost, isCancellation } from '../foreign/index.js';
 import { sayStopping } from '../runtime/ipc.js';
@@ -19,6 +19,7 @@ import { drainPlainServers } from './causes/cluster.js';
 import { NormalEnd } from './causes/normal-end.js';
 import { Signals } from './causes/signals.js';
 import { Uncaught } from './causes/uncaught.js';
+import { ABORT_LISTENER } from './ending/calls.js';
 import { Ending } from './ending/ending.js';
 import { terminalHasGone } from './ending/stdio.js';
 import type { MainOptions } from './mains.js';
@@ -42,13 +43,14 @@ export function createCloser(): Closer {
   /** Whether a host, such as a test runner, owns the process. Otherwise we do. */
   const isGuest = (): boolean => config.guest ?? hasHost();
   const ending = new Ending(config, isGuest);
-  const { root, history, mains, others, log } = ending;
+  const { root, history, mains, calls, log } = ending;
   const { onExit } = ending.exit;
-  const scope = scopeOf(root);
+  const scope = scopeOf(root, listenForSignals);
   // An unhandled abort may come of any scope, also of one that has closed while the process runs
   // on.
   const isStop = (error: unknown): boolean => root.isStop(error) || comesFromScope(error);
   let installed = true;
+  let hearsSignals = false;
 
   let stopChannel: (() => void) | undefined;
 
@@ -59,24 +61,26 @@ export function createCloser(): Closer {
       isStop: (error, wasThrown) =>
         wasThrown && !isCancellation(error) ? root.isStop(error) : isStop(error),
       awaitSignalBehind: (error) => history.awaitSignalBehind(error),
-      fail(error, name, line) {
+      fail(error, name, line, isHeard) {
         // When a terminal closes, our writes to it fail before the shell has passed SIGHUP on.
         if (terminalHasGone(error)) signals.expect('SIGHUP');
-        if (!root.isStop(error)) history.byCrash(error, name, line);
+        if (!root.isStop(error)) history.byCrash(error, name, line, isHeard);
       },
     },
-    others,
     config,
   );
   const signals = new Signals({
     isGuest,
     first(signal, real, isHeard) {
       if (process.send) sayStopping();
-      if (isHeard) others.besideListeners(signal, () => history.bySignal(signal, real));
-      else history.bySignal(signal, real);
+      history.bySignal(signal, real, isHeard);
     },
     simulated: (signal) => root.close({ type: 'signal', signal }, config.delay),
-    repeated: (signal) => config.forceOnRepeat && history.bySecondSignal(signal),
+    repeated(signal, isHeard) {
+      if (config.forceOnRepeat) history.bySecondSignal(signal);
+      else if (!isHeard) history.byStop();
+    },
+    raisedAgain: () => history.byRaise(),
     failed(error, name) {
       if (!isStop(error)) log.failure(error, name, `${PREFIX}${name} failed: ${describe(error)}`);
     },
@@ -108,15 +112,26 @@ export function createCloser(): Closer {
     });
   }
 
-  function listen(): void {
+  /**
+   * A signal that is listened for waits for the event loop. So until the package is used, or the loop
+   * turns, a signal ends synchronous code at once, as it would without the import.
+   */
+  function listenForSignals(): void {
+    if (hearsSignals || !installed) return;
+    hearsSignals = true;
     signals.listen(config.signals);
+  }
+
+  function listen(): void {
+    if (hearsSignals) signals.listen(config.signals);
     uncaught.listen(config.errors);
     if (process.send) listenToChannel();
-    // Only the log names threads.
-    if (log.isVerbose || config.waitForEventLoop || config.waitForHandlers) watchThreads(true);
   }
 
   listen();
+  watchThreads(true);
+  immediate(listenForSignals);
+  root.events.on('closeAsked', (closing) => closing === root && history.byStop());
   process.prependListener('beforeExit', end.onBeforeExit);
   // Ours goes first, so that a logger which flushes on 'exit' gets the hooks' last lines.
   process.prependListener('exit', onExit);
@@ -132,6 +147,8 @@ export function createCloser(): Closer {
 
     forceExit(code) {
       if (code !== undefined) anExitCode(code, 'code');
+      // A listener that awaits this call would never end.
+      if (root.signal.aborted) queueMicrotask(() => calls.forget(ABORT_LISTENER));
       history.byRequest(code);
       return never();
     },
@@ -143,7 +160,10 @@ export function createCloser(): Closer {
       return never();
     },
 
-    hold: () => mains.hold(),
+    hold() {
+      listenForSignals();
+      return mains.hold();
+    },
 
     onSignal(signal, handler) {
       aSignal(signal, 'signal');
@@ -175,5 +195,5 @@ export function createCloser(): Closer {
       mains.letGo();
     },
   };
-  return Object.assign(scope, exposeAll(methods));
+  return Object.assign(scope, exposeAll(methods, listenForSignals));
 }

@@ -2,23 +2,21 @@
 import { builtin } from '../common/builtin.js';
 import { isStdioHandle } from './handles.js';
 
-/** A promise, a timer, a handle or a job, as async_hooks gives it. */
+/** A timer, a handle, a job or a request, as async_hooks or `fetch` gives it. */
 export interface AsyncResource {
   hasRef?(): boolean;
   readonly fd?: number;
-  /** Whether a terminal is being read. */
-  readonly reading?: boolean;
-  /** Set on a job of crypto, and while zlib has one. */
+  /** Set on a job of crypto unless it is synchronous, and while zlib has a job. */
   readonly ondone?: unknown;
   readonly buffer?: unknown;
   /** What a tick will call. */
   readonly callback?: Function;
+  /** A request of node:http. */
+  readonly req?: { destroyed: boolean; res?: { complete: boolean } | null };
+  /** How a request of `fetch` has ended. */
+  readonly completed?: boolean;
+  readonly aborted?: boolean;
   readonly _destroyed?: boolean;
-  readonly _idleTimeout?: number;
-}
-
-export function isTimer(resource: AsyncResource): boolean {
-  return resource._destroyed !== undefined;
 }
 
 /** Whether `resource` is a timer that has fired for the last time, or has been cleared. */
@@ -26,26 +24,14 @@ export function isSpentTimer(resource: AsyncResource): boolean {
   return resource._destroyed === true;
 }
 
-/** A timer's milliseconds. An immediate has none. */
-export function delayOf(timer: AsyncResource): number {
-  return timer._idleTimeout ?? 0;
-}
-
-/** Whether `resource` would keep the process alive. */
+/** Whether `resource`, a timer or a socket, would keep the process alive. */
 export function holdsLoop(resource: AsyncResource): boolean {
-  const isScreen = 'getWindowSize' in resource && !resource.reading;
-  const isAlive = resource.hasRef?.() ?? resource.ondone ?? resource.buffer;
-  return Boolean(isAlive) && !isSpentTimer(resource) && !isStdioHandle(resource) && !isScreen;
+  return Boolean(resource.hasRef?.()) && !isSpentTimer(resource) && !isStdioHandle(resource);
 }
 
 /** Whether `resource` is the tick in which a new stream opens its file. */
 export function opensStream(type: string, resource: AsyncResource): boolean {
   return type === 'TickObject' && resource.callback?.name === 'constructNT';
-}
-
-/** Whether `resource` is a job of crypto, which calls back only once. */
-export function isCryptoJob(resource: AsyncResource | undefined): boolean {
-  return Boolean(resource?.ondone);
 }
 
 /** Every option that bears on the text, since a program can change `inspect.defaultOptions`. */
@@ -60,13 +46,18 @@ const PLAIN = {
   maxStringLength: 0,
 };
 
+type OnSettled = (isRejected: boolean) => void;
+
 /** The promises that `whenSettled` watches, each with its callbacks. */
-const watched = new Map<unknown, (() => void)[]>();
+const watched = new Map<unknown, OnSettled[]>();
 let stopWatching: Function | undefined;
 
 function concludeIfSettled(promise: unknown): void {
-  if (isPending(promise)) return;
-  watched.get(promise)?.forEach((callback) => callback());
+  // A handler would tell the state as well, but would hide a rejection from Node.
+  const text = builtin('node:util').inspect(promise, PLAIN);
+  const state = /^[^{]*\{\s*<(pending|rejected)>/.exec(text)?.[1];
+  if (state === 'pending') return;
+  watched.get(promise)?.forEach((callback) => callback(state === 'rejected'));
   watched.delete(promise);
   if (watched.size === 0) stopWatching = void stopWatching?.();
 }
@@ -76,14 +67,9 @@ function concludeIfSettled(promise: unknown): void {
  * from Node. V8's hook for that is on only while such a promise is pending. It also fires when a
  * promise is resolved with another that is still pending, so the state is read afterwards.
  */
-export function whenSettled(promise: Promise<unknown>, callback: () => void): void {
+export function whenSettled(promise: Promise<unknown>, callback: OnSettled): void {
   const look = (each: unknown): void => queueMicrotask(() => concludeIfSettled(each));
   watched.set(promise, [...(watched.get(promise) ?? []), callback]);
   stopWatching ??= builtin('node:v8').promiseHooks.onSettled((it) => watched.has(it) && look(it));
   look(promise);
-}
-
-/** Reads the state from `inspect`. A handler would tell as well, but would hide a rejection from Node. */
-export function isPending(promise: unknown): boolean {
-  return /^[^{]*\{\s*<pending>/.test(builtin('node:util').inspect(promise, PLAIN));
 }

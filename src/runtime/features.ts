@@ -24,6 +24,6 @@ export const runtime = {
   buildsHttpOnNet: !isBun,
   /** Connections are accepted on another thread, so one poll does not show an empty queue. */
   acceptsOffThread: isDeno,
-  /** `readFile` is missing from `process.getActiveResourcesInfo()`. */
-  hidesFileReads: isNode && parseInt(process.versions.node) >= 26,
+  /** `readFile` and `writeFile` are missing from its lists of what is active. */
+  hidesFileJobs: isNode && parseInt(process.versions.node) >= 26,
 };

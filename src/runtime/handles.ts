@@ -1,6 +1,7 @@
 // Lists and describes the sockets, servers and children that are open, from Node's private list of
 // them.
 import type { Server, Socket } from 'node:net';
+import { safely } from '../common/check.js';
 import { describeChild } from '../common/child.js';
 
 /** A socket, a stream of stdio, a child process or the like. Each kind has some of these fields. */
@@ -53,6 +54,8 @@ export function describeHandle(handle: Handle): string {
 
   if (!('listening' in handle))
     return 'bytesRead' in handle ? 'a pipe or socket' : `a ${handle.constructor.name}`;
-  const address = (handle as unknown as Server).address();
-  return `a server on ${typeof address === 'string' ? address : `port ${address?.port}`}`;
+  // The program may have put something else in the place of this method.
+  const address = safely(() => (handle as unknown as Server).address());
+  if (!address) return 'a server';
+  return `a server on ${typeof address === 'string' ? address : `port ${address.port}`}`;
 }

@@ -21,8 +21,6 @@ export const hasUsed = {
   unlistedOutput: (): boolean => !runtime.listsInternals || UNLISTED_OUTPUT.some(isLoaded),
   cluster: (): boolean => isLoaded('cluster'),
   threads: (): boolean => isLoaded('internal/worker'),
-  /** Module loaders run in a thread of their own. */
-  loaderThread: (): boolean => isLoaded('internal/modules/esm/hooks'),
   testRunner: (): boolean => isLoaded('internal/test_runner/harness'),
   /** This code itself runs in a worker thread. */
   threadSetup: (): boolean => isLoaded('internal/process/worker_thread_only'),

@@ -1,12 +1,14 @@
 // Asks Node what holds its event loop: the things that an exit would cut off.
 import type { ChildProcess } from 'node:child_process';
 import type { Worker } from 'node:worker_threads';
+import { safely } from '../common/check.js';
 import { ownTimers } from '../common/loop.js';
 import { bySymbol } from '../common/symbols.js';
 import type { AsyncResource } from './async-resources.js';
 import { runtime } from './features.js';
 import { activeHandles, describeHandle, nativeHandleOf, serverOf, type Handle } from './handles.js';
 import { channelToParent, isManagedWorker } from './ipc.js';
+import { FILE, jobsUnderWay } from './ledger.js';
 import { socketBeneath } from './servers.js';
 import { tracer } from './trace.js';
 
@@ -14,10 +16,13 @@ export interface OpenThing {
   readonly name: string;
   /** Where it was made. Only EXIT_CLOSER_TRACE tells. */
   readonly site?: string;
+  /** It is a job of Node's thread pool, which ends by itself. */
+  readonly isJob?: boolean;
+  readonly isChild?: boolean;
 }
 
 /** Node lists no thread, so each is noted as it starts. */
-const threads = new Set<Worker>();
+export const threads = new Set<Worker>();
 
 function onThread(thread: Worker): void {
   threads.add(thread.once('exit', () => threads.delete(thread)));
@@ -59,9 +64,11 @@ function openHandles(): OpenThing[] {
     'readStart' in handle
       ? hasOwnChannel && handle.fd === channelToParent()?.fd
       : !parts.has(handle) && (!('bytesRead' in handle) || isBusyStream(handle));
-  return handles
-    .filter(isOpen)
-    .map((handle) => ({ name: describeHandle(handle), site: tracer && siteOfHandle(handle) }));
+  return handles.filter(isOpen).map((handle) => ({
+    name: describeHandle(handle),
+    site: tracer && siteOfHandle(handle),
+    isChild: 'spawnargs' in handle,
+  }));
 }
 
 function openThreads(): OpenThing[] {
@@ -77,9 +84,21 @@ function openRequests(): OpenThing[] {
   return requests.flatMap((request) => {
     const kind = request.constructor.name;
     if (/Write|Shutdown|Connect|Send/.test(kind)) return [];
-    const name = /Info|Query/.test(kind) ? 'a DNS lookup' : 'a file operation';
-    return { name, site: tracer?.placeOf(request) };
+    const isJob = !/Info|Query/.test(kind);
+    return { name: isJob ? FILE.name : 'a DNS lookup', site: tracer?.placeOf(request), isJob };
   });
+}
+
+/** The jobs that Node does not list, as far as they have been seen. */
+function unlistedJobs(listed: OpenThing[]): OpenThing[] {
+  let files = listed.filter(({ isJob }) => isJob).length;
+  const unlisted = jobsUnderWay().filter((kind) => kind !== FILE || files-- <= 0);
+  return unlisted.map(({ name }) => ({ name, isJob: true }));
+}
+
+/** Whether a socket that has been ended waits for its peer to end too. That holds the loop, and is not listed. */
+export function awaitsPeersEnd(): boolean {
+  return activeHandles().some((it) => it.writableEnded && nativeHandleOf(it)?.reading);
 }
 
 /** Node tells only how many timers there are. One that is older than the tracer has no site. */
@@ -95,5 +114,8 @@ function openTimers(): OpenThing[] {
 /** What holds the event loop, apart from stdout, stderr and our own timers. */
 export function listOpen(): OpenThing[] {
   if (!runtime.listsResources) return [{ name: 'whatever is open, which Bun does not list' }];
-  return [...openHandles(), ...openThreads(), ...openRequests(), ...openTimers()];
+  const requests = openRequests();
+  // Describing a handle runs code that the program may have replaced.
+  const handles = safely(openHandles) ?? [{ name: 'sockets or servers that could not be listed' }];
+  return [...handles, ...openThreads(), ...requests, ...unlistedJobs(requests), ...openTimers()];
 }

@@ -30,7 +30,8 @@ class Tracer {
     const record = (resource: object, callee: Function, origin?: Site): void => {
       const { stackTraceLimit } = Error;
       Reflect.set(Error, 'stackTraceLimit', FRAMES);
-      this.traces.set(resource, Object.assign(siteOf(callee), { origin }));
+      // Until its text is made, a stack holds on to each function in it, and so to all that led here.
+      this.traces.set(resource, { stack: siteOf(callee).stack, origin });
       Reflect.set(Error, 'stackTraceLimit', stackTraceLimit);
     };
     const currentOrigin = (): Site | undefined => {

@@ -3,7 +3,7 @@ import { accept } from '../closeables/table.js';
 import { exposeAll, siteOf, type Site } from '../common/caller.js';
 import { aFunction, aString, checkOptions, isThenable, wrongType } from '../common/check.js';
 import { LINK, type Link } from '../common/link.js';
-import { keepAlive } from '../common/loop.js';
+import { keepAlive, noop } from '../common/loop.js';
 import { toRelease } from '../common/release.js';
 import { oneLine } from '../common/text.js';
 import type { Closeable, Hook, HookOptions, Scope } from '../types.js';
@@ -13,7 +13,7 @@ import type { Lifecycle } from './lifecycle.js';
 import { createLink } from './link.js';
 import { childRules, hookRules, nameRules } from './rules.js';
 import { runTask } from './task.js';
-import { GENERATOR_WARNING, isGeneratorFunction, standIn } from './tracked.js';
+import { awaitAsWork, GENERATOR_WARNING, isGeneratorFunction, standIn } from './tracked.js';
 
 /**
  * Gives a function that captures the caller's stack, for the first 500 calls with a name and the
@@ -39,25 +39,32 @@ function checkHookOptions(options: number | HookOptions): HookOptions {
 /** The members of a scope that need `this`. */
 class PublicScope {
   readonly #life: Lifecycle;
+  readonly #onUse: () => void;
 
-  constructor(life: Lifecycle) {
+  constructor(life: Lifecycle, onUse: () => void) {
     this.#life = life;
+    this.#onUse = onUse;
+  }
+
+  #use(): Lifecycle {
+    this.#onUse();
+    return this.#life;
   }
 
   get state(): Scope['state'] {
-    return this.#life.state;
+    return this.#use().state;
   }
 
   get signal(): AbortSignal {
-    return this.#life.signal.signal;
+    return this.#use().signal.signal;
   }
 
   get forceSignal(): AbortSignal {
-    return this.#life.forceSignal.signal;
+    return this.#use().forceSignal.signal;
   }
 
   get done(): Scope['done'] {
-    return this.#life.done;
+    return this.#use().done;
   }
 
   get [LINK](): Link {
@@ -70,9 +77,9 @@ Object.defineProperty(PublicScope, 'name', { value: 'Scope' });
 
 /**
  * The object that users hold. Its methods need no `this`, so they can be exported and passed
- * around.
+ * around. `onUse` is called before each use of it.
  */
-export function scopeOf(life: Lifecycle): Scope {
+export function scopeOf(life: Lifecycle, onUse = noop): Scope {
   const { work, drain } = life;
 
   const methods: Omit<Scope, keyof PublicScope> = {
@@ -100,7 +107,7 @@ export function scopeOf(life: Lifecycle): Scope {
       if (!isThenable(promise)) throw wrongType('work', 'a promise', promise);
       const { name } = checkOptions(options, nameRules);
       const unit = work.start(name, siteOfWork(name, methods.track));
-      return Promise.resolve(promise).finally(() => drain.end(unit, 'ok'));
+      return awaitAsWork(promise, (status) => drain.end(unit, status));
     },
 
     tracked(fn, options) {
@@ -117,7 +124,7 @@ export function scopeOf(life: Lifecycle): Scope {
       }
       return standIn(fn, () => {
         const unit = work.start(label, site);
-        return () => drain.end(unit, 'ok');
+        return (status) => drain.end(unit, status);
       });
     },
 
@@ -127,7 +134,10 @@ export function scopeOf(life: Lifecycle): Scope {
       return toRelease(() => drain.end(unit, 'ok'));
     },
 
-    idle: () => work.idle(),
+    idle() {
+      onUse();
+      return work.idle();
+    },
 
     scope: (options) => scopeOf(life.createChild(checkOptions(options, childRules))),
 
@@ -137,6 +147,8 @@ export function scopeOf(life: Lifecycle): Scope {
     },
 
     close() {
+      onUse();
+      life.top.events.emit('closeAsked', life);
       life.close({ type: 'request', by: 'close' });
       return life.done;
     },
@@ -147,5 +159,5 @@ export function scopeOf(life: Lifecycle): Scope {
       if (errors.length > 1) throw new AggregateError(errors, 'the scope failed to close');
     },
   };
-  return Object.assign(new PublicScope(life), exposeAll(methods));
+  return Object.assign(new PublicScope(life, onUse), exposeAll(methods, onUse));
 }

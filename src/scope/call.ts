@@ -1,16 +1,16 @@
 // Calls one hook, bounds its time, and reports how it ended.
-import { close } from '../closeables/table.js';
+import { close, isFunctionHook } from '../closeables/table.js';
 import type { Site } from '../common/caller.js';
 import { isThenable } from '../common/check.js';
 import { describeChild } from '../common/child.js';
-import { noop } from '../common/loop.js';
+import { later, noop } from '../common/loop.js';
 import { oneLine } from '../common/text.js';
 import { callbackHint, isPlainHook } from '../foreign/index.js';
 import type { Cause, Closeable, Hook, HookOptions } from '../types.js';
 import type { Deadline } from './deadline.js';
 import type { Environment } from './environment.js';
 import type { ScopeEvents } from './events.js';
-import { clues, type Named } from './labels.js';
+import { clues, listLabels, type Named } from './labels.js';
 import type { Entry } from './order.js';
 import type { Reporter, Step } from './report.js';
 import { LazySignal } from './signal.js';
@@ -22,6 +22,8 @@ export interface Caller {
   /** The events of the top scope. */
   readonly events: ScopeEvents;
   isStop(error: unknown): boolean;
+  /** Whether a hook that is a function may take as long as it likes. */
+  isUnhurried(): boolean;
 }
 
 /** A hook or a child scope, from the time it is added until its turn. */
@@ -35,6 +37,7 @@ export interface Binding<C = unknown> extends Entry<Binding<C>> {
 
 const TIME_ADVICE =
   "\nTo give it more time, raise the option timeout: the hook's own, or that of the whole shutdown";
+const STUCK_ADVICE = '\nIt awaits a promise that nothing is left to settle';
 
 /** The name of a hook's function or class. */
 function guessName(cleanup: Hook | Closeable | undefined): string | undefined {
@@ -56,6 +59,8 @@ export class Call implements Named {
   private readonly options: HookOptions | undefined;
   private readonly timeUp = new LazySignal('the time is up');
   private stopTimer = noop;
+  /** Set while the hook has no deadline. It gives the time that the hook has taken back to the others. */
+  private giveTimeBack: (() => void) | undefined;
 
   constructor(
     private readonly caller: Caller,
@@ -77,6 +82,7 @@ export class Call implements Named {
   invoke(cause: Cause, deadline: Deadline | undefined): void {
     const cleanup = this.cleanup!;
     const timeUp = this.timeUp;
+    const { process } = this.caller.env;
     if (!deadline) timeUp.abort();
     this.caller.events.emit('hook', this);
     const context = {
@@ -87,7 +93,11 @@ export class Call implements Named {
     };
     try {
       const isPlain = !this.options?.callback && isPlainHook(cleanup);
-      const result = isPlain ? cleanup(context) : this.close(context, deadline);
+      const isFree = !this.isOptional && this.options?.timeout === undefined;
+      if (isFree && this.caller.isUnhurried() && (isPlain || isFunctionHook(cleanup)))
+        this.giveTimeBack = deadline?.pause();
+      const code = (): unknown => (isPlain ? cleanup(context) : this.close(context, deadline));
+      const result = process ? process.callHook(code) : code();
       if (isThenable(result)) this.follow(result);
       else this.end('ok');
     } catch (error) {
@@ -95,15 +105,44 @@ export class Call implements Named {
     }
   }
 
+  get hasNoDeadline(): boolean {
+    return this.giveTimeBack !== undefined;
+  }
+
   /** Starts the hook's timer: its own `timeout`, or else its share of `deadline`. */
   limit(deadline: Deadline, timeout = this.options?.timeout): void {
+    if (this.hasNoDeadline) this.limitAtHurry(deadline);
+    else this.startTimer(deadline, this.start, timeout, TIME_ADVICE);
+  }
+
+  /** For a hook that has no deadline: that starts at a signal, or when nothing is left to wake the hook. */
+  private limitAtHurry(deadline: Deadline): void {
     const { env, reporter } = this.caller;
-    this.stopTimer = deadline.wait(this.start, timeout, () => {
+    const message = `still waiting for ${listLabels([this])}. At a normal end a hook has no deadline; to give it one, set the option timeout`;
+    const stopNotice = later(deadline.left, () => reporter.warn(message, this.name), false);
+    const stopListening = env.process!.onHurry((isStuck) => {
+      this.stopTimer();
+      this.giveTimeBack!();
+      this.giveTimeBack = undefined;
+      // An unref'd timer or socket, which nothing lists, may yet wake a hook that seems stuck.
+      this.startTimer(deadline, env.now(), undefined, isStuck ? STUCK_ADVICE : TIME_ADVICE);
+    });
+    this.stopTimer = () => (stopNotice(), stopListening());
+  }
+
+  private startTimer(
+    deadline: Deadline,
+    since: number,
+    timeout: number | undefined,
+    advice: string,
+  ): void {
+    const { env, reporter } = this.caller;
+    this.stopTimer = deadline.wait(since, timeout, () => {
       const ms = Math.round(env.now() - this.start);
       this.end('timeout');
       const message = `${oneLine(this.name)} timed out after ${ms} ms${clues(this, 'registered at ')}`;
-      if (this.isOptional) reporter.warn(message + TIME_ADVICE, this.name);
-      else reporter.timeout(this.name, message, TIME_ADVICE);
+      if (this.isOptional) reporter.warn(message + advice, this.name);
+      else reporter.timeout(this.name, message, advice);
       this.timeUp.abort();
     });
   }
@@ -119,6 +158,7 @@ export class Call implements Named {
     if (this.isDone) return;
     this.isDone = true;
     this.stopTimer();
+    this.giveTimeBack?.();
     this.caller.reporter.step(this, 'hook', status, this.caller.env.now() - this.start);
     this.onDone();
   }

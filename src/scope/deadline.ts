@@ -1,5 +1,6 @@
 // The time that a shutdown has, and how the waits in it share that time.
 import { MAX_DELAY, ownTimers } from '../common/loop.js';
+import { walk } from '../common/tree.js';
 
 /** Milliseconds on a clock that never jumps. */
 export type Clock = () => number;
@@ -19,7 +20,8 @@ export class Deadline {
   private readonly waits = new Set<() => void>();
   private at = Infinity;
   private ranOut = false;
-  private nested = false;
+  /** The deadline that this one is a step of. */
+  private outer: Deadline | undefined;
   /**
    * Set if hooks of an outer scope come after this scope, so that even its last wait must leave them
    * time.
@@ -42,16 +44,27 @@ export class Deadline {
     for (const arm of this.waits) arm();
   }
 
+  /** The result gives back the time that has passed since this call, here and in the outer deadlines. */
+  pause(): () => void {
+    const all = walk<Deadline>(this, ({ outer }) => (outer ? [outer] : []));
+    const lefts = all.map(({ left }) => left);
+    return () =>
+      all.forEach((each, at) => {
+        each.at = Math.max(each.at, this.now() + lefts[at]!);
+        each.ranOut &&= lefts[at] === 0;
+      });
+  }
+
   /** Makes this the deadline of one step of `outer`. `own` is the step's timeout, if it has one. */
   nest(outer: Deadline, own: number | undefined): void {
     let ms = outer.left;
     if (own === undefined && outer.othersWait) {
       // If every level kept time back, a deep scope would have none. So below the first level, only
       // the scope's single waits keep time back, and not the scope as a whole.
-      if (outer.nested) this.followed = true;
+      if (outer.outer) this.followed = true;
       else ms -= timeKeptForLaterHooks(ms);
     }
-    this.nested = true;
+    this.outer = outer;
     this.limit(ms);
   }
 

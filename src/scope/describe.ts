@@ -1,7 +1,11 @@
 // Turns any thrown value into text for the log.
 import { builtin } from '../common/builtin.js';
 import { safely } from '../common/check.js';
+import { shortened } from '../common/text.js';
 import { placeOfErrorEvent, sourceOfSyntaxError } from '../runtime/errors.js';
+
+/** In characters. */
+export const MAX_ERROR_TEXT = 64_000;
 
 /** At least what Node prints of an uncaught error. */
 function inFull(error: unknown): string {
@@ -42,7 +46,7 @@ export function describe(error: unknown): string {
   ];
   for (const way of ways) {
     const text = safely(way);
-    if (typeof text === 'string') return withoutOurFrames(text);
+    if (typeof text === 'string') return withoutOurFrames(shortened(text, MAX_ERROR_TEXT));
   }
   return 'a value that cannot be read';
 }

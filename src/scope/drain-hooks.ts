@@ -63,7 +63,7 @@ export class DrainHooks {
     // An optional hook needs a timer of its own, since work that overruns is always a failure.
     const { optional, timeout = optional && !isOver() ? this.home.drainTime() : undefined } =
       binding.options!;
-    const hasOwnTime = isOver() || timeout !== undefined;
+    const hasOwnTime = isOver() || timeout !== undefined || call.hasNoDeadline;
     const onDrop = (hasOverrun: boolean): void => {
       if (hasOwnTime || !deadline) return;
       if (hasOverrun) call.giveUp();

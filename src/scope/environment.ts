@@ -17,4 +17,13 @@ export interface ProcessKnowledge {
   awaitSignalBehind(error: unknown): Promise<unknown> | undefined;
   /** What the log should add to a hook's failure. */
   hintAtFailure(): string | undefined;
+  /** Calls a hook, so that the exit waits for the I/O that it starts. */
+  callHook(code: () => unknown): unknown;
+  /** Whether the process is at a normal end with no `timeout`, where a function may take its time. */
+  isUnhurried(): boolean;
+  /**
+   * Calls `listener` when the process is no longer unhurried, until the result is called. It `isStuck` if
+   * the event loop has emptied.
+   */
+  onHurry(listener: (isStuck: boolean) => void): () => void;
 }

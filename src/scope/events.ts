@@ -15,9 +15,8 @@ interface Milestones {
 
 /** The top scope announces these, for itself and for every scope inside it. */
 interface Notices {
-  /** The listeners of the top scope's abort signal are about to be called, and have been. */
-  aborting(signal: AbortSignal): void;
-  aborted(): void;
+  /** The `close` of `scope` has been called. */
+  closeAsked(scope: object): void;
   /** A hook is about to be called. */
   hook(hook: Named): void;
   /** A server takes part in the shutdown, and `count` tells of its requests. */

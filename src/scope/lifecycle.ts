@@ -97,7 +97,9 @@ export class Lifecycle implements Child {
       onOverrun: () => this.dropWork('timeout'),
     });
     const isStop = (error: unknown): boolean => this.isStop(error, wasCancelledOnPurpose);
-    this.caller = { env, reporter: this.reporter, events: this.top.events, isStop };
+    const isUnhurried = (): boolean =>
+      this.timed.timeout === undefined && !!env.process?.isUnhurried();
+    this.caller = { env, reporter: this.reporter, events: this.top.events, isStop, isUnhurried };
     this.hooks = new Hooks(this.caller);
     this.runningDrainHooks = new Work(parent?.runningDrainHooks, env.log);
     this.deadline = new Deadline(env.now, () => this.hooks.pending);
@@ -212,11 +214,6 @@ export class Lifecycle implements Child {
     // Every drain begins before the first listener of a signal is called.
     const scopes = this.tree((child) => !child.signal.aborted);
     for (const scope of scopes) if (scope.phase === 'stopping') scope.follow();
-    if (!this.parent && this.signal.controller) {
-      this.events.emit('aborting', this.signal.signal);
-      this.signal.abort();
-      this.events.emit('aborted');
-    }
     for (const scope of scopes) scope.signal.abort();
     return true;
   }
@@ -342,11 +339,6 @@ export class Lifecycle implements Child {
     return (
       isStop(error, cause, this.signal.aborted, isCancelled) || !!this.env.process?.isStop(error)
     );
-  }
-
-  /** Whether any work has ever been marked, here or below. */
-  get knowsWork(): boolean {
-    return this.work.wasUsed;
   }
 
   workInFlight(): Named[] {

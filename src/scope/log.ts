@@ -41,8 +41,8 @@ export interface Outlet {
   readonly format?: (event: LogEvent) => string;
   /** Whether to print `info` lines too. */
   readonly debug?: boolean;
-  /** Wraps each call of `logger` or `onError`, so that the exit can wait for what they start. */
-  call?(code: () => unknown): void;
+  /** Makes each call of a user's callback in a shutdown, so that the exit can wait for it. */
+  call?(who: string, code: () => unknown): unknown;
   /** Whether this failure should not be printed, as when the reader of stdout has gone. */
   isSilent?(error: unknown): boolean;
 }
@@ -51,8 +51,6 @@ type LogOptions = Pick<Options, 'logger' | 'onError' | 'onEvent'>;
 
 /** It never throws, whatever the user's callbacks do. */
 export class Log {
-  /** How many promises of `onEvent` have yet to settle. */
-  pending = 0;
   hasEnded = false;
   private start: number | undefined;
   private onEventFailed = false;
@@ -116,7 +114,7 @@ export class Log {
     const { onError } = this.options;
     if (!onError) return;
     this.call(
-      onError,
+      'onError',
       () => onError(err, name),
       (thrown) => this.warn(`onError failed: ${describe(thrown)}`, 'onError', 'error'),
     );
@@ -144,10 +142,7 @@ export class Log {
       this.onEventFailed = true;
       this.warn(`onEvent failed: ${describe(error)}`, 'onEvent');
     };
-    const result = onEvent && this.callOut(() => onEvent(event), failed);
-    if (!isThenable(result)) return;
-    this.pending++;
-    void result.then(() => this.pending--);
+    if (onEvent) this.call('onEvent', () => onEvent(event), failed);
   }
 
   /**
@@ -162,23 +157,22 @@ export class Log {
     const print = (): unknown => format ?? shield(() => this.outlet.print(line), noop);
     if (level === 'info' ? debug && isStep : logger === undefined) print();
     const method = logger && (logger[level] ?? (level === 'warn' && logger.error));
-    if (method) this.call(logger, () => method.call(logger, line), level === 'info' ? noop : print);
-  }
-
-  /** `console` writes only to stdout and stderr, which the exit flushes anyway. */
-  private call(whom: unknown, code: () => unknown, failed: (error: unknown) => void): void {
-    if (whom === console) shield(code, failed);
-    else if (this.outlet.call) this.outlet.call(() => this.callOut(code, failed));
-    else this.callOut(code, failed);
+    if (!method) return;
+    const code = (): unknown => method.call(logger, line);
+    const failed = level === 'info' ? noop : print;
+    // `console` writes only to stdout and stderr, which the exit flushes anyway.
+    if (logger === console) shield(code, failed);
+    else this.call('the logger', code, failed);
   }
 
   /** Runs a callback of the user's, during which `isCalling` is true. */
-  private callOut(code: () => unknown, failed: (error: unknown) => void): unknown {
-    const isFollowed = this.outlet.call && this.start !== undefined && !this.hasEnded;
-    if (isFollowed) this.context ??= new (builtin('node:async_hooks').AsyncLocalStorage)();
+  private call(who: string, code: () => unknown, failed: (error: unknown) => void): void {
+    const call = this.start === undefined ? undefined : this.outlet.call;
+    const hasContext = call && !this.hasEnded;
+    if (hasContext) this.context ??= new (builtin('node:async_hooks').AsyncLocalStorage)();
+    const inContext = hasContext ? (): unknown => this.context!.run(true, code) : code;
     this.depth++;
-    const result = shield(isFollowed ? () => this.context!.run(true, code) : code, failed);
+    shield(call ? () => call(who, inContext) : code, failed);
     this.depth--;
-    return result;
   }
 }

@@ -103,9 +103,9 @@ export class Reporter {
     else this.timeout(listNames(hooks), message);
   }
 
-  /** Whether a failure or a timeout is on record, if only that of an optional hook. */
-  get hadTrouble(): boolean {
-    return this.errors.length > 0 || this.steps.some(({ status }) => status === 'timeout');
+  /** Whether anything has run out of time, if only an optional hook. */
+  get hasTimedOut(): boolean {
+    return this.steps.some(({ status }) => status === 'timeout');
   }
 
   /** The status of this scope's step among its parent's hooks. */
@@ -126,7 +126,8 @@ export class Reporter {
   }
 
   private logStep(step: Step, what: Named): void {
-    const message = `${this.label}${step.kind} ${step.name}: ${step.status}, ${step.ms.toFixed(1)} ms`;
+    const kind = step.name.startsWith(`${step.kind} #`) ? '' : `${step.kind} `;
+    const message = `${this.label}${kind}${step.name}: ${step.status}, ${step.ms.toFixed(1)} ms`;
     this.log.info({ type: 'step', ...step, site: placeOf(what) }, message);
   }
 

@@ -8,6 +8,8 @@ export class LazySignal {
   aborted = false;
   /** Set once someone has asked for the signal, and so may be listening. */
   controller: AbortController | undefined;
+  /** Gets the signal before anyone else does. */
+  onMade: ((signal: AbortSignal) => void) | undefined;
 
   /** `why` is the message of its reason. */
   constructor(private readonly why: string) {}
@@ -18,6 +20,7 @@ export class LazySignal {
       // Any number of listeners is normal here. Under jsdom this call throws, but that signal has
       // no limit.
       safely(() => builtin('node:events').setMaxListeners(Infinity, this.controller!.signal));
+      this.onMade?.(this.controller.signal);
       if (this.aborted) this.fire(this.controller);
     }
     return this.controller.signal;

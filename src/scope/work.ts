@@ -48,7 +48,6 @@ export function named({ name, id, since, site, extras }: Unit): Named {
 
 /** A scope's work in flight. While there is any, it is one unit of the parent's work. */
 export class Work {
-  wasUsed = false;
   private readonly own = new List<Unit>();
   private readonly inParent: Unit = {
     previous: undefined,
@@ -122,9 +121,7 @@ export class Work {
 
   /** Adds `work` to its parent, and so on upwards through those that were idle. */
   private static becomeBusy(work: Work): void {
-    work.wasUsed = true;
     for (let wasIdle = true; wasIdle && work.parent; work = work.parent) {
-      work.parent.wasUsed = true;
       wasIdle = !work.parent.inFlight;
       work.parent.own.add(work.inParent);
     }

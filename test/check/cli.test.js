@@ -67,10 +67,10 @@ describe('exit-closer check', () => {
     expect(stdout).to.include('exit-closer check -- node server.js');
   });
 
-  for (const NO_COLOR of ['', '1']) {
+  for (const NO_COLOR of [undefined, '1']) {
     it(`shows its progress on one line of a terminal, ${NO_COLOR ? 'without' : 'with'} colour`, async function () {
       const words = wordsOf('check', '--ready', 'jobs', ...server('worker'));
-      const env = { NO_COLOR, TERM: 'xterm' };
+      const env = { NO_COLOR, TERM: 'xterm', CI: undefined };
       const { stdout } = await onTerminal(this, `exec ${quote(words)}`, { env }).ended;
       expect(stdout.split('\n')[0]).to.include('starting').and.to.include('waiting for the end');
       expect(stdout.includes('\x1b[32m')).to.equal(!NO_COLOR);

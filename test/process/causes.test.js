@@ -79,7 +79,7 @@ describe('what begins a shutdown', () => {
 });
 
 describe('checked', () => {
-  it('ends the process once main and all follow-up work are done, with a timer open', async () => {
+  it('ends the process once main and all follow-up work are done, though a timer is open until a hook clears it', async () => {
     const { status, lines, stderr } = await start('mainReturns').ended;
     expect({ status, lines, stderr }).to.eql({
       status: 0,

@@ -18,7 +18,8 @@ function startBundled(scenario) {
     [...log.matchAll(/app\.mjs:(\d+):(\d+)/g)]
       .map(([, line, column]) => map.findEntry(line - 1, column - 1))
       .map((entry) => entry.originalSource.endsWith('culprits.js') && source[entry.originalLine]);
-  const env = { EXIT_CLOSER_LOG: 'text' };
+  const isLeftOpen = /lateTimer|leavesServer/.test(scenario);
+  const env = { EXIT_CLOSER_LOG: 'text', EXIT_CLOSER_TRACE: isLeftOpen ? '1' : '0' };
   return Object.assign(new Program([process.execPath, outfile, scenario], { env }), { linesIn });
 }
 

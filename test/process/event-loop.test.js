@@ -37,11 +37,11 @@ describe('waitForEventLoop', () => {
   });
 
   for (const how of ['close', 'emptied']) {
-    it(`times out at the deadline, and names what holds the loop (${how})`, async () => {
+    it(`warns at the deadline, and names what holds the loop (${how})`, async () => {
       const { status, stderr } = await start('neverEmpty', how, 100).ended;
-      expect(status).to.equal(1);
+      expect(status).to.equal(0);
       expect(stderr).to.match(
-        /^exit-closer: timed out .* held by a timer\. .*EXIT_CLOSER_TRACE=1.*\n$/,
+        /^exit-closer: gave up on .* held by a timer\. .*EXIT_CLOSER_TRACE=1.*\n$/,
       );
     });
   }

@@ -57,7 +57,8 @@ describe('the events of a shutdown', () => {
     delay: 'the delay',
     drain: 'import',
     hooks: 'db',
-    handlers: 'a promise',
+    handlers: 'a promise of a listener of closer.signal',
+    'event loop': 'the event loop',
     output: 'the reader of stdout or stderr',
   })) {
     it(`say what is waited for in ${phase}`, async () => {

@@ -102,6 +102,7 @@ describe('the import', () => {
     'newListener',
     'uncaughtException',
     'unhandledRejection',
+    'worker',
   ];
 
   it('of exit-closer adds listeners and nothing else, and uninstall() removes them', async () => {

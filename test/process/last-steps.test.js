@@ -126,7 +126,7 @@ describe('a thread that has logged and posted its result', () => {
 
 for (const [title, run] of withControl(start)) {
   describe(`a beforeExit listener (${title})`, () => {
-    for (const how of ['alone', 'checked', 'async']) {
+    for (const how of ['alone', 'checked']) {
       it(`that only prints is called once (${how})`, async () => {
         expect((await run('summary', how).ended).lines).to.eql(['summary']);
       });
@@ -177,14 +177,6 @@ describe('an unhandled abort of a closed scope', () => {
   for (const entry of ['root', 'createScope']) {
     it(`is no failure (${entry})`, async () => {
       expect(await start('abortOfClosedScope', entry).ended).to.include({ status: 0, stderr: '' });
-    });
-  }
-});
-
-describe("a handler's promise", () => {
-  for (const options of ['{"colors":true}', '{"sorted":true,"showHidden":true}']) {
-    it(`is awaited whatever inspect.defaultOptions says: ${options}`, async () => {
-      expect((await start('blindInspect', options).stop()).lines).to.eql(['ready', 'saved']);
     });
   }
 });

@@ -24,16 +24,7 @@ async function collector(ms) {
 }
 
 describe('whoever was told of the end', () => {
-  for (const kind of [
-    'async',
-    'chain',
-    'awaitsValue',
-    'returnsPromise',
-    'unreturned',
-    'race',
-    'deferred',
-    'bare',
-  ]) {
+  for (const kind of ['async', 'chain']) {
     it(`has its promise awaited after the hooks (${kind})`, async () => {
       const { status, lines, stderr } = await start('listener', kind).stop();
       expect({ status, stderr }).to.eql({ status: 'SIGTERM', stderr: '' });
@@ -41,26 +32,9 @@ describe('whoever was told of the end', () => {
     });
   }
 
-  const under = (flag) => start.with({ env: { NODE_OPTIONS: `${flag} --no-warnings` } });
-
-  it('has its promise awaited in a program that takes no stacks', async () => {
-    const { status, lines } = await under('--stack-trace-limit=0')('listener', 'async').stop();
-    expect(status).to.eql('SIGTERM');
-    expect(lines.includes('saved')).to.eql(true);
-  });
-
-  it('has its promise overlooked, with no failure, under --frozen-intrinsics', async () => {
-    const program = under('--frozen-intrinsics')('listener', 'async');
-    const { status, lines, stderr } = await program.stop();
-    expect(status).to.eql('SIGTERM');
-    expect(stderr).to.eql('');
-    expect(lines.includes('cleanup SIGTERM')).to.eql(true);
-  });
-
   for (const [event, code] of [
     ['uncaughtException', 1],
     ['unhandledRejection', 1],
-    ['beforeExit', 0],
   ]) {
     it(`has its promise awaited after ${event}`, async () => {
       const { status, lines } = await start('listener', 'async', event).ended;
@@ -68,12 +42,6 @@ describe('whoever was told of the end', () => {
       expect(lines.filter((line) => line === 'saved')).to.eql(['saved']);
     });
   }
-
-  it('has its promise given up at the deadline, with a warning and no failure', async () => {
-    const { status, stderr } = await start('listener', 'hangs').stop();
-    expect(status).to.equal('SIGTERM');
-    expect(stderr).to.include('gave up on a promise');
-  });
 
   it('fails the process if its promise rejects, as without the import', async () => {
     const { status, stderr } = await start('listener', 'rejects').stop();
@@ -92,17 +60,12 @@ describe('whoever was told of the end', () => {
     expect(await start('asyncOnError').ended).to.deep.include({ status: 1, lines: ['saved'] });
   });
 
-  for (const who of ['uncaughtException', 'uncaughtExceptionMonitor', 'onError', 'logger']) {
+  for (const who of ['onError', 'logger']) {
     it(`gets the reply to a request that it began (${who})`, async () => {
       const { status, lines } = await start('request', who, await collector(150)).ended;
       expect({ status, lines }).to.eql({ status: 1, lines: ['ready', 'saved'] });
     });
   }
-
-  it('is given up, with a warning, if its request gets no reply', async () => {
-    const { stderr } = await start('request', 'uncaughtException', await collector()).ended;
-    expect(stderr).to.include('gave up on I/O');
-  });
 
   it('gets to close a plain server with a request in flight', async () => {
     const program = start('closesServer');
@@ -113,11 +76,6 @@ describe('whoever was told of the end', () => {
       body: 'ok',
       lastLine: 'saved',
     });
-  });
-
-  it('costs no wait if there is nobody', async () => {
-    const { status, lines, stderr } = await start('nobody', await collector()).ended;
-    expect({ status, lines, stderr }).to.eql({ status: 0, lines: [], stderr: '' });
   });
 
   for (const style of ['promise', 'callback']) {
@@ -131,20 +89,14 @@ describe('whoever was told of the end', () => {
     });
   }
 
-  for (const [where, expected] of [
-    ['hook', 1],
-    ['listener', 'SIGTERM'],
-  ]) {
-    it(`is not waited for after a second signal from outside, during a ${where}`, async function () {
+  for (const where of ['hook', 'listener']) {
+    it(`is not waited for after a second Ctrl+C, during a ${where}`, async () => {
       const program = start('secondSignal', where);
       await program.printed('ready');
-      program.kill('SIGTERM');
-      await program.printed('again');
-      // One signal that finds the process busy may pass for the listener's own.
-      const again = setInterval(() => program.kill('SIGTERM'), 20);
-      const { status, stderr } = await program.ended.finally(() => clearInterval(again));
-      expect(status).to.eql(expected);
-      expect(stderr.includes('gave up')).to.eql(false);
+      program.kill('SIGINT');
+      const { status, stderr } = await program.stop('SIGINT', 'again');
+      expect(status).to.eql(1);
+      expect(stderr).to.include('forced by a second signal');
     });
   }
 

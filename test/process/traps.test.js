@@ -46,8 +46,8 @@ describe('traps', () => {
     const { status, stderr } = await start('leftOpen').ended;
     expect(status).to.equal(0);
     // Bun and Deno do not list what is open.
-    const what = process.env.TEST_RUNTIME ? '' : 'a timer, left open by ready';
-    expect(stderr).to.match(RegExp(`^exit-closer: .* deadline for ${what}.*\n$`));
+    const what = process.env.TEST_RUNTIME ? '' : 'a timer';
+    expect(stderr).to.match(RegExp(`^exit-closer: .* held by ${what}.*\n$`));
   });
 
   it('ends at a signal while it waits for Node to finish', async () => {

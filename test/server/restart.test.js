@@ -249,7 +249,7 @@ describe('restart', () => {
     const { status, stderr } = await new Deploy().release({ listen: [] }).launch(undefined, { env })
       .ended;
     expect(status).to.equal(1);
-    expect(stderr).to.include('has version 99');
+    expect(stderr).to.include('speaks another protocol');
   });
 });
 

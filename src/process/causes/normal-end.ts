@@ -24,7 +24,7 @@ export class NormalEnd {
 
   /** A main has ended. Unless another is running, the shutdown begins once no work is left. */
   async afterMain(): Promise<void> {
-    const { root, mains, others, log } = this.ending;
+    const { root, mains, history, log } = this.ending;
     await nextTurn();
     await root.idle();
     if (mains.isRunning || root.state !== 'running') return;
@@ -33,13 +33,7 @@ export class NormalEnd {
         `main is done and no work is left, since ${oneLine(this.whyIdle)}. To make that a failure, await listen() of exit-closer/server in main`,
         'main',
       );
-    // We end the process before its event loop is empty, so Node would never emit 'beforeExit'. We
-    // emit it once.
-    const isHeard = process.listeners('beforeExit').some((each) => each !== this.onBeforeExit);
-    if (!isHeard || this.isGuest()) return root.close({ type: 'end' });
-    others.besideListeners('beforeExit', () => root.close({ type: 'end' }));
-    process.emit('beforeExit', Number(process.exitCode ?? 0));
-    this.setListenersAside();
+    history.byEnd(false);
   }
 
   /**

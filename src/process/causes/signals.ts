@@ -1,18 +1,21 @@
 // Decides what each signal means: a call of an `onSignal` handler, a shutdown, or a forced end.
 import { afterPoll, attempt } from '../../common/loop.js';
-import { hasTestRunner, signalExitListeners, watchForRaise } from '../../foreign/index.js';
+import { hasTestRunner, signalExitListeners } from '../../foreign/index.js';
 import { Listeners } from './listeners.js';
+import { beforeRaise } from './raise.js';
 
 /** Under `npm run`, one Ctrl+C comes from the terminal and again from npm. */
 export const ECHO_WINDOW = 250;
 
 export interface SignalTarget {
   isGuest(): boolean;
-  /** `real` is false if the signal was emitted by code, not sent by the system. If it `isHeard`, it has other listeners. */
+  /** `real` is false if the signal was emitted by code, not sent by the system. If it `isHeard`, the program has a handler for it. */
   first(signal: NodeJS.Signals, real: boolean, isHeard: boolean): void;
   /** A test has emitted the signal. The hooks are to run, and the test run to go on. */
   simulated(signal: NodeJS.Signals): void;
-  repeated(signal: NodeJS.Signals): void;
+  repeated(signal: NodeJS.Signals, isHeard: boolean): void;
+  /** The program's handler has removed itself, and has sent the signal to this process again. */
+  raisedAgain(): void;
   failed(error: unknown, name: string): void;
 }
 
@@ -28,7 +31,6 @@ export class Signals {
   );
   private fatal: readonly NodeJS.Signals[] = [];
   private phase: 'none' | 'echoes' | 'repeats' = 'none';
-  private isRaisedAgain: ((signal: NodeJS.Signals) => boolean) | undefined;
 
   constructor(private readonly target: SignalTarget) {}
 
@@ -75,13 +77,26 @@ export class Signals {
     if (!real && this.target.isGuest() && hasTestRunner()) return this.target.simulated(signal);
     const others = this.listeners.others(signal);
     if (this.target.isGuest() && others > 0) return this.listeners.standAside(signal);
-    if (this.phase === 'repeats' && !this.isRaisedAgain?.(signal)) this.target.repeated(signal);
+    const isHeard = others > 0 && this.isHeard(signal);
+    if (this.phase === 'repeats') this.target.repeated(signal, isHeard);
     if (this.phase !== 'none') return;
     this.phase = 'echoes';
-    if (others > 0) this.isRaisedAgain = watchForRaise(signal);
+    if (isHeard) beforeRaise((raised) => this.takeRaise(raised));
     // A blocking hook delays an echo, so the window closes only after the loop has polled again.
     setTimeout(() => afterPoll().then(() => (this.phase = 'repeats')), ECHO_WINDOW).unref();
-    this.target.first(signal, real, others > 0 && others > signalExitListeners(signal));
+    this.target.first(signal, real, isHeard);
+  }
+
+  /** Whether the program has a handler of its own for `signal`. signal-exit's listener is none. */
+  isHeard(signal: NodeJS.Signals): boolean {
+    return this.listeners.others(signal) > signalExitListeners(signal);
+  }
+
+  /** A signal that is raised to end the process is not sent, since the hooks must run first. */
+  private takeRaise(signal: NodeJS.Signals): boolean {
+    const isToEnd = this.fatal.includes(signal) && !this.isHeard(signal) && !this.handles(signal);
+    if (isToEnd) this.target.raisedAgain();
+    return isToEnd;
   }
 
   /** `signal` is known to be due. If it would begin a shutdown, that begins now. */

@@ -1,7 +1,7 @@
 // Makes an uncaught exception or an unhandled rejection a cause of the shutdown.
 import { coded, safely } from '../../common/check.js';
-import { throwLater } from '../../common/loop.js';
-import type { OtherListeners } from '../../foreign/index.js';
+import { attempt, throwLater } from '../../common/loop.js';
+import { runWhatIsDue } from '../../runtime/ticks.js';
 import { describe } from '../../scope/describe.js';
 import { PREFIX, type Line } from '../../scope/log.js';
 import { isBrokenPipe } from '../ending/stdio.js';
@@ -16,7 +16,7 @@ export interface UncaughtTarget {
   /** `wasThrown` is false for a rejection. */
   isStop(error: unknown, wasThrown: boolean): boolean;
   awaitSignalBehind(error: unknown): Promise<unknown> | undefined;
-  fail(error: unknown, name: string, line: Line): void;
+  fail(error: unknown, name: string, line: Line, isHeard: boolean): void;
 }
 
 const flags = `${process.env.NODE_OPTIONS} ${process.execArgv.join(' ')}`;
@@ -49,7 +49,6 @@ export class Uncaught {
 
   constructor(
     private readonly target: UncaughtTarget,
-    private readonly others: OtherListeners,
     private readonly config: Config,
   ) {}
 
@@ -86,28 +85,22 @@ export class Uncaught {
       return throwLater(asError(error));
     }
 
-    const hearers = ['uncaughtExceptionMonitor', 'uncaughtException', event];
-    const isHeard = hearers.some((name) => this.listeners.others(name) > 0);
-    // Node has called the monitors of an exception already.
-    if (this.listeners.others(hearers[0]!) > 0 && this.config.waitForHandlers !== false)
-      this.others.expectIo();
-    const report = (): void => {
-      const signalIsIn = this.target.awaitSignalBehind(error);
-      if (signalIsIn) void signalIsIn.then(() => this.report(event, error));
-      else this.report(event, error);
-    };
-    if (isHeard) this.others.besideListeners(event, report);
-    else report();
+    const isHeard = !alone || this.listeners.others('uncaughtException') > 0;
+    const signalIsIn = this.target.awaitSignalBehind(error);
+    if (signalIsIn) void signalIsIn.then(() => this.report(event, error, isHeard));
+    else this.report(event, error, isHeard);
     if (rejection) this.relay(asError(error), alone);
+    // After a throw in a callback, Node would call the next one before it runs what is due.
+    else if (!isHeard) attempt(runWhatIsDue).catch(throwLater);
   }
 
-  private report(event: string, error: unknown): void {
+  private report(event: string, error: unknown, isHeard: boolean): void {
     const pipe = isBrokenPipe(error);
     if (this.target.isStop(error, true) || (pipe && this.pipeBroke)) return;
     this.pipeBroke ||= pipe;
     if (++this.reports > MAX_REPORTS) return;
     if (this.reports === 1) writeNodeReport(error);
-    this.target.fail(error, event, `${PREFIX}${event}: ${describe(error)}`);
+    this.target.fail(error, event, `${PREFIX}${event}: ${describe(error)}`, isHeard);
   }
 
   /**

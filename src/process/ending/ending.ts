@@ -1,25 +1,27 @@
 // The way from the root scope's close to the end of the process. Start reading at `finish`.
 import { afterPoll, later, nextTurn, now } from '../../common/loop.js';
-import { platform } from '../../common/platform.js';
-import { OtherListeners } from '../../foreign/index.js';
 import { runtime } from '../../runtime/features.js';
-import { countResources } from '../../runtime/handles.js';
+import { FILE, watchJobs } from '../../runtime/ledger.js';
+import { afterWhatIsDue } from '../../runtime/ticks.js';
 import type { ProcessKnowledge } from '../../scope/environment.js';
 import { Lifecycle } from '../../scope/lifecycle.js';
 import { Log } from '../../scope/log.js';
 import { Mains } from '../mains.js';
 import type { Config } from '../options.js';
+import { Calls } from './calls.js';
+import { EventLoop } from './event-loop.js';
 import { Exit } from './exit.js';
 import { formatOfEnvironment } from './formats.js';
 import { createHistory, type History } from './history.js';
-import { Leftovers } from './leftovers.js';
-import { hasThreads, threadsFallSilent, unflushed } from './output.js';
 import { Progress } from './progress.js';
+import { reasonsToWait } from './reasons.js';
 import { Screen } from './screen.js';
-import { endingSockets } from './sockets.js';
 import { debugging, stdioHasGone } from './stdio.js';
-import { loggerGetsInfo, Waits } from './waits.js';
+import { waitOut } from './wait.js';
 import { Watchdog } from './watchdog.js';
+
+/** How long Node gets to exit by itself, once its event loop has been empty. */
+const NODES_TURN = 250;
 
 /**
  * A root scope whose close ends the process. It has no listener on `process`: the files in causes/
@@ -29,15 +31,14 @@ export class Ending {
   readonly root: Lifecycle;
   readonly history: History;
   readonly mains: Mains;
-  readonly others: OtherListeners;
+  readonly calls: Calls;
   readonly log: Log;
   readonly progress: Progress;
   readonly exit: Exit;
   /** After this call, the close of the root no longer ends the process. */
   readonly abandon: () => void;
   private readonly screen = new Screen();
-  private readonly leftovers = new Leftovers();
-  private watchdog: Watchdog | undefined;
+  private readonly eventLoop: EventLoop;
 
   /** `isGuest` is asked anew each time, since a host can show after the import. */
   constructor(
@@ -47,68 +48,61 @@ export class Ending {
     const screen = this.screen;
     const format = formatOfEnvironment();
     const debug = debugging();
-    const others = (this.others = new OtherListeners(config));
+    const calls = (this.calls = new Calls(() => this.eventLoop.holds()));
     const log = (this.log = new Log(config, {
       now,
       print: (line) => screen.print(line),
       format,
       debug,
-      call: (code) => others.call(code),
+      call: (who, code) => calls.call(who, code),
       isSilent: stdioHasGone,
     }));
     const knowledge: ProcessKnowledge = {
       isStop: (error) => history.signal !== undefined && stdioHasGone(error),
       awaitSignalBehind: (error) => history.awaitSignalBehind(error),
       hintAtFailure: () => this.mains.hintAtFailure,
+      callHook: (code) => (root.top.state === 'running' ? code() : calls.follow(code)),
+      isUnhurried: () => history.isUnhurried,
+      onHurry: (listener) => this.onHurry(listener),
     };
     const root = (this.root = new Lifecycle({ now, log, process: knowledge }, config));
-    const history: History = (this.history = createHistory(root, config));
+    const history: History = (this.history = createHistory(root, config, isGuest));
     this.mains = new Mains(root, history);
+    this.eventLoop = new EventLoop(root, history, this.mains);
     const progress = (this.progress = new Progress(root, log, this.mains));
     this.exit = new Exit({ root, history, log, progress, screen, config, isGuest });
 
-    const { events } = root;
-    events.on('stop', () => this.onStop(format !== undefined, debug));
-    events.on('drain', () => {
-      if (config.watchdog) this.watchdog = new Watchdog(root, log, config, format);
-    });
-    events.on('aborting', (signal) => this.followAbortListeners(signal));
-    events.on('hook', (hook) => history.emptied && this.leftovers.note(hook));
-    this.abandon = events.on('close', () => void this.finish(isGuest()));
+    if (format && runtime.hidesFileJobs) watchJobs([FILE]);
+    root.signal.onMade = (signal) => calls.includeListenersOf(signal, () => this.hearsAbort());
+    root.events.on('stop', () => this.onStop(format !== undefined, debug));
+    root.events.on('drain', () => config.watchdog && new Watchdog(root, log, config, format));
+    this.abandon = root.events.on('close', () => void this.finish(isGuest()));
   }
 
-  /** The whole way from the hooks to the exit. A step with nothing to wait for takes no time. */
+  /** The whole way from the hooks to the exit. With nothing to wait for, the event loop does not turn. */
   private async finish(isGuest: boolean): Promise<void> {
-    const { root, history, others, log, exit } = this;
-    if (history.emptied) this.leftovers.note();
+    const { root, history, log, exit, progress, eventLoop } = this;
     if (!isGuest) history.watch(() => this.keepFailure());
-    // Lets the code after `await done` run, and delivers a signal or a rejection that is pending.
-    await afterPoll();
+    // Lets the code after `await done` run, and hears of a rejection that a hook has left.
+    await afterWhatIsDue();
+    // A signal that came during a synchronous hook belongs in the status, and only a turn of the event
+    // loop delivers it. But where plain Node would be gone, a turn would let the program take a step.
+    if (!history.isAbrupt) await afterPoll();
     if (isGuest) await this.yieldToHost();
-    else if (history.emptied && !root.reporter.hadTrouble) await this.yieldToNode();
-    const waits = this.waits();
-    const awaitsLoop = (): unknown =>
-      (this.config.waitForEventLoop || others.awaitsLoop) && !isGuest && !history.request;
-    // In cluster mode pm2 diverts stdout and stderr to file streams of its own.
-    if (platform.pm2) others.expectIo();
-    do {
-      if (root.lateHooks().length > 0) await waits.forLateHooks();
-      if (awaitsLoop()) await waits.forEventLoop();
-      if (others.wereTold && !isGuest && !awaitsLoop()) await waits.forOthers();
-      if (endingSockets().length > 0) await waits.forSockets();
-      if (hasThreads() && !history.forced) await threadsFallSilent();
-      if (unflushed().length > 0) await waits.forOutput();
-      if (log.isVerbose && root.lateHooks().length === 0) await waits.forLastEvent(exit.status);
-    } while (root.lateHooks().length > 0 && root.deadline.left > 0 && !history.forced);
-    if (log.isVerbose) this.progress.end(exit.status);
+    const reasons = new Set(reasonsToWait(root, history, this.calls, eventLoop));
+    // If the loop was empty, all that holds it now is what the hooks have left, and one has been given up.
+    if (history.forced || (history.emptied && root.reporter.hasTimedOut)) reasons.delete(eventLoop);
+    const parts = { deadline: root.deadline, history, progress };
+    await waitOut(reasons, parts);
+    if (log.isVerbose) {
+      progress.end(exit.status);
+      await afterWhatIsDue();
+      await waitOut(reasons, parts);
+    }
     if (isGuest) exit.asGuest();
+    else if (history.emptied && eventLoop.isEmpty && root.reporter.status === 'ok')
+      this.leaveToNode();
     else exit.asOwner();
-  }
-
-  private waits(): Waits {
-    const { root, history, mains, others, log, progress, config } = this;
-    const onEndless = (): void => this.watchdog?.stop();
-    return new Waits({ root, history, mains, others, log, progress, config, onEndless });
   }
 
   /**
@@ -130,61 +124,44 @@ export class Ending {
     if (!isAskedToEnd()) await history.until(isAskedToEnd);
   }
 
-  /**
-   * The event loop had emptied by itself, so the exit is left to Node: only Node knows whether a
-   * top-level await is unsettled, and process.exit() would hide its code 13. This resolves only if
-   * we must end the process after all: at a signal or an error, or when something that a hook left
-   * open is still there at the deadline.
-   */
-  private async yieldToNode(): Promise<void> {
-    const { root, history, log } = this;
-    const { onExit } = this.exit;
+  /** Only Node knows whether a top-level await is unsettled, and process.exit() would hide its code 13. */
+  private leaveToNode(): void {
+    const { exit } = this;
     // Node 20 sets the 13 in an 'exit' listener, which ours must now follow.
-    if (process.listenerCount('exit') > 1) process.off('exit', onExit).on('exit', onExit);
-    // `onEvent` and a logger may need the event loop to deliver the last event, so they get it
-    // before 'exit'.
-    const sayEnd = (): unknown => history.emptied && this.waits().forLastEvent(this.exit.status);
-    const isHeard = log.isVerbose && (this.config.onEvent || loggerGetsInfo(this.config));
-    if (isHeard) process.once('beforeExit', sayEnd);
-    const describe = (): string => this.leftovers.describe();
-    this.progress.waitsFor('hooks', () => [{ name: describe() }]);
-    await new Promise<void>((resolve) => {
-      if (!runtime.listsInternals || isHeard || countResources() > 0)
-        later(root.deadline.left, resolve, false);
-      history.watch(resolve);
-    });
-    process.off('beforeExit', sayEnd);
-    if (history.emptied && !log.hasEnded && !this.config.waitForEventLoop)
-      log.warn(
-        `the end waited until the deadline for ${describe()}. Have the hook close that, or use closer.checked(main), which does not wait for it`,
-      );
+    if (process.listenerCount('exit') > 1) process.off('exit', exit.onExit).on('exit', exit.onExit);
+    // Whoever has got the `end` event may have started a timer.
+    if (this.log.isVerbose) later(NODES_TURN, () => exit.asOwner(), false);
+  }
+
+  /** As `ProcessKnowledge.onHurry` describes. */
+  private onHurry(listener: (isStuck: boolean) => void): () => void {
+    const onEmpty = (): void => listener(true);
+    const stopWatching = this.history.watch(() => this.history.isUnhurried || listener(false));
+    process.on('beforeExit', onEmpty);
+    return () => (stopWatching(), process.off('beforeExit', onEmpty));
+  }
+
+  /** A listener of `closer.signal` is about to be called. Returns whether the exit waits for it. */
+  private hearsAbort(): boolean {
+    const { waitForHandlers } = this.config;
+    if (waitForHandlers) this.history.countAsHandler();
+    return waitForHandlers !== false && !this.isGuest();
   }
 
   private onStop(hasFormat: boolean, debug: boolean): void {
     const { root, log } = this;
-    this.others.noteCause();
     if (root.reporter.cause!.type === 'error' && !hasFormat && !debug) this.holdScreen();
+    if (runtime.hidesFileJobs && log.isVerbose) watchJobs([FILE]);
     // Most shutdowns are over within a turn, and so need no timer.
-    void nextTurn().then(
-      () => (root.state !== 'closed' || log.isVerbose) && this.beginProgress(hasFormat),
+    void nextTurn().then(() =>
+      this.progress.begin(
+        (items) => hasFormat || this.screen.explain(items, this.history, this.config),
+      ),
     );
-  }
-
-  /** After a signal, a listener of `closer.signal` is waited for as a listener of that signal would be. */
-  private followAbortListeners(signal: AbortSignal): void {
-    if (!(this.history.signal || this.config.waitForHandlers) || this.isGuest()) return;
-    const stopFollowing = this.others.followAbort(signal);
-    if (stopFollowing) this.root.events.on('aborted', stopFollowing);
   }
 
   private holdScreen(): void {
     // The watchdog's SIGKILL would take held lines with it.
     if (!this.config.watchdog && !this.isGuest()) this.screen.hold();
-  }
-
-  private beginProgress(hasFormat: boolean): void {
-    this.progress.begin(
-      (items) => hasFormat || this.screen.explain(items, this.history, this.config),
-    );
   }
 }

@@ -26,6 +26,9 @@ interface Parts {
   readonly isGuest: () => boolean;
 }
 
+/** Taken now, since raise.ts may wrap it to keep the program's own signal from being sent. */
+const kill = process.kill.bind(process);
+
 /** The code that a shell reports for `status`. */
 function codeOf(status: Status): number {
   return typeof status === 'number' ? status : 128 + (signalNumber(status) ?? 0);
@@ -156,7 +159,7 @@ export class Exit {
       // Only a stream of node:net or node:tty can have changed a descriptor.
       if (hasUsed.net()) restoreDescriptors(this.cameNonBlocking);
       stopListening(signal);
-      process.kill(process.pid, signal);
+      kill(process.pid, signal);
       // On Deno another thread carries out the signal's default effect, so this one must wait for
       // it.
       Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1000);
@@ -183,7 +186,7 @@ export class Exit {
   private stayKillable(): void {
     const { history, config, isGuest } = this.parts;
     const wasAsked = !history.emptied && !history.signal && !isGuest();
-    const mayHide = wasAsked && runtime.hidesFileReads;
+    const mayHide = wasAsked && runtime.hidesFileJobs;
     if (mayHide || process.getActiveResourcesInfo().join().includes('FSReq'))
       config.signals.forEach(stopListening);
   }

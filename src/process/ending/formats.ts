@@ -1,22 +1,26 @@
 // The two formats of the log that EXIT_CLOSER_LOG can ask for.
 import { outOfRange, safely } from '../../common/check.js';
-import { describe } from '../../scope/describe.js';
+import { shortened } from '../../common/text.js';
+import { describe, MAX_ERROR_TEXT } from '../../scope/describe.js';
 import { defuse, PREFIX } from '../../scope/log.js';
 import type { LogEvent } from '../../types.js';
 
 const MAX_CAUSES = 5;
+const MAX_MEMBERS = 100;
 
 /** Any thrown value as data that JSON can hold. */
 function plainError(error: unknown, depth = 0): object {
   const read = (key: string): unknown => safely(() => (error as Record<string, unknown>)[key]);
   const [name, message, stack, code] = ['name', 'message', 'stack', 'code'].map((key) => {
     const value = read(key);
-    return typeof value === 'string' || typeof value === 'number' ? value : undefined;
+    if (typeof value === 'string') return shortened(value, MAX_ERROR_TEXT);
+    return typeof value === 'number' ? value : undefined;
   });
   const inner = (each: unknown): object | undefined =>
     each === undefined || depth === MAX_CAUSES ? undefined : plainError(each, depth + 1);
   const members = read('errors');
-  const errors = Array.isArray(members) && depth === 0 ? members.map(inner) : undefined;
+  const errors =
+    Array.isArray(members) && depth === 0 ? members.slice(0, MAX_MEMBERS).map(inner) : undefined;
   return {
     name,
     message: message ?? describe(error),

@@ -4,6 +4,7 @@ import { callerOfExit } from '../../common/caller.js';
 import { coded } from '../../common/check.js';
 import { afterPoll, within } from '../../common/loop.js';
 import { signalsOfChild } from '../../foreign/index.js';
+import { runtime } from '../../runtime/features.js';
 import { listLabels } from '../../scope/labels.js';
 import type { Lifecycle } from '../../scope/lifecycle.js';
 import { PREFIX, type Line } from '../../scope/log.js';
@@ -17,8 +18,8 @@ const SIGNAL_LAG = 250;
 /** What has happened to the process. Others can read its fields, and change them only by its methods. */
 export type History = Readonly<Recorder>;
 
-export function createHistory(root: Lifecycle, config: Config): History {
-  return new Recorder(root, config);
+export function createHistory(root: Lifecycle, config: Config, isGuest: () => boolean): History {
+  return new Recorder(root, config, isGuest);
 }
 
 /** Each `by` method records one event, and closes the root scope for it. */
@@ -37,12 +38,44 @@ class Recorder {
   /** The event loop emptied by itself, and nothing has happened since. */
   emptied = false;
 
+  /** Set if plain Node would now wait for its event loop, and not exit. */
+  private nodeGoesOn: 'after main' | 'after a handler' | undefined;
+  private wasRaisedAgain = false;
   private readonly watchers = new Set<() => void>();
 
   constructor(
     private readonly root: Lifecycle,
     private readonly config: Config,
+    private readonly isGuest: () => boolean,
   ) {}
+
+  /** Whether the process goes on after its hooks, until its event loop is empty. */
+  get goesOn(): boolean {
+    const { waitForEventLoop, waitForHandlers } = this.config;
+    if (this.request || this.wasRaisedAgain || this.isGuest()) return false;
+    // With an empty event loop, `false` would only cut off what the hooks have started.
+    if (waitForEventLoop !== undefined) return waitForEventLoop || this.emptied;
+    return this.nodeGoesOn === 'after a handler' ? waitForHandlers !== false : !!this.nodeGoesOn;
+  }
+
+  /** Whether something has happened that ends plain Node on the spot: a signal, an error, or an exit. */
+  get isAbrupt(): boolean {
+    const hasFailed = this.thrown ?? this.root.reporter.cause?.type === 'error';
+    return Boolean(this.signal ?? this.request ?? hasFailed);
+  }
+
+  /** Whether the program is ending of its own accord, and nobody has given that a time. */
+  get isUnhurried(): boolean {
+    const isNormal = this.root.reporter.cause?.type === 'end' && !this.request;
+    return isNormal && this.awaitsReader && runtime.alwaysEmitsBeforeExit;
+  }
+
+  /** A program that ends by its own decision waits for the reader of its output, as it would without us. */
+  get awaitsReader(): boolean {
+    const { cause } = this.root.reporter;
+    const taskFailed = cause?.type === 'error' && cause.error !== this.thrown?.error;
+    return !(this.signal || this.crashed || taskFailed || this.config.timeout !== undefined);
+  }
 
   get status(): Status {
     const exitCode = process.exitCode ?? undefined;
@@ -85,13 +118,45 @@ class Recorder {
   /** The program is simply done. `emptied` is whether the exit can be left to Node. */
   byEnd(emptied: boolean): void {
     this.emptied = emptied;
+    this.nodeGoesOn = 'after main';
     this.root.close({ type: 'end' });
   }
 
-  bySignal(signal: NodeJS.Signals, real: boolean, delay = this.config.delay): void {
+  /** If the signal `isHeard`, the program has a handler of its own for it. */
+  bySignal(
+    signal: NodeJS.Signals,
+    real: boolean,
+    isHeard: boolean,
+    delay = this.config.delay,
+  ): void {
+    this.noteHandler(isHeard);
     this.signal = { name: signal, real };
     this.happened();
     this.root.close({ type: 'signal', signal }, delay);
+  }
+
+  /** A handler of the program's has heard of the shutdown, or else plain Node would have ended now. */
+  noteHandler(isHeard: boolean): void {
+    const wasToEnd = this.root.state !== 'running' && !this.nodeGoesOn;
+    this.nodeGoesOn = isHeard && !wasToEnd ? (this.nodeGoesOn ?? 'after a handler') : undefined;
+  }
+
+  /** For `waitForHandlers: true`, under which a listener of `closer.signal` counts as a handler. */
+  countAsHandler(): void {
+    this.nodeGoesOn ??= 'after a handler';
+  }
+
+  /** `closer.close()` has been called, or the signal has come again with no handler left for it. */
+  byStop(): void {
+    if (this.emptied) return;
+    this.nodeGoesOn = undefined;
+    this.tellWatchers();
+  }
+
+  /** The program's handler is done, and has sent its signal to this process once more. */
+  byRaise(): void {
+    this.wasRaisedAgain = true;
+    this.tellWatchers();
   }
 
   bySecondSignal(signal: NodeJS.Signals): void {
@@ -110,15 +175,16 @@ class Recorder {
   }
 
   /** The program has given up, through `main` or `fatal`. */
-  byError(error: unknown, name: string, line?: Line): void {
+  byError(error: unknown, name: string, line?: Line, isHeard = false): void {
     this.thrown ??= { error };
+    this.noteHandler(isHeard);
     this.root.fail(error, name, line);
     this.happened();
   }
 
-  byCrash(error: unknown, name: string, line: Line): void {
+  byCrash(error: unknown, name: string, line: Line, isHeard = false): void {
     this.crashed = true;
-    this.byError(error, name, line);
+    this.byError(error, name, line, isHeard);
     for (const { watcher } of this.root.workInFlight())
       watcher?.crashed?.(this.config.crashTimeout);
   }
@@ -153,6 +219,10 @@ class Recorder {
 
   private happened(): void {
     this.emptied = false;
+    this.tellWatchers();
+  }
+
+  private tellWatchers(): void {
     for (const watcher of this.watchers) watcher();
   }
 }

@@ -26,14 +26,6 @@ export function describeLeft(left = listLeft()): string {
   return oneLine(labels.join(', '));
 }
 
-/** The same, for a wait that has ended at the deadline. */
-export function describeCulprits(): string {
-  // Node lists no job of crypto or zlib, and we list no socket that waits only for its peer's end.
-  return (
-    describeLeft() || "something that is not listed, such as a socket that waits for its peer's end"
-  );
-}
-
 export function traceAdvice(): string {
   return tracer ? '' : '. EXIT_CLOSER_TRACE=1 shows where each was made';
 }

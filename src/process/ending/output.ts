@@ -1,11 +1,16 @@
 // Finds the output that an exit would cut off: that of stdout and stderr, and that of worker
 // threads.
 import type { Writable } from 'node:stream';
-import { builtin } from '../../common/builtin.js';
-import { sleep } from '../../common/loop.js';
+import { keepAlive, later } from '../../common/loop.js';
 import { activeHandles } from '../../runtime/handles.js';
 import { hasUsed } from '../../runtime/modules.js';
-import { mayHoldOutput } from '../../runtime/streams.js';
+import { threads } from '../../runtime/open.js';
+import { flush, mayHoldOutput } from '../../runtime/streams.js';
+
+const POLL = 5;
+/** In polls: 0.1 s, and 1 s. */
+const LULL = 20;
+const MAX_POLLS = 200;
 
 /**
  * Those of stdout and stderr that hold output which `process.exit()` would cut off. Reading
@@ -26,34 +31,27 @@ function stderrMayHoldOutput(): boolean {
   );
 }
 
-/** How much has gone to stdout and to stderr. */
-function written(): number[] {
-  const sizeOf = (fd: number): number => (fd && builtin('node:fs').fstatSync(fd).size) || 0;
-  return [process.stdout, process.stderr].map((it) => it.bytesWritten ?? sizeOf(it.fd));
+/** Calls `wake` when what is in stdout and stderr now has been written, unless the result is called first. */
+export function whenFlushed(wake: () => void): () => void {
+  const streams = unflushed();
+  if (streams.length === 0) return later(POLL, wake);
+  void Promise.all(streams.map(flush)).then(wake);
+  return keepAlive();
 }
-
-/** Whether a worker thread may be printing through our streams. A loader's thread is piped there too. */
-export function hasThreads(): boolean {
-  if (!hasUsed.threads()) return false;
-  const loaders = Number(hasUsed.loaderThread());
-  if (![process.stdout, process.stderr].some((it) => it.listenerCount('unpipe') > loaders))
-    return false;
-  // A thread is listed only while someone listens for its messages.
-  return written().some(Boolean) || activeHandles().some((handle) => 'postMessage' in handle);
-}
-
-const THREAD_POLL = 5;
-const THREAD_LULL = 20;
-const THREAD_POLLS = 200;
 
 /**
- * A thread sends its next lines only when we have taken the last, and nothing tells how many it
- * holds. So this waits until none has come for 0.1 s, for 1 s at most.
+ * Gives a test of whether a thread that has printed may hold more lines. It sends the next ones only when
+ * we have taken the last, and nothing tells how many it holds. So the test holds until none has come for
+ * `LULL` polls, and for `MAX_POLLS` at most. Ask it once for each poll.
  */
-export async function threadsFallSilent(): Promise<void> {
-  for (let polls = 0, lull = 0; lull < THREAD_LULL && polls < THREAD_POLLS; polls++) {
-    const before = String(written());
-    await sleep(THREAD_POLL);
-    lull = String(written()) === before ? lull + 1 : 0;
-  }
+export function threadsMayPrint(): () => boolean {
+  let polls = 0;
+  let lull = 0;
+  return () => {
+    const outputs = [...threads]
+      .flatMap(({ stdout, stderr }) => [stdout, stderr])
+      .filter((output) => output.readableDidRead);
+    if (polls === 0) for (const output of outputs) output.prependListener('data', () => (lull = 0));
+    return outputs.length > 0 && ++polls < MAX_POLLS && ++lull < LULL;
+  };
 }

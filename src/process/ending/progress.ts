@@ -40,11 +40,12 @@ export class Progress {
     return { answered: sum('answered'), cut: sum('cut') };
   }
 
-  /** `onSlow` gets what the root is waiting for after the first second, if it has not closed by then. */
+  /** `onSlow` gets what is waited for after the first second, unless that is only a reader. */
   begin(onSlow: (items: Named[]) => void): void {
     const report = (isFirst: boolean): void => {
       if (this.log.hasEnded) return;
-      if (isFirst && this.root.state !== 'closed') onSlow(this.root.waitingFor().items);
+      if (isFirst && this.wait?.phase !== 'output' && (this.wait || this.root.state !== 'closed'))
+        onSlow(this.wait?.items() ?? this.root.waitingFor().items);
       if (!this.log.isVerbose) return;
       this.stopTimer = later(NEXT_WORD, () => report(false), false);
       this.sayWaiting();

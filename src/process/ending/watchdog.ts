@@ -1,7 +1,7 @@
 // Implements the option `watchdog`, for a shutdown whose event loop is blocked.
 import type { Worker } from 'node:worker_threads';
 import { builtin } from '../../common/builtin.js';
-import { MAX_DELAY } from '../../common/loop.js';
+import { every, MAX_DELAY } from '../../common/loop.js';
 import { describe } from '../../scope/describe.js';
 import { listLabels, type Named } from '../../scope/labels.js';
 import type { Lifecycle } from '../../scope/lifecycle.js';
@@ -9,6 +9,8 @@ import { PREFIX, type Log, type Outlet } from '../../scope/log.js';
 import type { Config } from '../options.js';
 
 const GRACE = 1000;
+/** How often the main thread tells the watchdog that its event loop turns. */
+const BEAT = 100;
 const MESSAGE =
   'watchdog: the event loop is blocked past the deadline; killing the process. Make the blocking code asynchronous, or raise the option timeout';
 
@@ -17,8 +19,10 @@ const MESSAGE =
 const SOURCE = `
 const { parentPort, workerData } = require('node:worker_threads');
 let { line } = workerData;
-parentPort.on('message', (text) => (line = text));
-setTimeout(() => {
+let heardAt = Date.now();
+parentPort.on('message', (text) => ((line = text ?? line), (heardAt = Date.now())));
+setInterval(() => {
+  if (Date.now() < Math.max(workerData.deadline, heardAt) + ${GRACE}) return;
   try {
     if (line) require('node:fs').writeSync(2, line + '\\n');
   } catch {}
@@ -26,10 +30,10 @@ setTimeout(() => {
   const session = new (require('node:inspector').Session)();
   session.connectToMainThread();
   session.post('Runtime.evaluate', { expression: 'process.reallyExit(137)' });
-}, workerData.at - Date.now());
+}, ${BEAT});
 `;
 
-/** A thread that kills the process if it outlives its deadline by a second. */
+/** A thread that kills the process once its event loop has been blocked for a second past the deadline. */
 export class Watchdog {
   private readonly lineOf: (message: string) => string;
   private thread: Worker | undefined;
@@ -49,20 +53,17 @@ export class Watchdog {
     try {
       this.thread = new Worker(SOURCE, {
         eval: true,
-        workerData: { at: Date.now() + ms + GRACE, line: this.lineOf(MESSAGE) },
+        workerData: { deadline: Date.now() + ms, line: this.lineOf(MESSAGE) },
         // Without the program's preloads and loaders.
         execArgv: [],
         env: {},
       });
       this.thread.on('error', warn).unref();
+      every(BEAT, () => this.thread!.postMessage(undefined));
       root.events.on('hook', (hook) => this.hookCalled(hook));
     } catch (error) {
       warn(error);
     }
-  }
-
-  stop(): void {
-    void this.thread?.terminate();
   }
 
   private hookCalled(hook: Named): void {

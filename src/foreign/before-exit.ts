@@ -1,8 +1,8 @@
 // Tells whether other people's 'beforeExit' listeners have started more work.
-import { builtin } from '../../common/builtin.js';
-import { afterMicrotasks, afterPoll } from '../../common/loop.js';
-import { runtime } from '../../runtime/features.js';
-import { countResources } from '../../runtime/handles.js';
+import { builtin } from '../common/builtin.js';
+import { afterMicrotasks, afterPoll } from '../common/loop.js';
+import { runtime } from '../runtime/features.js';
+import { countResources } from '../runtime/handles.js';
 
 /**
  * Node calls those listeners in rounds, and exits after a round that starts no work. By then no

@@ -1,0 +1,80 @@
+// Follows the file operations and requests that some code starts, through all their steps.
+import type { AsyncHook } from 'node:async_hooks';
+import { builtin } from '../common/builtin.js';
+import { isThenable } from '../common/check.js';
+import { afterMicrotasks, later } from '../common/loop.js';
+import type { AsyncResource } from './async-resources.js';
+import { JOBS, Ledger, REQUESTS, type Kind } from './ledger.js';
+
+const POLL = 5;
+const FETCH_CHANNEL = 'undici:request:create';
+
+/** Stands for one call of `Follower.call`. It is set on each resource that the call leads to. */
+interface Origin {
+  isFollowed: boolean;
+}
+const ORIGIN = Symbol('exit-closer');
+
+function originOf(resource: object): Origin | undefined {
+  return Reflect.get(resource, ORIGIN) as Origin | undefined;
+}
+
+/** Its async hook slows every promise of the process, so it is on only while I/O is under way. */
+export class Follower {
+  private readonly ledger = new Ledger([...JOBS, ...REQUESTS]);
+  private readonly hook: AsyncHook;
+  private readonly onFetch: (message: unknown) => void;
+  private calling: Origin | undefined;
+  /** Set from the return of a followed call until nothing is under way. */
+  private isNeeded = false;
+
+  constructor() {
+    const { createHook, executionAsyncResource } = builtin('node:async_hooks');
+    const note = (type: string, resource: AsyncResource): void => {
+      const origin = this.calling ?? originOf(executionAsyncResource());
+      if (!origin?.isFollowed || type === 'Timeout') return;
+      // A program may have frozen an object that it calls a resource.
+      Reflect.set(resource, ORIGIN, origin);
+      this.ledger.add(type, resource);
+    };
+    this.onFetch = (message) => note('FETCH', (message as { request: AsyncResource }).request);
+    this.hook = createHook({
+      init: (_id, type, _trigger, resource) => note(type, resource),
+      before: () => this.ledger.calledBack(executionAsyncResource()),
+    });
+  }
+
+  get underWay(): Kind[] {
+    return this.ledger.list((resource) => originOf(resource)?.isFollowed === true);
+  }
+
+  /** Calls `code`, and follows it unless it returns a promise, which tells when it is done. */
+  call(code: () => unknown): unknown {
+    const outer = this.calling;
+    const origin: Origin = (this.calling = { isFollowed: true });
+    if (!this.isNeeded && !outer) this.turn(true);
+    try {
+      const result = code();
+      origin.isFollowed = !isThenable(result);
+      return result;
+    } finally {
+      this.calling = undefined;
+      if (origin.isFollowed && !this.isNeeded) void afterMicrotasks().then(() => this.offIfDone());
+      this.calling = outer;
+      this.isNeeded ||= origin.isFollowed;
+      if (!this.isNeeded && !outer) this.turn(false);
+    }
+  }
+
+  private offIfDone(): void {
+    this.isNeeded = this.underWay.length > 0;
+    if (this.isNeeded) later(POLL, () => this.offIfDone(), false);
+    else this.turn(false);
+  }
+
+  private turn(isOn: boolean): void {
+    const channels = builtin('node:diagnostics_channel');
+    this.hook[isOn ? 'enable' : 'disable']();
+    channels[isOn ? 'subscribe' : 'unsubscribe'](FETCH_CHANNEL, this.onFetch);
+  }
+}
