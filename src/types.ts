@@ -120,35 +120,28 @@ export interface Scope extends AsyncDisposable {
 /** The root scope, which is tied to the process: when it has closed, the process exits. */
 export interface Closer extends Scope {
   /**
-   * Calls `main`, and ends the process when it has failed, or has finished with no work left. With
-   * `wait: true`, a shutdown aborts `signal` and waits for `main` before any hook runs.
+   * Calls `main`, and ends the process when it has failed, or has finished with no work left.
    *
-   * The promise never settles, so **no line after `await closer.checked(…)` runs**. Without the `await`,
-   * the next line runs at once, and not after `main`. To stay until Ctrl+C, end `main` with
-   * `await closer.hold()`.
+   * If `main` takes the abort signal, or the program reads `closer.signal`, a shutdown waits for `main`
+   * before any hook runs. Otherwise `main` is not waited for, and its queries on bound SQL clients fail.
    *
-   * @param options `logging: false` leaves an error of `main` out of the log.
+   * The promise never settles, so **no line after `await closer.checked(…)` runs**. To stay until Ctrl+C,
+   * end `main` with `await closer.hold()`.
+   *
+   * @param options `wait` says whether a shutdown waits for `main`. `logging: false` leaves an error of
+   * `main` out of the log.
    * @example
-   * closer.checked(
-   *   async (signal) => {
-   *     closer.bind(db);
-   *     while (!signal.aborted) await db.save(Date.now());
-   *   },
-   *   { wait: true },
-   * );
+   * closer.checked(async (signal) => {
+   *   closer.bind(db);
+   *   while (!signal.aborted) await db.save(Date.now());
+   * });
    */
   checked(
     this: void,
     main: (signal: AbortSignal) => unknown,
-    options: { wait: true; logging?: boolean },
+    options?: { wait?: boolean; logging?: boolean },
   ): Promise<never>;
-  /**
-   * Calls `main`, and ends the process when it has failed, or has finished with no work left. The promise
-   * never settles, so no line after `await closer.checked(…)` runs.
-   *
-   * **At Ctrl+C or SIGTERM, `main` goes on beside the hooks**, while they close its things. To have it
-   * awaited, pass `{ wait: true }`.
-   */
+  /** Calls a `main` whose parameters all have defaults, which it keeps. It is not waited for unless `wait` says so. */
   checked(
     this: void,
     main: () => unknown,

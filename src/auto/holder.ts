@@ -95,7 +95,7 @@ export class SignalHolder {
     if (!first) return this.hold(signal, pass);
     if (first.pass && Date.now() - first.at < ECHO_WINDOW) return;
     this.held = { signal, pass, at: first.pass ? first.at : Date.now() };
-    if (first.pass && !this.passOn()) this.ending.history.bySecondSignal(signal);
+    if (first.pass && !this.passOn()) this.ending.history.byRepeat(signal);
   }
 
   /**

@@ -107,7 +107,7 @@ export function close(
   const { busy, finishing } = shape;
   const finish = (): unknown => after(() => finishing?.(target as never), context, noop);
   return after(
-    () => busy?.(target as never),
+    () => busy?.(target as never, context),
     context,
     () => {
       const result = callMethod(target, shape, context);

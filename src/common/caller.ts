@@ -16,6 +16,20 @@ export function siteOf(callee: Function): Site {
   return site;
 }
 
+/** As `siteOf`, with every frame and in V8's own words, whatever the program has set. */
+export function wholeSiteOf(callee: Function): Site {
+  const { stackTraceLimit, prepareStackTrace } = Error;
+  // These fail only if `Error` is frozen.
+  Reflect.set(Error, 'stackTraceLimit', Infinity);
+  Reflect.set(Error, 'prepareStackTrace', (_: unknown, all: unknown[]) =>
+    ['', ...all].join('\n    at '),
+  );
+  const { stack } = siteOf(callee);
+  Reflect.set(Error, 'stackTraceLimit', stackTraceLimit);
+  Reflect.set(Error, 'prepareStackTrace', prepareStackTrace);
+  return { stack };
+}
+
 /** The lines of the stack, innermost first. A program's `Error.prepareStackTrace` may leave none. */
 export function framesOf(site: Site | undefined): string[] {
   return typeof site?.stack === 'string' ? site.stack.split('\n').slice(1) : [];

@@ -16,6 +16,8 @@ export interface Context {
   warn(message: string): void;
   /** Records a failure that comes after the hook has seemed to end. */
   failLate(error: unknown): void;
+  /** Whether a main is still running that the shutdown does not wait for. What it holds may be taken from it. */
+  isMainStopped(): boolean;
 }
 
 /**
@@ -42,7 +44,7 @@ export interface Shape {
    * Whether the object has queued work that closing would drop. The method is called once this is
    * false.
    */
-  readonly busy?: (target: never) => unknown;
+  readonly busy?: (target: never, context: Context) => unknown;
   /**
    * Whether the object is still at work after its method has returned. The hook ends once this is
    * false.
@@ -62,6 +64,14 @@ export interface Shape {
    * doubt it.
    */
   readonly guessed?: boolean;
+}
+
+/** The means by which a client's queries are kept from a main that has been stopped. */
+export interface Guard {
+  /** From now on, a call of one of these `methods` by such a main fails. `onRefusal` hears of each. */
+  refuse(client: object, methods: string[], onRefusal?: () => void): void;
+  /** What `method` does is not done for its caller, so it is never refused. */
+  exempt(client: object, method: string): void;
 }
 
 /**

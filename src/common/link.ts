@@ -28,6 +28,8 @@ export interface Requests {
 /** What the code for servers, and `bind`, need of a scope beyond its public API. */
 export interface Link {
   readonly version: number;
+  /** The scope's `signal`. Reading it here does not count as the program's doing. */
+  signal(): AbortSignal;
   warn(message: string): void;
   /** Milliseconds until the scope's deadline. */
   timeLeft(): number;

@@ -8,6 +8,12 @@ export function markAsStop(error: unknown): void {
   Reflect.defineProperty(Object(error), MARK, { value: true });
 }
 
+export function stopError(message: string): Error {
+  const error = new DOMException(message, 'AbortError');
+  markAsStop(error);
+  return error;
+}
+
 export function isMarkedAsStop(error: unknown): boolean {
   return Object.hasOwn(Object(error), MARK);
 }

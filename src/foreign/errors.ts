@@ -24,6 +24,9 @@ const SIGNALS_OF_STATUS: Record<string, string[]> = {
   3221225786: ['SIGINT', 'SIGBREAK', 'SIGHUP'],
 };
 
+/** What esbuild rejects with when its child process has died. It does not say by which signal. */
+const ESBUILD_GONE = /^The service (was stopped|is no longer running)\b/;
+
 function causeOf(error: Thrown | undefined): Thrown | undefined {
   return (error?.cause ?? error?.config?.signal?.reason) as Thrown | undefined;
 }
@@ -41,6 +44,7 @@ export function chainOf(error: unknown): Thrown[] {
 /** The signals that may have ended a child process, if `error` tells of one that this process did not send. */
 export function signalsOfChild(error: unknown): string[] {
   const read = (): string[] | undefined => {
+    if (ESBUILD_GONE.test((error as Error).message)) return ['SIGINT', 'SIGTERM', 'SIGHUP'];
     // execa leaves `signal` out if the child has exited with a code.
     const child = chainOf(error).find(
       (it) => 'signal' in Object(it) || 'isTerminated' in Object(it),
@@ -63,19 +67,11 @@ export function isCancellation(error: unknown): boolean {
 }
 
 /**
- * Whether an error of work looks like a cancellation. Many libraries say that they were cancelled,
- * but not by what.
+ * Whether `error` is a cancellation that no time limit has caused. Many libraries say that they were
+ * cancelled, but not by what.
  */
 export function looksCancelled(error: Error): boolean {
-  const names = `${error.name} ${error.constructor?.name} `;
-  return names.includes('AbortError ') || (/Cancel\w*Error /.test(names) && !causeOf(error));
-}
-
-/**
- * The stricter test for an error of a hook. No abort signal tells a hook to stop, so only a
- * cancellation of its own making counts, and never a timeout.
- */
-export function wasCancelledOnPurpose(error: Error): boolean {
+  const isAbort = /AbortError/.test(`${error.name} ${error.constructor?.name}`);
   const timedOut = chainOf(error).some(({ name }) => name === 'TimeoutError');
-  return isCancellation(error) && looksCancelled(error) && !timedOut;
+  return isCancellation(error) && !timedOut && (isAbort || !causeOf(error));
 }

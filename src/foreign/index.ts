@@ -1,16 +1,11 @@
 // All that the other folders may ask about other people's code.
 export { acceptors } from './acceptors.js';
-export {
-  chainOf,
-  isCancellation,
-  looksCancelled,
-  signalsOfChild,
-  wasCancelledOnPurpose,
-} from './errors.js';
+export { chainOf, isCancellation, looksCancelled, signalsOfChild } from './errors.js';
 export { hasHost, hasTestRunner } from './hosts.js';
 export { BeforeExitRounds } from './before-exit.js';
 export { signalExitListeners } from './signal-exit.js';
 export { findSignalBinder, onlyClusterHearsMessages } from './node-listeners.js';
+export { guardClient, mayBeClient } from './packages/guards.js';
 export { EMITTER, packageRows } from './packages/rows.js';
 export {
   GOING_AWAY,

@@ -4,6 +4,7 @@ import { builtin } from '../common/builtin.js';
 import { exposeAll } from '../common/caller.js';
 import { aBoolean, aFunction, checkOptions, safely } from '../common/check.js';
 import { immediate, noop } from '../common/loop.js';
+import { platform } from '../common/platform.js';
 import { toRelease } from '../common/release.js';
 import { hasHost, isCancellation } from '../foreign/index.js';
 import { sayStopping } from '../runtime/ipc.js';
@@ -18,6 +19,7 @@ import { listenToParent } from './causes/channel.js';
 import { drainPlainServers } from './causes/cluster.js';
 import { NormalEnd } from './causes/normal-end.js';
 import { Signals } from './causes/signals.js';
+import { watchSpawnSync } from './causes/spawn-sync.js';
 import { Uncaught } from './causes/uncaught.js';
 import { ABORT_LISTENER } from './ending/calls.js';
 import { Ending } from './ending/ending.js';
@@ -51,6 +53,7 @@ export function createCloser(): Closer {
   const isStop = (error: unknown): boolean => root.isStop(error) || comesFromScope(error);
   let installed = true;
   let hearsSignals = false;
+  let stopWatchingChildren = noop;
 
   let stopChannel: (() => void) | undefined;
 
@@ -77,7 +80,7 @@ export function createCloser(): Closer {
     },
     simulated: (signal) => root.close({ type: 'signal', signal }, config.delay),
     repeated(signal, isHeard) {
-      if (config.forceOnRepeat) history.bySecondSignal(signal);
+      if (config.forceOnRepeat) history.byRepeat(signal);
       else if (!isHeard) history.byStop();
     },
     raisedAgain: () => history.byRaise(),
@@ -120,6 +123,11 @@ export function createCloser(): Closer {
     if (hearsSignals || !installed) return;
     hearsSignals = true;
     signals.listen(config.signals);
+    stopWatchingChildren = watchSpawnSync(() => {
+      if (isGuest() || platform.workerThread || !signals.isOursAlone('SIGINT')) return;
+      signals.receive('SIGINT', true);
+      throw root.signal.reason;
+    });
   }
 
   function listen(): void {
@@ -186,6 +194,7 @@ export function createCloser(): Closer {
       installed = false;
       listenToChannel();
       watchThreads(false);
+      stopWatchingChildren();
       signals.uninstall();
       uncaught.listen([]);
       process

@@ -1,13 +1,17 @@
 // Runs the functions that are given to `checked`, and knows which of them are still running.
 import { framesOf, placesIn, siteOf, type Site } from '../common/caller.js';
-import { afterPoll, attempt, keepAlive, waitWhile } from '../common/loop.js';
+import { safely } from '../common/check.js';
+import { afterPoll, keepAlive, noop, waitWhile } from '../common/loop.js';
+import { currentMarks, newMark, runAs } from '../common/marks.js';
+import { guardClient } from '../foreign/index.js';
 import { listOpen } from '../runtime/open.js';
 import { tracer } from '../runtime/trace.js';
 import type { Lifecycle } from '../scope/lifecycle.js';
-import { runTask } from '../scope/task.js';
+import { finishTask } from '../scope/task.js';
 import type { Unit } from '../scope/work.js';
 import type { Left, Report } from '../types.js';
 import type { History } from './ending/history.js';
+import { createGuard } from './guard.js';
 
 export interface MainOptions {
   logging?: boolean;
@@ -16,8 +20,11 @@ export interface MainOptions {
 
 /** A main that is running. It has a `unit` of work if the shutdown waits for it. */
 interface Running {
-  readonly site: Site | undefined;
-  readonly unit?: Unit;
+  readonly site: Site;
+  readonly mark: string;
+  /** The option `wait`. */
+  readonly wait: boolean | undefined;
+  unit?: Unit;
 }
 
 export class Mains {
@@ -26,12 +33,15 @@ export class Mains {
   private readonly running = new Set<Running>();
   /** `hold` has been called, so a main that is still running may only be waiting. */
   private isHeld = false;
+  private hasReadSignal = false;
   private stopHolding: (() => void) | undefined;
 
   constructor(
     private readonly root: Lifecycle,
     private readonly history: History,
-  ) {}
+  ) {
+    root.events.on('signalRead', () => this.onSignalRead());
+  }
 
   get isRunning(): boolean {
     return this.running.size > 0;
@@ -46,10 +56,16 @@ export class Mains {
 
   /** For a hook's failure: a main that has neither ended nor asked for the end goes on beside the hooks. */
   get hintAtFailure(): string | undefined {
-    const isUnawaited = [...this.running].some(({ unit }) => !unit);
-    if (!isUnawaited || this.isHeld || this.root.reporter.cause?.type === 'request')
+    if (this.unawaited.length === 0 || this.isHeld || this.root.reporter.cause?.type === 'request')
       return undefined;
-    return '\nmain was still running. To make a shutdown wait for it, write checked(main, { wait: true }), or start it with closer.run()';
+    return '\nmain was still running. To make a shutdown wait for it, have it take the abort signal: checked(async (signal) => ...)';
+  }
+
+  /** Whether a main that is not waited for is still running, where plain Node would have ended. */
+  get isStopped(): boolean {
+    // `busy` work has no mark, and may be what main is awaiting.
+    const hasUnmarkedWork = this.root.work.units().some(({ mark, extras }) => !mark && !extras);
+    return this.unawaited.length > 0 && this.history.stopsMain && !hasUnmarkedWork;
   }
 
   /** Resolves when `main` has ended. Its failure begins a shutdown. `checked` is the function that the user called. */
@@ -60,29 +76,44 @@ export class Mains {
   ): Promise<void> {
     const { root } = this;
     this.wasCalled = true;
-    if (wait && root.signal.aborted)
+    // A parameter that has a default does not count towards `length`.
+    const takesSignal = wait || main.length > 0;
+    const isAwaited = wait ?? (takesSignal || this.hasReadSignal);
+    if (isAwaited && root.signal.aborted)
       return root.reporter.warn('main is not started, since the shutdown has begun', 'main');
-    const site = wait || tracer ? siteOf(checked) : undefined;
-    const unit = wait ? root.work.start('main', site, { isTask: true }) : undefined;
-    const entry = { site, unit };
+    const entry: Running = { site: siteOf(checked), mark: newMark('main'), wait };
     this.running.add(entry);
-    const call = (...args: [AbortSignal?]): Promise<unknown> =>
-      attempt(() => main(...(args as [AbortSignal]))).finally(() => this.running.delete(entry));
-    await (unit
-      ? runTask(root, call, unit, logging)
-      : call().catch((error) => this.fail(error, logging)));
+    if (isAwaited) this.await(entry);
+    const args = (takesSignal ? [root.signal.signal] : []) as [AbortSignal];
+    const ended = runAs(entry.mark, () => main(...args));
+    const failure = await ended.then(noop, (error: unknown) => ({ error }));
+    this.running.delete(entry);
+    if (entry.unit) await finishTask(root, ended, entry.unit, logging);
+    else if (failure) await this.fail(failure.error, logging);
   }
 
   /**
    * Keeps the process alive until the root has closed, or until `letGo` is called. A main that the
    * shutdown waits for cannot wait for the hooks, so while one runs this resolves as the drain begins.
    */
-  hold(): Promise<Report> {
+  async hold(): Promise<Report> {
     const { root } = this;
     this.isHeld = true;
     if (!this.stopHolding) root.events.on('close', (this.stopHolding = keepAlive()));
-    if (![...this.running].some(({ unit }) => unit)) return root.done;
-    return new Promise((resolve) => root.events.on('drain', () => resolve(root.reporter.report())));
+    await new Promise<void>((resolve) => root.events.on('drain', resolve));
+    return this.unawaited.length < this.running.size ? root.reporter.report() : root.done;
+  }
+
+  /** As `ProcessKnowledge.keepFromMain` describes. */
+  keepFromMain(thing: object): void {
+    if (this.unawaited.length === 0 || this.root.state === 'running') return;
+    const guard = createGuard(() => {
+      const [caller] = currentMarks();
+      const isMains = this.unawaited.some(({ mark }) => mark === caller);
+      return isMains && this.isStopped && this.root.signal.reason;
+    });
+    // A thing may only look like a client.
+    safely(() => guardClient(thing, guard));
   }
 
   letGo(): void {
@@ -101,6 +132,24 @@ export class Mains {
       () => this.isRunning && this.root.state === 'stopping' && listOpen().length > 0,
     );
     for (const unit of units) this.root.work.end(unit);
+  }
+
+  private get unawaited(): Running[] {
+    return [...this.running].filter(({ unit }) => !unit);
+  }
+
+  private await(entry: Running): void {
+    entry.unit = this.root.work.start('main', entry.site, { isTask: true }, entry.mark);
+  }
+
+  /** A program that reads `closer.signal` means to stop by it. Once the drain has begun, only main's own reading counts. */
+  private onSignalRead(): void {
+    const { root } = this;
+    if (this.hasReadSignal || (root.state !== 'running' && root.state !== 'stopping')) return;
+    const marks = root.signal.aborted ? currentMarks() : undefined;
+    this.hasReadSignal = !marks;
+    for (const entry of this.unawaited)
+      if (entry.wait === undefined && (!marks || marks.includes(entry.mark))) this.await(entry);
   }
 
   /** For a main that the shutdown does not wait for. After a signal, its error is ignored. */

@@ -4,15 +4,18 @@ import { exposeAll, siteOf, type Site } from '../common/caller.js';
 import { aFunction, aString, checkOptions, isThenable, wrongType } from '../common/check.js';
 import { LINK, type Link } from '../common/link.js';
 import { keepAlive, noop } from '../common/loop.js';
+import { newMark, runAs } from '../common/marks.js';
 import { toRelease } from '../common/release.js';
 import { oneLine } from '../common/text.js';
+import { mayBeClient } from '../foreign/index.js';
 import type { Closeable, Hook, HookOptions, Scope } from '../types.js';
 import { closeOn } from './close-on.js';
 import { clues } from './labels.js';
 import type { Lifecycle } from './lifecycle.js';
 import { createLink } from './link.js';
 import { childRules, hookRules, nameRules } from './rules.js';
-import { runTask } from './task.js';
+import { doneOf, idleOf } from './self-wait.js';
+import { finishTask } from './task.js';
 import { awaitAsWork, GENERATOR_WARNING, isGeneratorFunction, standIn } from './tracked.js';
 
 /**
@@ -56,7 +59,9 @@ class PublicScope {
   }
 
   get signal(): AbortSignal {
-    return this.#use().signal.signal;
+    const life = this.#use();
+    life.events.emit('signalRead');
+    return life.signal.signal;
   }
 
   get forceSignal(): AbortSignal {
@@ -64,7 +69,7 @@ class PublicScope {
   }
 
   get done(): Scope['done'] {
-    return this.#use().done;
+    return doneOf(this.#use());
   }
 
   get [LINK](): Link {
@@ -88,26 +93,39 @@ export function scopeOf(life: Lifecycle, onUse = noop): Scope {
       accept(cleanup);
       const checked = options === undefined ? undefined : checkHookOptions(options);
       const site = siteOfHook(checked?.name, methods.bind);
-      return toRelease(life.bind(cleanup, checked, site));
+      const unbind = life.bind(cleanup, checked, site);
+      const isClient = life.env.process && mayBeClient(cleanup);
+      if (!isClient) return toRelease(unbind);
+      const unguard = life.events.on('drain', () => life.env.process!.keepFromMain(cleanup));
+      return toRelease(() => (unguard(), unbind()));
     },
 
     run(task, options) {
       aFunction(task, 'task');
       const { name } = checkOptions(options, nameRules);
       if (life.signal.aborted) return false;
-      const unit = work.start(name ?? task.name, siteOfWork(name, methods.run), {
-        onEnd: keepAlive(),
-        isTask: true,
-      });
-      void runTask(life, task, unit);
+      const unit = work.start(
+        name ?? task.name,
+        siteOfWork(name, methods.run),
+        {
+          onEnd: keepAlive(),
+          isTask: true,
+        },
+        newMark('work'),
+      );
+      void finishTask(
+        life,
+        runAs(unit.mark!, () => task(life.signal.signal)),
+        unit,
+      );
       return true;
     },
 
     track(promise, options) {
       if (!isThenable(promise)) throw wrongType('work', 'a promise', promise);
       const { name } = checkOptions(options, nameRules);
-      const unit = work.start(name, siteOfWork(name, methods.track));
-      return awaitAsWork(promise, (status) => drain.end(unit, status));
+      const unit = work.start(name, siteOfWork(name, methods.track), undefined, newMark('work'));
+      return awaitAsWork(promise, unit, drain);
     },
 
     tracked(fn, options) {
@@ -122,10 +140,7 @@ export function scopeOf(life: Lifecycle, onUse = noop): Scope {
           about.name,
         );
       }
-      return standIn(fn, () => {
-        const unit = work.start(label, site);
-        return (status) => drain.end(unit, status);
-      });
+      return standIn(fn, () => work.start(label, site, undefined, newMark('work')), drain);
     },
 
     busy(name) {
@@ -136,7 +151,7 @@ export function scopeOf(life: Lifecycle, onUse = noop): Scope {
 
     idle() {
       onUse();
-      return work.idle();
+      return idleOf(life);
     },
 
     scope: (options) => scopeOf(life.createChild(checkOptions(options, childRules))),
@@ -150,7 +165,7 @@ export function scopeOf(life: Lifecycle, onUse = noop): Scope {
       onUse();
       life.top.events.emit('closeAsked', life);
       life.close({ type: 'request', by: 'close' });
-      return life.done;
+      return doneOf(life);
     },
 
     async [Symbol.asyncDispose]() {

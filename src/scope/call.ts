@@ -14,6 +14,7 @@ import { clues, listLabels, type Named } from './labels.js';
 import type { Entry } from './order.js';
 import type { Reporter, Step } from './report.js';
 import { LazySignal } from './signal.js';
+import { comesFromSignal } from './stop.js';
 
 /** What a call needs of its scope. */
 export interface Caller {
@@ -37,6 +38,8 @@ export interface Binding<C = unknown> extends Entry<Binding<C>> {
 
 const TIME_ADVICE =
   "\nTo give it more time, raise the option timeout: the hook's own, or that of the whole shutdown";
+const SIGNAL_ADVICE =
+  "\nThe signal of main has aborted before any hook runs. Use the hook's own: bind(({ signal }) => ...)";
 const STUCK_ADVICE = '\nIt awaits a promise that nothing is left to settle';
 
 /** The name of a hook's function or class. */
@@ -172,6 +175,7 @@ export class Call implements Named {
       callback,
       warn,
       failLate,
+      isMainStopped: () => !!this.caller.env.process?.isMainStopped(),
       time: deadline?.shareOf(timeout) ?? 0,
     });
   }
@@ -184,14 +188,16 @@ export class Call implements Named {
   }
 
   private fail(error: unknown): void {
-    if (this.isDone || this.caller.isStop(error)) return this.end('ok');
-    this.report(error);
+    // The scope's signal has aborted before any hook is called, so a function that passes it on does nothing.
+    const usedSignal = comesFromSignal(error) && isFunctionHook(this.cleanup);
+    if (this.isDone || (!usedSignal && this.caller.isStop(error))) return this.end('ok');
+    this.report(error, usedSignal ? SIGNAL_ADVICE : '');
     this.end('failed');
   }
 
-  private report(error: unknown): void {
+  private report(error: unknown, advice = ''): void {
     const { env, reporter } = this.caller;
-    const hints = callbackHint(error) + (env.process?.hintAtFailure() ?? '');
+    const hints = advice + callbackHint(error) + (env.process?.hintAtFailure() ?? '');
     const line = reporter.lineOf(error, this) + hints;
     if (this.isOptional) env.log.mildFailure(error, this.name, line);
     else reporter.failure(error, this.name, line);

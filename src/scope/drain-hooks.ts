@@ -87,6 +87,11 @@ export class DrainHooks {
    */
   abandon(cause: Cause, unawaited: Named[]): void {
     this.callAll(cause, false);
+    this.giveUp(unawaited);
+  }
+
+  /** Stops waiting for the hooks under way, here and in child scopes, and adds them to `unawaited`. */
+  giveUp(unawaited: Named[] = []): void {
     for (const { calls } of walk<DrainHooks>(this, ({ inner }) => [...inner.values()])) {
       unawaited.push(...calls);
       for (const call of calls) call.giveUp();

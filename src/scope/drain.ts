@@ -81,16 +81,19 @@ export class WorkDrain {
   }
 
   end(unit: Unit, status: Step['status']): void {
+    unit.onUnwound?.();
     if (this.scope.work.end(unit) && this.hasBegun && !unit.isOfLog) this.record(unit, status);
   }
 
-  /** Gives up on the scope's own work, which becomes steps with `status`, if one is given. */
-  drop(status: Step['status'] | undefined): void {
-    for (const unit of this.scope.work.drop()) {
+  /** Gives up on the scope's own work, which becomes steps with `status`, if one is given. Returns that work. */
+  drop(status: Step['status'] | undefined): Unit[] {
+    const units = this.scope.work.drop();
+    for (const unit of units) {
       if (unit.extras?.hook) unit.extras.hook.onDrop(status !== undefined);
       else if (status) this.record(unit, status);
     }
     this.stopWaiting?.();
+    return units.filter(({ extras }) => !extras?.hook);
   }
 
   private get ms(): number {

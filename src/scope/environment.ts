@@ -17,6 +17,10 @@ export interface ProcessKnowledge {
   awaitSignalBehind(error: unknown): Promise<unknown> | undefined;
   /** What the log should add to a hook's failure. */
   hintAtFailure(): string | undefined;
+  /** `thing` is bound to a scope whose drain begins. A main that is not waited for must no longer use it. */
+  keepFromMain(thing: object): void;
+  /** Whether a main that is not waited for is still running, where plain Node would have ended. */
+  isMainStopped(): boolean;
   /** Calls a hook, so that the exit waits for the I/O that it starts. */
   callHook(code: () => unknown): unknown;
   /** Whether the process is at a normal end with no `timeout`, where a function may take its time. */

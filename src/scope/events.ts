@@ -13,8 +13,10 @@ interface Milestones {
   close(): void;
 }
 
-/** The top scope announces these, for itself and for every scope inside it. */
+/** The top scope announces these, for itself and for every scope inside it. Only `signalRead` is each scope's own. */
 interface Notices {
+  /** The program has read the scope's `signal`. */
+  signalRead(): void;
   /** The `close` of `scope` has been called. */
   closeAsked(scope: object): void;
   /** A hook is about to be called. */

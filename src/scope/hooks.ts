@@ -98,6 +98,11 @@ export class Hooks<C extends Child> {
     }
   }
 
+  /** Stops waiting for the hooks under way. A child scope is left to do the same. */
+  giveUp(): void {
+    for (const [binding, call] of this.calls) if (!binding.child) call.giveUp();
+  }
+
   /**
    * Stops waiting for the hooks under way, and calls the rest in order without awaiting them. Those
    * that are left unfinished are added to `unawaited`. It stops at a child scope and

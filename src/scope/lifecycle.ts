@@ -1,8 +1,8 @@
 // A scope's way from `running` to `closed`. Start reading at `closeInOrder`.
 import type { Site } from '../common/caller.js';
+import { coded } from '../common/check.js';
 import { sleep } from '../common/loop.js';
 import { walk } from '../common/tree.js';
-import { wasCancelledOnPurpose } from '../foreign/index.js';
 import type { Cause, Closeable, Hook, HookOptions, Report, Scope } from '../types.js';
 import type { Binding, Caller } from './call.js';
 import { Deadline } from './deadline.js';
@@ -11,12 +11,13 @@ import { WorkDrain } from './drain.js';
 import type { Environment } from './environment.js';
 import { ScopeEvents } from './events.js';
 import { Hooks, type Child } from './hooks.js';
-import type { Named, Wait } from './labels.js';
-import type { Line } from './log.js';
+import { listLabels, listNames, type Named, type Wait } from './labels.js';
+import { PREFIX, type Line } from './log.js';
 import { Reporter, type Step } from './report.js';
 import { LazySignal } from './signal.js';
-import { isStop } from './stop.js';
-import { Work } from './work.js';
+import { isStop, STOPPING } from './stop.js';
+import { letUnwind, MAX_UNWIND } from './unwind.js';
+import { named, Work, type Unit } from './work.js';
 
 export const DEFAULT_TIMEOUT = 9000;
 
@@ -38,7 +39,7 @@ type Phase =
 
 /** The state of one scope. Users hold the object that api.ts makes of it. */
 export class Lifecycle implements Child {
-  readonly signal = new LazySignal('the scope is stopping');
+  readonly signal = new LazySignal(STOPPING);
   readonly forceSignal = new LazySignal('the drain was cut short');
   readonly work: Work;
   readonly drain: WorkDrain;
@@ -60,12 +61,14 @@ export class Lifecycle implements Child {
   private readonly hooks: Hooks<Lifecycle>;
   private drainHooks: DrainHooks | undefined;
   /**
-   * The hooks with `phase: 'drain'` that are running, here and in child scopes. `forceExit` drops
-   * work, but not these.
+   * What the hooks wait for even when the work has been given up, here and in child scopes: the hooks
+   * with `phase: 'drain'` that are running, and the moment in which that work unwinds.
    */
-  private readonly runningDrainHooks: Work;
-  /** Set while the work is over, and only `runningDrainHooks` are waited for. */
+  private readonly awaited: Work;
+  /** Set while the work is over, and only `awaited` is left. */
   private isPastWork = false;
+  /** The work that `force` has given up, and that has not ended since. */
+  private readonly forcedOut: Set<Unit>[] = [];
   /** This scope among its parent's hooks. */
   private binding: Binding<Lifecycle> | undefined;
 
@@ -96,12 +99,12 @@ export class Lifecycle implements Child {
       hasHooks: () => this.top.hasBound,
       onOverrun: () => this.dropWork('timeout'),
     });
-    const isStop = (error: unknown): boolean => this.isStop(error, wasCancelledOnPurpose);
+    const isStop = (error: unknown): boolean => this.isStop(error);
     const isUnhurried = (): boolean =>
       this.timed.timeout === undefined && !!env.process?.isUnhurried();
     this.caller = { env, reporter: this.reporter, events: this.top.events, isStop, isUnhurried };
     this.hooks = new Hooks(this.caller);
-    this.runningDrainHooks = new Work(parent?.runningDrainHooks, env.log);
+    this.awaited = new Work(parent?.awaited, env.log);
     this.deadline = new Deadline(env.now, () => this.hooks.pending);
     this.done = new Promise((resolve) => (this.resolve = resolve));
   }
@@ -128,8 +131,9 @@ export class Lifecycle implements Child {
       await undefined;
       if (this.work.inFlight && !this.forceSignal.aborted) await this.drainWork();
       this.isPastWork = true;
-      if (this.runningDrainHooks.inFlight) await this.runningDrainHooks.idle();
+      if (this.awaited.inFlight) await this.awaited.idle();
       if (this.phase === 'closed') return;
+      this.reportDropped();
       this.isPastWork = false;
       this.phase = 'closing';
       await this.hooks.run(this.reporter.cause!, this.deadline);
@@ -174,10 +178,26 @@ export class Lifecycle implements Child {
     void closing.closeInOrder(cause);
   }
 
-  /** Closes without waiting for work, which is no failure. The hooks are awaited. */
+  /** Closes without waiting for work. Work that does not unwind is a failure. The hooks are awaited. */
   force(cause: Cause): void {
     void this.closeInOrder(cause);
     if (this.phase !== 'closed') this.dropWork(undefined);
+  }
+
+  /** Gives up the wait that is running. The hooks that are left then have `ms` together. */
+  cutShort(ms: number): void {
+    void this.closeInOrder(this.reporter.cause!);
+    const scopes = this.tree(() => true);
+    for (const scope of scopes) scope.deadline.limit(ms + (this.work.inFlight ? MAX_UNWIND : 0));
+    this.dropWork('timeout');
+    this.drainHooks?.giveUp();
+    for (const scope of scopes) scope.hooks.giveUp();
+  }
+
+  /** Stops waiting for the work that has one of `marks`, here and below, since that waits for the close. */
+  release(marks: string[]): void {
+    for (const { work, drain } of this.tree((child) => child.work.inFlight))
+      for (const unit of work.ownUnits()) if (marks.includes(unit.mark!)) drain.end(unit, 'ok');
   }
 
   takeTurn(outer: Deadline): void {
@@ -238,18 +258,30 @@ export class Lifecycle implements Child {
     return this.drain.wait(this.deadline, this.settings.drainTimeout);
   }
 
-  /** Cuts the drain short, here and below. */
-  private dropWork(status: Step['status'] | undefined): void {
+  /** Cuts the drain short, here and below. With no `status`, the reason is not on record yet. */
+  private dropWork(status: Step['status'] | undefined, mayUnwind = true): void {
     const scopes = this.tree((child) => child.work.inFlight || !child.forceSignal.aborted);
-    for (const scope of scopes) scope.drain.drop(status);
+    for (const scope of scopes) {
+      const units = scope.drain.drop(status);
+      if (!mayUnwind || units.length === 0) continue;
+      const left = letUnwind(units, scope.awaited, scope.leader.deadline, this.env.now());
+      if (!status) this.forcedOut.push(left);
+    }
     for (const scope of scopes.reverse()) scope.forceSignal.abort();
+  }
+
+  private reportDropped(): void {
+    const work = this.forcedOut.splice(0).flatMap((left) => Array.from(left, named));
+    if (work.length === 0) return;
+    const message = `the exit has dropped work in flight: ${listLabels(work)}. To let it finish, set process.exitCode and call closer.close()`;
+    this.reporter.failure(coded('ERR_CLOSER_FORCED', message), listNames(work), PREFIX + message);
   }
 
   private skipToHooks(cause: Cause, unawaited: Named[]): Lifecycle {
     this.stop(cause);
     this.beginDrain();
     this.drainHooks?.abandon(cause, unawaited);
-    if (this.phase === 'draining' || this.work.inFlight) this.dropWork('timeout');
+    if (this.phase === 'draining' || this.work.inFlight) this.dropWork('timeout', false);
     this.phase = 'closing';
     return this;
   }
@@ -288,7 +320,7 @@ export class Lifecycle implements Child {
     // Each scope above needs a `DrainHooks` too, so that the top scope can find this one.
     const lacking = this.drainHooks ? [] : this.upwards((parent) => !parent.drainHooks);
     for (const scope of lacking.reverse()) {
-      const { caller, work, runningDrainHooks: awaited } = scope;
+      const { caller, work, awaited } = scope;
       const deadline = (): Deadline => scope.leader.deadline;
       const isOver = (): boolean => scope.forceSignal.aborted || scope.leader.isPastWork;
       const drainTime = (): number => scope.drainTime;
@@ -334,11 +366,9 @@ export class Lifecycle implements Child {
   }
 
   /** Whether `error` is only the way in which work stops at a shutdown, and so no failure. */
-  isStop(error: unknown, isCancelled?: (error: Error) => boolean): boolean {
+  isStop(error: unknown): boolean {
     const { cause } = this.reporter;
-    return (
-      isStop(error, cause, this.signal.aborted, isCancelled) || !!this.env.process?.isStop(error)
-    );
+    return isStop(error, cause, this.signal.aborted) || !!this.env.process?.isStop(error);
   }
 
   workInFlight(): Named[] {
@@ -363,7 +393,7 @@ export class Lifecycle implements Child {
       ? { phase: 'hooks', items: hooks }
       : {
           phase: 'drain',
-          items: (inner.work.inFlight ? inner.work : inner.runningDrainHooks).list(),
+          items: (inner.work.inFlight ? inner.work : inner.awaited).list(),
         };
   }
 
@@ -382,7 +412,7 @@ export class Lifecycle implements Child {
   }
 
   private get hasHooksLeft(): boolean {
-    return this.hooks.pending || this.runningDrainHooks.inFlight;
+    return this.hooks.pending || this.awaited.inFlight;
   }
 
   /** The scope whose drain this one's work is part of. */

@@ -6,6 +6,7 @@ export function createLink(life: Lifecycle): Link {
   const { reporter, work, drain, events, top } = life;
   return {
     version: LINK_VERSION,
+    signal: () => life.signal.signal,
     warn: (message) => reporter.warn(message),
     fail: (error, name) => reporter.failure(error, name),
     info: (message) => reporter.note(message),

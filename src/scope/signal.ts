@@ -1,13 +1,13 @@
 // The abort signals of scopes and hooks.
 import { builtin } from '../common/builtin.js';
 import { safely } from '../common/check.js';
-import { markAsStop } from '../common/reasons.js';
+import { stopError } from '../common/reasons.js';
 
 /** An AbortController that is made only if its signal is asked for: the first one loads a module. */
 export class LazySignal {
   aborted = false;
-  /** Set once someone has asked for the signal, and so may be listening. */
-  controller: AbortController | undefined;
+  private madeReason: Error | undefined;
+  private controller: AbortController | undefined;
   /** Gets the signal before anyone else does. */
   onMade: ((signal: AbortSignal) => void) | undefined;
 
@@ -21,7 +21,7 @@ export class LazySignal {
       // no limit.
       safely(() => builtin('node:events').setMaxListeners(Infinity, this.controller!.signal));
       this.onMade?.(this.controller.signal);
-      if (this.aborted) this.fire(this.controller);
+      if (this.aborted) this.controller.abort(this.reason);
     }
     return this.controller.signal;
   }
@@ -29,12 +29,11 @@ export class LazySignal {
   abort(): void {
     if (this.aborted) return;
     this.aborted = true;
-    if (this.controller) this.fire(this.controller);
+    this.controller?.abort(this.reason);
   }
 
-  private fire(controller: AbortController): void {
-    const reason = new DOMException(this.why, 'AbortError');
-    markAsStop(reason);
-    controller.abort(reason);
+  /** What the signal aborts with. */
+  get reason(): Error {
+    return (this.madeReason ??= stopError(this.why));
   }
 }

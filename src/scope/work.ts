@@ -33,6 +33,10 @@ export interface Unit extends Member<Unit> {
   readonly child?: Work;
   /** Set if `onEvent` or the logger has started the work. Its step would make them start more. */
   readonly isOfLog?: boolean;
+  /** The mark under which its code runs. A `busy`, a server and a hook have none. */
+  readonly mark?: string;
+  /** Set once the work has been given up. It is called if the work then ends. */
+  onUnwound?: () => void;
 }
 
 export function named({ name, id, since, site, extras }: Unit): Named {
@@ -44,6 +48,14 @@ export function named({ name, id, since, site, extras }: Unit): Named {
     watcher: extras?.watcher,
     details: extras?.hook?.details,
   };
+}
+
+/** Those who wait for only a part of some scope's work. */
+const wakeAtChange: (() => void)[] = [];
+
+/** Has each `Work.without` look again. */
+export function announceChange(): void {
+  for (const wake of wakeAtChange.splice(0)) wake();
 }
 
 /** A scope's work in flight. While there is any, it is one unit of the parent's work. */
@@ -68,7 +80,7 @@ export class Work {
     return this.own.first !== undefined;
   }
 
-  start(name: string | undefined, site: Site | undefined, extras?: Extras): Unit {
+  start(name: string | undefined, site: Site | undefined, extras?: Extras, mark?: string): Unit {
     const id = ++this.count;
     const unit = {
       previous: undefined,
@@ -79,6 +91,8 @@ export class Work {
       site,
       extras,
       isOfLog: this.log.isCalling,
+      mark,
+      onUnwound: undefined,
     };
     if (!this.inFlight) Work.becomeBusy(this);
     this.own.add(unit);
@@ -90,6 +104,7 @@ export class Work {
     if (!this.own.delete(unit)) return false;
     unit.extras?.onEnd?.();
     Work.becomeIdle(this);
+    if (wakeAtChange.length > 0) announceChange();
     return true;
   }
 
@@ -103,9 +118,22 @@ export class Work {
     return this.units().map(named);
   }
 
+  /** What is in flight in this scope itself. */
+  ownUnits(): Unit[] {
+    return this.own.toArray().filter((unit) => !unit.child);
+  }
+
   /** Gives up on this scope's own units, and returns them. */
   drop(): Unit[] {
-    return this.own.toArray().filter((unit) => !unit.child && this.end(unit));
+    return this.ownUnits().filter((unit) => this.end(unit));
+  }
+
+  /** As `idle`, for the units for which `counts` holds. */
+  async without(counts: (unit: Unit) => unknown): Promise<void> {
+    while (this.units().some(counts)) {
+      await new Promise<void>((resolve) => wakeAtChange.push(resolve));
+      await nextTurn();
+    }
   }
 
   /**

@@ -136,7 +136,7 @@ export class Enlistment {
     // A server counts as work, so `checked` cannot have ended. The cause `end` can only mean that
     // the event loop has emptied.
     this.loopEmptied =
-      cause.type === 'end' && parent.state === 'stopping' && !parent.signal.aborted;
+      cause.type === 'end' && parent.state === 'stopping' && !linkOf(parent).signal().aborted;
     // With no delay, the drain has begun by then.
     queueMicrotask(() => this.hasLeft || this.drain || this.createDrain().beginDelay());
   }

@@ -46,7 +46,8 @@ export class Service {
       this.explainEnd(undefined);
       this.join();
       // The program's own listeners may still want the address.
-      if (this.terms?.[0].signal.aborted) process.nextTick(closeListener, server);
+      if (this.terms && linkOf(this.terms[0]).signal().aborted)
+        process.nextTick(closeListener, server);
     });
   }
 

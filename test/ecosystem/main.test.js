@@ -1,41 +1,98 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import fs from 'node:fs';
 import { expect } from 'chai';
+import mysql from 'mysql2/promise';
 import pg from 'pg';
 import { afterTest, tempFolder } from '../support/cleanup.js';
 import { seeded } from '../support/random.js';
-import { startPostgres } from './services.js';
+import { startMariadb, startPostgres } from './services.js';
 import { scenariosOf } from './support.js';
 
 const start = scenariosOf('main.js');
 const RUNS = Number(process.env.MIGRATION_RUNS ?? 20);
 
-describe('a main that the shutdown waits for', () => {
-  it(`leaves all or nothing of a migration, in ${RUNS} runs with Ctrl+C at a random moment`, async () => {
-    const { url } = await startPostgres();
-    const db = new pg.Client(url);
-    await db.connect();
-    afterTest(() => db.end());
-    await db.query('CREATE TABLE steps (run int, step int)');
-    const random = seeded('migration');
-    const counts = [];
-    for (let run = 0; run < RUNS; run++) {
-      const program = start('migration', url, run);
-      await program.printed('ready');
-      await sleep(random() * 120);
-      program.kill('SIGINT');
-      const { status, stderr } = await program.ended;
-      expect({ isClean: [0, 'SIGINT'].includes(status), stderr }).to.eql({
-        isClean: true,
-        stderr: '',
-      });
-      counts.push((await db.query('SELECT step FROM steps WHERE run = $1', [run])).rowCount);
-    }
-    console.log(`      ${counts.filter(Boolean).length} runs left all, and the others nothing`);
-    expect(counts.filter((count) => count !== 0 && count !== 10)).to.eql([]);
-    expect(counts).to.include(0);
-  }).timeout(RUNS * 5000);
+async function database() {
+  const { url } = await startPostgres();
+  const db = new pg.Client(url);
+  await db.connect();
+  afterTest(() => db.end());
+  await db.query('CREATE TABLE steps (run int, step int)');
+  const count = async (run) =>
+    (await db.query('SELECT step FROM steps WHERE run = $1', [run])).rowCount;
+  return { url, count };
+}
 
+describe('a migration', () => {
+  for (const form of ['takes the signal', 'ignores the signal']) {
+    it(`that ${form} leaves all or nothing, in ${RUNS} runs with Ctrl+C at a random moment`, async () => {
+      const { url, count } = await database();
+      const random = seeded('migration');
+      const counts = [];
+      for (let run = 0; run < RUNS; run++) {
+        const program = start('migration', url, run, form);
+        await program.printed('ready');
+        await sleep(random() * 120);
+        program.kill('SIGINT');
+        const { status, stderr } = await program.ended;
+        expect({ isClean: [0, 'SIGINT'].includes(status), stderr }).to.eql({
+          isClean: true,
+          stderr: '',
+        });
+        counts.push(await count(run));
+      }
+      console.log(`      ${counts.filter(Boolean).length} runs left all, and the others nothing`);
+      expect(counts.filter((each) => each !== 0 && each !== 10)).to.eql([]);
+      expect(counts).to.include(0);
+    }).timeout(RUNS * 5000);
+  }
+});
+
+describe('a main that ignores the signal', () => {
+  const QUIET_STOP = { status: 'SIGINT', stderr: '' };
+
+  it('commits nothing on PostgreSQL, while a hook and work get their queries through', async () => {
+    const { url, count } = await database();
+    for (const [run, client] of ['pg', 'pgPool', 'knex', 'typeorm'].entries()) {
+      expect(await start('ignores', client, url, run).stop('SIGINT'), client).to.include(
+        QUIET_STOP,
+      );
+      // Here knex has no transaction, so the step before the signal stays.
+      expect(await count(run), client).to.equal(client === 'knex' ? 1 : 0);
+      // A single client has no second connection on which to commit these.
+      if (client !== 'pg') expect(await count(run + 100), client).to.equal(2);
+    }
+  });
+
+  it('finishes a transaction of knex, which hides whose it is', async () => {
+    const { url, count } = await database();
+    await start('ignores', 'knexTransaction', url, 0).stop('SIGINT');
+    expect(await count(0)).to.equal(20);
+  });
+
+  it('commits nothing on MariaDB, while a hook and work get their queries through', async () => {
+    const url = await startMariadb();
+    const db = await mysql.createConnection(url);
+    afterTest(() => db.destroy());
+    await db.query('CREATE TABLE steps (run int, step int)');
+    const count = async (run) =>
+      (await db.query('SELECT 1 FROM steps WHERE run = ?', [run]))[0].length;
+    for (const [run, client] of ['mysql2', 'mysql2Pool'].entries()) {
+      expect(await start('ignores', client, url, run).stop('SIGINT'), client).to.include(
+        QUIET_STOP,
+      );
+      expect(await count(run), client).to.equal(0);
+    }
+    expect(await count(101)).to.equal(2);
+  });
+
+  it('gets its queries through if a handler of the program has heard the signal', async () => {
+    const { url, count } = await database();
+    await start('ignores', 'pg', url, 0, 'heard').stop('SIGINT');
+    expect(await count(0)).to.equal(20);
+  });
+});
+
+describe('a main that the shutdown waits for', () => {
   it("takes the MCP SDK's error for an aborted call for a stop", async () => {
     expect(await start('mcpCall').stop()).to.include({ status: 'SIGTERM', stderr: '' });
   });

@@ -4,6 +4,7 @@ import { once } from 'node:events';
 import fs from 'node:fs';
 import http from 'node:http';
 import https from 'node:https';
+import os from 'node:os';
 import { text } from 'node:stream/consumers';
 import { fromConda } from '../support/cache.js';
 import { certificate } from '../support/certificate.js';
@@ -117,4 +118,15 @@ export async function startNewRelic() {
     NODE_TLS_REJECT_UNAUTHORIZED: '0',
   };
   return { env, text: () => all };
+}
+
+/** Gives the URL of its database `test`. */
+export async function startMariadb() {
+  const [folder, port] = [tempFolder(), await freePort()];
+  const flags = ['--no-defaults', `--datadir=${folder}`, `--user=${os.userInfo().username}`];
+  fs.mkdirSync(`${folder}/test`);
+  const serving = [`--port=${port}`, `--socket=${folder}/socket`, '--bind-address=127.0.0.1'];
+  const server = new Program(['/usr/sbin/mariadbd', ...flags, ...serving, '--skip-grant-tables']);
+  await server.printed('ready for connections', 'stderr');
+  return `mysql://root@127.0.0.1:${port}/test`;
 }

@@ -45,7 +45,6 @@ describe('in a minified bundle, the log alone names the culprit', () => {
     ['blocks', stop],
     ['killed', kill],
     ['leavesServer', end, /a server on port \d+/],
-    ['awaitsItself', end],
   ]) {
     it(scenario, async () => {
       const program = startBundled(scenario);

@@ -168,7 +168,7 @@ describe('a hook that fails', () => {
       const program = start('underMain', how);
       const { stderr } = await (how === 'fails' ? program.ended : program.stop());
       expect(stderr).to.include('ENOTEMPTY');
-      expect(/main was still running.*closer\.run/.test(stderr)).to.equal(isNamed);
+      expect(/main was still running.*take the abort signal/.test(stderr)).to.equal(isNamed);
     });
   }
 });

@@ -123,7 +123,7 @@ describe('time', () => {
   /** Closes `scope`, and gives each step as `name status ms`. */
   async function timeline(clock, scope) {
     scope.close();
-    await clock.runAllAsync();
+    while (scope.state !== 'closed') await clock.runAllAsync();
     return (await scope.done).steps.map(({ name, status, ms }) => `${name} ${status} ${ms}`);
   }
 
@@ -134,9 +134,10 @@ describe('time', () => {
     scope.busy('job');
     expect(await timeline(clock, scope)).to.eql([
       'job timeout 4800',
-      'a timeout 1200',
-      'b timeout 300',
-      'c timeout 100',
+      // The job has had 250 ms to unwind.
+      'a timeout 1013',
+      'b timeout 253',
+      'c timeout 84',
     ]);
   });
 

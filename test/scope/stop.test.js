@@ -1,5 +1,7 @@
+import { writeFile } from 'node:fs/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'chai';
+import { tempFolder } from '../support/cleanup.js';
 import { testScope } from '../support/scope.js';
 
 const named = (name, cause) => Object.assign(new Error('ended', cause && { cause }), { name });
@@ -36,11 +38,19 @@ describe("a hook's error", () => {
     });
   }
 
-  it("is judged more strictly than a task's", async () => {
-    const { scope } = testScope();
-    for (const error of [named('JobCancelledError'), named('AbortError', timeout)])
+  for (const error of [named('PaymentCancelledError'), named('AbortError', timeout)]) {
+    it(`is judged as a task's in a drain is: ${error.name} is a failure`, async () => {
+      const { scope } = testScope();
       scope.run(() => sleep(1).then(rejects(error)));
-    expect((await scope.close()).ok).to.equal(true);
+      expect((await scope.close()).errors).to.eql([error]);
+    });
+  }
+
+  it("is a failure if it comes of the scope's signal, and the log says which to use", async () => {
+    const { scope, logs } = testScope();
+    scope.bind(() => writeFile(`${tempFolder()}/state`, 'data', { signal: scope.signal }));
+    expect((await scope.close()).ok).to.equal(false);
+    expect(logs[0]).to.include("Use the hook's own");
   });
 });
 

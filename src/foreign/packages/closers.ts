@@ -119,3 +119,23 @@ export function mysql2IsBusy({
   const isTaken = all.filter(({ _released }) => _released).length > _freeConnections.length;
   return _connectionQueue.length > 0 || isTaken || all.some(({ _command }) => _command);
 }
+
+interface PgPool {
+  readonly waitingCount: number;
+  readonly ending: boolean;
+  readonly _clients?: { readyForQuery?: boolean }[];
+  _remove(client: object, callback: () => void): void;
+  _pulseQueue(): void;
+}
+
+/**
+ * The pool's `end` drops the queries that wait for a client, and waits until each client is released. A
+ * main that has been stopped may never release its own, so then each is closed once its query is done.
+ */
+export function pgPoolIsBusy(pool: PgPool, context: Context): unknown {
+  if (pool.ending) return false;
+  if (!context.isMainStopped() || !pool._clients) return pool.waitingCount;
+  for (const client of pool._clients)
+    if (client.readyForQuery) pool._remove(client, () => pool._pulseQueue());
+  return pool.waitingCount + pool._clients.length;
+}

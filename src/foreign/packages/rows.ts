@@ -7,6 +7,7 @@ import {
   closeCronTask,
   closeTinypool,
   mysql2IsBusy,
+  pgPoolIsBusy,
   removeTemporary,
 } from './closers.js';
 import { closePinoStream, closeWinston, flushPino, flushPinoStream } from './loggers.js';
@@ -152,7 +153,7 @@ export const packageRows = (): Record<Rank, Shape[]> => ({
       has: ['end'],
       field: 'waitingCount',
       closed: /more than once/,
-      busy: (it: It) => it.waitingCount && !it.ending,
+      busy: pgPoolIsBusy,
     },
     {
       has: ['end', 'escapeLiteral'],

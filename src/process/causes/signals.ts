@@ -20,8 +20,8 @@ export interface SignalTarget {
 }
 
 /**
- * The first signal begins the shutdown. Those within `ECHO_WINDOW` are echoes of it, and later ones
- * are repeats.
+ * The first signal begins the shutdown, and later ones are repeats. One that follows another within
+ * `ECHO_WINDOW` is only its echo.
  */
 export class Signals {
   private readonly handlers = new Set<{ signal: NodeJS.Signals; call(): void }>();
@@ -78,12 +78,13 @@ export class Signals {
     const others = this.listeners.others(signal);
     if (this.target.isGuest() && others > 0) return this.listeners.standAside(signal);
     const isHeard = others > 0 && this.isHeard(signal);
-    if (this.phase === 'repeats') this.target.repeated(signal, isHeard);
-    if (this.phase !== 'none') return;
+    const { phase } = this;
+    if (phase === 'echoes') return;
     this.phase = 'echoes';
-    if (isHeard) beforeRaise((raised) => this.takeRaise(raised));
     // A blocking hook delays an echo, so the window closes only after the loop has polled again.
     setTimeout(() => afterPoll().then(() => (this.phase = 'repeats')), ECHO_WINDOW).unref();
+    if (phase === 'repeats') return this.target.repeated(signal, isHeard);
+    if (isHeard) beforeRaise((raised) => this.takeRaise(raised));
     this.target.first(signal, real, isHeard);
   }
 
@@ -94,7 +95,7 @@ export class Signals {
 
   /** A signal that is raised to end the process is not sent, since the hooks must run first. */
   private takeRaise(signal: NodeJS.Signals): boolean {
-    const isToEnd = this.fatal.includes(signal) && !this.isHeard(signal) && !this.handles(signal);
+    const isToEnd = this.isOursAlone(signal);
     if (isToEnd) this.target.raisedAgain();
     return isToEnd;
   }
@@ -103,6 +104,11 @@ export class Signals {
   expect(signal: NodeJS.Signals): void {
     if (this.phase === 'none' && this.fatal.includes(signal) && !this.handles(signal))
       this.receive(signal, true);
+  }
+
+  /** Whether `signal` would begin a shutdown, and no code of the program's would hear of it. */
+  isOursAlone(signal: NodeJS.Signals): boolean {
+    return this.fatal.includes(signal) && !this.isHeard(signal) && !this.handles(signal);
   }
 
   /** Calls the `onSignal` handlers of `signal`, and returns whether there are any. */

@@ -61,6 +61,8 @@ export class Ending {
       isStop: (error) => history.signal !== undefined && stdioHasGone(error),
       awaitSignalBehind: (error) => history.awaitSignalBehind(error),
       hintAtFailure: () => this.mains.hintAtFailure,
+      keepFromMain: (thing) => this.mains.keepFromMain(thing),
+      isMainStopped: () => this.mains.isStopped && !root.work.inFlight,
       callHook: (code) => (root.top.state === 'running' ? code() : calls.follow(code)),
       isUnhurried: () => history.isUnhurried,
       onHurry: (listener) => this.onHurry(listener),

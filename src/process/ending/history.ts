@@ -3,6 +3,7 @@
 import { callerOfExit } from '../../common/caller.js';
 import { coded } from '../../common/check.js';
 import { afterPoll, within } from '../../common/loop.js';
+import { currentMarks } from '../../common/marks.js';
 import { signalsOfChild } from '../../foreign/index.js';
 import { runtime } from '../../runtime/features.js';
 import { listLabels } from '../../scope/labels.js';
@@ -14,6 +15,8 @@ import { isBrokenPipe } from './stdio.js';
 
 /** How long this process's own signal may come after the death of a child that got the same one. */
 const SIGNAL_LAG = 250;
+/** How long the remaining hooks have together, after a second signal. */
+const LAST_SECOND = 1000;
 
 /** What has happened to the process. Others can read its fields, and change them only by its methods. */
 export type History = Readonly<Recorder>;
@@ -25,7 +28,7 @@ export function createHistory(root: Lifecycle, config: Config, isGuest: () => bo
 /** Each `by` method records one event, and closes the root scope for it. */
 class Recorder {
   /** `real` is false if the signal was emitted by code, not sent by the system. */
-  signal: { name: NodeJS.Signals; real: boolean } | undefined;
+  signal: { name: NodeJS.Signals; real: boolean; isHeard: boolean } | undefined;
   /**
    * The first error that would have ended the process. In a worker thread it is thrown again at the
    * end, for the parent.
@@ -62,6 +65,11 @@ class Recorder {
   get isAbrupt(): boolean {
     const hasFailed = this.thrown ?? this.root.reporter.cause?.type === 'error';
     return Boolean(this.signal ?? this.request ?? hasFailed);
+  }
+
+  /** Whether a main that ignores the abort signal would have got no further under plain Node. */
+  get stopsMain(): boolean {
+    return this.isAbrupt && (!this.signal?.isHeard || this.request !== undefined);
   }
 
   /** Whether the program is ending of its own accord, and nobody has given that a time. */
@@ -130,7 +138,7 @@ class Recorder {
     delay = this.config.delay,
   ): void {
     this.noteHandler(isHeard);
-    this.signal = { name: signal, real };
+    this.signal = { name: signal, real, isHeard };
     this.happened();
     this.root.close({ type: 'signal', signal }, delay);
   }
@@ -159,19 +167,22 @@ class Recorder {
     this.tellWatchers();
   }
 
-  bySecondSignal(signal: NodeJS.Signals): void {
+  /** The second signal gives up the wait that is running, and the third all that is left. */
+  byRepeat(signal: NodeJS.Signals): void {
     const root = this.root;
+    const isThird = this.forced;
     this.forced = true;
     this.happened();
     if (root.state === 'closed') return;
+    if (isThird) return root.closeNow(root.reporter.cause!, 'forced');
+    const abandoned = listLabels(root.waitingFor().items);
     this.fail(
       'ERR_CLOSER_FORCED',
       signal,
       `forced by a second signal (${signal}). To ignore a second signal, set forceOnRepeat: false`,
     );
-    const work = listLabels(root.workInFlight());
-    if (work) root.reporter.warn(`forced: abandoned work in flight: ${work}`);
-    root.closeNow(root.reporter.cause!, 'forced');
+    if (abandoned) root.reporter.warn(`forced: gave up on ${abandoned}`);
+    root.cutShort(LAST_SECOND);
   }
 
   /** The program has given up, through `main` or `fatal`. */
@@ -192,6 +203,8 @@ class Recorder {
   byRequest(code: number | undefined): void {
     this.noteCode(code);
     this.happened();
+    // The work that asks for the exit is not dropped by it.
+    this.root.release(currentMarks());
     this.root.force({ type: 'request', by: 'forceExit' });
   }
 

@@ -94,7 +94,9 @@ export class Predecessor {
   /** With KillMode=mixed, systemd kills all that is left when the main process has gone. */
   private outlive(channel: Channel): void {
     const closer = this.closer;
-    closer.signal.addEventListener('abort', () => channel.say('stopping'));
+    linkOf(closer)
+      .signal()
+      .addEventListener('abort', () => channel.say('stopping'));
     const wait = (): unknown =>
       within(Math.max(0, linkOf(closer).timeLeft() - MARGIN), channel.closed);
     const options = { name: 'predecessor', priority: -Infinity, timeout: Infinity };

@@ -1,4 +1,5 @@
 // Implements `ready`.
+import { linkOf } from '../../common/link.js';
 import { noop } from '../../common/loop.js';
 import { platform } from '../../common/platform.js';
 import type { Closer } from '../../types.js';
@@ -30,10 +31,9 @@ export async function announce(
   if (platform.pm2) process.send!('ready', noop);
   if (systemd.listens) {
     systemd.feedWatchdog();
-    closer.signal.addEventListener(
-      'abort',
-      () => sockets.handedOver || track(systemd.notify('STOPPING=1')),
-    );
+    linkOf(closer)
+      .signal()
+      .addEventListener('abort', () => sockets.handedOver || track(systemd.notify('STOPPING=1')));
   }
   // A restart that fails has logged why, so its rejection can be ignored.
   predecessor?.release((timeout) => restarter.restart({ timeout }).catch(noop));

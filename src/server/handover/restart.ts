@@ -90,7 +90,8 @@ export class Restarter {
 
   private async handOver(timeout: number): Promise<number> {
     const closer = this.closer;
-    if (closer.signal.aborted) throw stopping();
+    const signal = linkOf(closer).signal();
+    if (signal.aborted) throw stopping();
     const offered = this.sockets.offer();
     const successor = new Successor(this.command(), offered, this.systemd.heard);
     this.successor = successor;
@@ -100,12 +101,12 @@ export class Restarter {
       { name: 'successor', priority: Infinity },
     );
     try {
-      await successor.whenReady(timeout, closer.signal);
+      await successor.whenReady(timeout, signal);
       // A shutdown takes the successor with it, but lets it serve during a `delay`.
-      if (closer.state !== 'running' && !closer.signal.aborted) {
-        await builtin('node:events').once(closer.signal, 'abort');
+      if (closer.state !== 'running' && !signal.aborted) {
+        await builtin('node:events').once(signal, 'abort');
       }
-      if (closer.signal.aborted) throw stopping();
+      if (signal.aborted) throw stopping();
       unbind();
       await this.sockets.handOver(successor.accept());
     } catch (error) {
