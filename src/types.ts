@@ -209,6 +209,7 @@ export type Closeable =
   | { nodeChildProcess: ChildProcess }
   | { pid: number; kill(): unknown; onExit: Function }
   | Having<'close' | 'quit' | '$disconnect' | 'end' | 'shutdown' | 'disconnect' | 'stop'>
+  | Having<'dispose'>
   | Having<'endAsync' | 'closeAndFlush' | 'gracefulShutdown' | 'finalize' | 'onIdle'>
   | { idle(): boolean; running(): number; kill(): unknown }
   | { drain(): unknown; clear(): unknown; acquire: Function }

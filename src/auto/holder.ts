@@ -9,7 +9,6 @@ import { acceptors } from '../foreign/index.js';
 import { listenToParent } from '../process/causes/channel.js';
 import { beforeRaise } from '../process/causes/raise.js';
 import { ECHO_WINDOW } from '../process/causes/signals.js';
-import { MAX_REPORTS } from '../process/causes/uncaught.js';
 import { Ending } from '../process/ending/ending.js';
 import { describeLeft } from '../process/ending/left.js';
 import type { Status } from '../process/ending/status.js';
@@ -53,7 +52,7 @@ export class SignalHolder {
     const config: Config = { ...defaults(), timeout, crashTimeout };
     this.ending = new Ending(config, () => false);
     this.scope = scopeOf(this.ending.root);
-    this.gate = new Gate(config.signals, {
+    this.gate = new Gate(['SIGINT', 'SIGTERM', 'SIGHUP'], {
       held: (signal, pass) => this.onSignal(signal, pass),
       slipped: (signal) => this.onSlipped(signal),
     });
@@ -217,7 +216,7 @@ export class SignalHolder {
     if (process.hasUncaughtExceptionCaptureCallback()) return;
     const { root, history } = this.ending;
     // Reporting an error can cause the next, as on a broken stderr.
-    if (++this.errors > MAX_REPORTS) return;
+    if (++this.errors > 100) return;
     const report = (): void => {
       if (!root.isStop(error))
         history.byCrash(error, origin, `${PREFIX}${origin}: ${describe(error)}`);

@@ -83,3 +83,15 @@ export function callMethod(
     return rethrowUnlessClosed(error);
   }
 }
+
+/** Calls `flush`, and then the method of `shape`, even if the flush has failed. */
+export function flushAndCall(target: object, shape: Shape, context: Context): unknown {
+  const close = (): unknown => callMethod(target, shape, context);
+  let flushed: unknown;
+  try {
+    flushed = callMethod(target, { has: ['flush'] }, { ...context, callback: undefined });
+  } catch (error) {
+    flushed = Promise.reject(error);
+  }
+  return isThenable(flushed) ? Promise.resolve(flushed).finally(close) : close();
+}

@@ -7,6 +7,7 @@ import {
   delivered,
   destinationsOf,
   dropLateWrites,
+  hasEndedOutput,
   isEnded,
   passesOn,
   transforms,
@@ -64,9 +65,22 @@ export function closeStream(stream: Writable, context: Context): Promise<void> |
   if (isStdoutOrStderr(stream)) return mayHoldOutput(stream) ? flush(stream) : undefined;
   if (stream.destroyed || hasPassedAllOn(stream)) return undefined;
   assertIsRead(stream);
-  if (!stream.writableEnded) {
+  if (!stream.writableEnded && !hasEndedOutput(stream)) {
     stream.end();
     if (hasMethod(stream, 'write')) dropLateWrites(stream, context);
   }
   return delivered(stream);
+}
+
+/** Node's own disposers would destroy the stream. Each is on a prototype that has `cork` or `unpipe`. */
+export function hasOwnDisposer(stream: object): boolean {
+  let owner = stream;
+  while (owner && !Object.hasOwn(owner, Symbol.asyncDispose)) owner = Object.getPrototypeOf(owner);
+  return Boolean(owner) && !Object.hasOwn(owner, 'cork') && !Object.hasOwn(owner, 'unpipe');
+}
+
+/** Calls the stream's own disposer, and ends the stream if that has not. */
+export async function disposeStream(stream: Writable, context: Context): Promise<void> {
+  await (stream as Writable & AsyncDisposable)[Symbol.asyncDispose]();
+  await closeStream(stream, context);
 }

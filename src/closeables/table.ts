@@ -2,17 +2,26 @@
 import type { ChildProcess } from 'node:child_process';
 import type { Worker } from 'node:cluster';
 import type { Writable } from 'node:stream';
+import type { Worker as Thread } from 'node:worker_threads';
 import { hasMethod, isThenable } from '../common/check.js';
 import { after, type Context, type Shape } from '../common/closing.js';
 import { linkIfOurs, linkOf } from '../common/link.js';
 import { noop } from '../common/loop.js';
-import { destinationsOf, EMITTER, isApp, packageRows } from '../foreign/index.js';
+import { threadCloser } from '../common/shared.js';
+import {
+  canFlush,
+  destinationsOf,
+  EMITTER,
+  hasEndedOutput,
+  isApp,
+  packageRows,
+} from '../foreign/index.js';
 import type { Hook, Scope } from '../types.js';
 import { noteChild, stopChild } from './child.js';
 import { callHook } from './function.js';
-import { callMethod } from './method.js';
+import { callMethod, flushAndCall } from './method.js';
 import { refusal } from './refusal.js';
-import { closeStream, rememberDestinations } from './stream.js';
+import { closeStream, disposeStream, hasOwnDisposer, rememberDestinations } from './stream.js';
 
 const isChild = (it: object): boolean =>
   hasMethod(it, 'kill') && EMITTER.every((key) => hasMethod(it, key)) && 'signalCode' in it;
@@ -25,16 +34,24 @@ const table = (known = packageRows()): Shape[] => [
   { has: ['close'], fits: linkIfOurs, close: closeScope },
   ...known.children,
   ...known.streams,
+  {
+    has: [Symbol.asyncDispose, 'write', 'end', ...EMITTER],
+    fits: hasOwnDisposer,
+    close: disposeStream,
+  },
   { has: ['write', 'end', ...EMITTER], note: rememberDestinations, close: closeStream },
   // A readable stream that makes its own output.
   {
     has: ['end', 'pipe', 'read'],
     close: (it: Writable, context) =>
-      destinationsOf(it).length > 0 ? closeStream(it, context) : void it.end(),
+      destinationsOf(it).length > 0
+        ? closeStream(it, context)
+        : hasEndedOutput(it) || void it.end(),
   },
   { has: ['kill'], fits: isChild, child: (it: ChildProcess) => it },
   // A cluster's worker.
   { has: ['isDead'], fits: (it: Worker) => isChild(it.process), child: (it: Worker) => it.process },
+  { has: ['terminate', 'postMessage'], field: 'threadId', close: closeThread },
   ...known.beforeDisposal,
   { has: [Symbol.asyncDispose], callback: false },
   { has: [Symbol.dispose], callback: false },
@@ -49,9 +66,10 @@ const table = (known = packageRows()): Shape[] => [
   ...known.disconnect,
   { has: ['disconnect'], guessed: true },
   { has: ['stop'], guessed: true },
-  // A Worker, whose callback is deprecated.
+  // A Worker of the web's kind.
   { has: ['terminate', 'postMessage'], callback: false },
   { has: ['terminate'], callback: false, guessed: true },
+  { has: ['dispose'], guessed: true },
   // An AbortController.
   { has: ['abort'], field: 'signal', callback: false },
 ];
@@ -59,6 +77,14 @@ const table = (known = packageRows()): Shape[] => [
 function closeScope(scope: Scope, { cause }: Context): unknown {
   if (cause.type === 'exit') return linkOf(scope).closeNow(cause, 'process.exit()');
   return scope[Symbol.asyncDispose]();
+}
+
+/** A thread that has hooks of its own runs them first. */
+function closeThread(thread: Thread, { cause, signal, time }: Context): unknown {
+  const letClose = threadCloser().api;
+  if (!letClose || signal.aborted) return thread.terminate();
+  signal.addEventListener('abort', () => thread.terminate());
+  return letClose(thread.threadId, cause, time).finally(() => thread.terminate());
 }
 
 /** Made at the first object, since many programs bind only functions. */
@@ -110,7 +136,11 @@ export function close(
     () => busy?.(target as never, context),
     context,
     () => {
-      const result = callMethod(target, shape, context);
+      const result = (shape.guessed && canFlush(target) ? flushAndCall : callMethod)(
+        target,
+        shape,
+        context,
+      );
       return isThenable(result) ? result.then(finish) : finish();
     },
   );

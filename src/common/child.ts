@@ -11,12 +11,12 @@ export function exitOf(child: ChildProcess): Promise<unknown> {
   return new Promise((resolve) => (isRunning(child) ? child.once('exit', resolve) : resolve(0)));
 }
 
-const MAX_COMMAND = 100;
-
-/** The pid and command of a child process or a cluster's worker, for the log. Anything else has none. */
+/**
+ * The pid and program of a child process or a cluster's worker, for the log. Anything else has none. Its
+ * arguments are left out, since they may hold a password.
+ */
 export function describeChild(value: object): string | undefined {
   const child: object = Object('isDead' in value && 'process' in value ? value.process : value);
-  if (!('spawnargs' in child && Array.isArray(child.spawnargs))) return undefined;
-  const { pid, spawnargs } = child as ChildProcess;
-  return `pid ${pid}: ${spawnargs.join(' ').replace(/\s+/g, ' ').slice(0, MAX_COMMAND)}`;
+  if (!('spawnfile' in child && typeof child.spawnfile === 'string')) return undefined;
+  return `pid ${(child as ChildProcess).pid}: ${child.spawnfile.replace(/.*[\\/]/s, '')}`;
 }

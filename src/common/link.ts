@@ -14,8 +14,14 @@ export interface WorkWatcher {
   lastCall(): void;
   /** A line that the log adds if the work times out. */
   advice?(): string | undefined;
-  /** Called from within the listeners of an uncaught error, with the option `crashTimeout`. */
-  crashed?(timeout: number | undefined): void;
+  /** Called at an uncaught error, with the option `crashTimeout`. */
+  crashed?(timeout: number | undefined, thrower: Thrower | undefined): void;
+}
+
+/** The request whose handler has thrown: its socket or HTTP/2 session, and its reply or stream if that is known. */
+export interface Thrower {
+  readonly key: object;
+  readonly subject?: object;
 }
 
 export interface Requests {

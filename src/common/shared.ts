@@ -1,4 +1,5 @@
 // Lets all copies of the package in one process use the same root scope and the same servers.
+import type { Cause } from '../types.js';
 import { coded } from './check.js';
 
 /**
@@ -46,4 +47,9 @@ export function shareLazily<T>(name: string, create: () => T, onUse: (api: T) =>
     return api;
   };
   Object.defineProperty(record, 'api', { get });
+}
+
+/** Its `api` lets the thread `id` run its hooks, within `ms`. The root sets it once there is a thread. */
+export function threadCloser(): Shared<(id: number, cause: Cause, ms: number) => Promise<void>> {
+  return recordOf('exit-closer/threads');
 }

@@ -6,6 +6,7 @@ export { BeforeExitRounds } from './before-exit.js';
 export { signalExitListeners } from './signal-exit.js';
 export { findSignalBinder, onlyClusterHearsMessages } from './node-listeners.js';
 export { guardClient, mayBeClient } from './packages/guards.js';
+export { isLogger } from './packages/loggers.js';
 export { EMITTER, packageRows } from './packages/rows.js';
 export {
   GOING_AWAY,
@@ -16,6 +17,7 @@ export {
 } from './packages/ws.js';
 export {
   callbackHint,
+  canFlush,
   doubtAboutHook,
   doubtAboutMethod,
   isApp,
@@ -30,6 +32,7 @@ export {
   delivered,
   destinationsOf,
   dropLateWrites,
+  hasEndedOutput,
   isEnded,
   passesOn,
   transforms,

@@ -4,8 +4,12 @@ import type { Duplex, Writable } from 'node:stream';
 import { builtin } from '../common/builtin.js';
 import { coded, hasMethod } from '../common/check.js';
 import type { Context } from '../common/closing.js';
+import { currentMarks, isMarkOf } from '../common/marks.js';
 import { wrapMethod } from '../common/wrap.js';
 import { readableState, writableState, type StreamState } from '../runtime/streams.js';
+
+const LATE_WRITE =
+  'was written to after its hook had ended it, and that is lost. Bind it before the hook that writes, or mark the writing as work with track()';
 
 /**
  * Where a transform such as gzip is piped to. Its data is safe only once those have it, and Node
@@ -22,6 +26,11 @@ export function isEnded(stream: object): boolean {
   return (
     (stream as Writable).writableEnded ?? writableState(stream)?.ending ?? '_duplexState' in stream
   );
+}
+
+/** Whether a stream that makes its own output has been ended. A second `end` corrupts a document of pdfkit. */
+export function hasEndedOutput(stream: Writable & { _ended?: boolean }): boolean {
+  return !writableState(stream) && Boolean(stream._ended || readableState(stream)?.ended);
 }
 
 /**
@@ -65,20 +74,22 @@ export function delivered(stream: Writable): Promise<void> {
 
 /**
  * Drops the writes that come after the end. Node would destroy `stream` at the first, with all that it
- * has yet to write. A source that is piped to the stream only pauses, and any other writer draws a warning.
+ * has yet to write. A source that is piped to the stream only pauses, and any other write is a
+ * failure. It is only a warning where plain Node would not have made it, as for a timer after a signal.
  */
-export function dropLateWrites(stream: Writable, { warn }: Context): void {
+export function dropLateWrites(stream: Writable, { cause, warn, failLate }: Context): void {
   const isPipedTo = stream.listenerCount('unpipe') > 0;
+  let hasFailed = false;
   wrapMethod(stream, 'write', (write) => (...args: unknown[]): boolean => {
     // Some streams' `end` only queues the end, behind writes of their own, which must still go through.
     if (!isEnded(stream)) return Reflect.apply(write, stream, args);
     const callback = args.find((each) => typeof each === 'function');
     if (callback)
       process.nextTick(callback, coded('ERR_STREAM_WRITE_AFTER_END', 'write after end'));
-    if (!isPipedTo)
-      warn(
-        'was written to after its hook had ended it, and that is lost. Mark the writing as work with track(), or close this last with { priority: -Infinity }',
-      );
+    if (hasFailed || isPipedTo) return false;
+    hasFailed = cause.type === 'end' || isMarkOf('hook', currentMarks()[0]);
+    if (hasFailed) failLate(coded('ERR_STREAM_WRITE_AFTER_END', `it ${LATE_WRITE}`));
+    else warn(LATE_WRITE);
     return false;
   });
   // `pipeline` takes the close of a stream whose source goes on for a failure, and destroys the rest.

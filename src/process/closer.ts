@@ -5,9 +5,11 @@ import { exposeAll } from '../common/caller.js';
 import { aBoolean, aFunction, checkOptions, safely } from '../common/check.js';
 import { immediate, noop } from '../common/loop.js';
 import { platform } from '../common/platform.js';
+import { isMarkedAsStop } from '../common/reasons.js';
 import { toRelease } from '../common/release.js';
 import { hasHost, isCancellation } from '../foreign/index.js';
 import { sayStopping } from '../runtime/ipc.js';
+import { hasUsed } from '../runtime/modules.js';
 import { watchThreads } from '../runtime/open.js';
 import { startTracingIfAsked } from '../runtime/trace.js';
 import { scopeOf } from '../scope/api.js';
@@ -17,6 +19,7 @@ import { comesFromScope } from '../scope/stop.js';
 import type { Closer, Scope } from '../types.js';
 import { listenToParent } from './causes/channel.js';
 import { drainPlainServers } from './causes/cluster.js';
+import { stayFirst } from './causes/listeners.js';
 import { NormalEnd } from './causes/normal-end.js';
 import { Signals } from './causes/signals.js';
 import { watchSpawnSync } from './causes/spawn-sync.js';
@@ -25,7 +28,8 @@ import { ABORT_LISTENER } from './ending/calls.js';
 import { Ending } from './ending/ending.js';
 import { terminalHasGone } from './ending/stdio.js';
 import type { MainOptions } from './mains.js';
-import { anExitCode, aSignal, defaults, merge } from './options.js';
+import { anExitCode, aSignal, defaults, forcesOnRepeat, merge, signalsOf } from './options.js';
+import { answerParent, closeThreadsWith } from './threads.js';
 
 function never(): Promise<never> {
   return new Promise(noop);
@@ -45,14 +49,16 @@ export function createCloser(): Closer {
   /** Whether a host, such as a test runner, owns the process. Otherwise we do. */
   const isGuest = (): boolean => config.guest ?? hasHost();
   const ending = new Ending(config, isGuest);
-  const { root, history, mains, calls, log } = ending;
+  const { root, history, mains, calls, log, join } = ending;
   const { onExit } = ending.exit;
-  const scope = scopeOf(root, listenForSignals);
+  const scope = scopeOf(root, onUse);
   // An unhandled abort may come of any scope, also of one that has closed while the process runs
   // on.
-  const isStop = (error: unknown): boolean => root.isStop(error) || comesFromScope(error);
+  const isStop = (error: unknown): boolean =>
+    root.isStop(error) || isMarkedAsStop(error) || (isCancellation(error) && comesFromScope(error));
   let installed = true;
   let hearsSignals = false;
+  let isUnannounced = hasUsed.threadSetup();
   let stopWatchingChildren = noop;
 
   let stopChannel: (() => void) | undefined;
@@ -61,9 +67,10 @@ export function createCloser(): Closer {
   const uncaught = new Uncaught(
     {
       isGuest,
-      isStop: (error, wasThrown) =>
-        wasThrown && !isCancellation(error) ? root.isStop(error) : isStop(error),
+      isStop,
       awaitSignalBehind: (error) => history.awaitSignalBehind(error),
+      beforeListeners: () => join.enterFatalEvent(),
+      heard: (error, name) => history.noteHeard(error, name),
       fail(error, name, line, isHeard) {
         // When a terminal closes, our writes to it fail before the shell has passed SIGHUP on.
         if (terminalHasGone(error)) signals.expect('SIGHUP');
@@ -79,10 +86,8 @@ export function createCloser(): Closer {
       history.bySignal(signal, real, isHeard);
     },
     simulated: (signal) => root.close({ type: 'signal', signal }, config.delay),
-    repeated(signal, isHeard) {
-      if (config.forceOnRepeat) history.byRepeat(signal);
-      else if (!isHeard) history.byStop();
-    },
+    repeated: (signal) => forcesOnRepeat(config, signal) && history.byRepeat(signal),
+    yieldsToHandler: (signal) => !config.signals && (signal === 'SIGHUP' || signal === 'SIGUSR2'),
     raisedAgain: () => history.byRaise(),
     failed(error, name) {
       if (!isStop(error)) log.failure(error, name, `${PREFIX}${name} failed: ${describe(error)}`);
@@ -92,6 +97,8 @@ export function createCloser(): Closer {
   function onNewListener(event: string): void {
     signals.listeners.stayFirst(event);
     uncaught.listeners.stayFirst(event);
+    if (event === 'exit' && root.state !== 'closed') stayFirst(event, onExit);
+    if (event === 'beforeExit') join.guardEmit();
   }
 
   /**
@@ -122,24 +129,34 @@ export function createCloser(): Closer {
   function listenForSignals(): void {
     if (hearsSignals || !installed) return;
     hearsSignals = true;
-    signals.listen(config.signals);
+    signals.listen(signalsOf(config));
     stopWatchingChildren = watchSpawnSync(() => {
       if (isGuest() || platform.workerThread || !signals.isOursAlone('SIGINT')) return;
       signals.receive('SIGINT', true);
-      throw root.signal.reason;
+      join.interrupt(root.signal.reason);
     });
   }
 
+  function onUse(): void {
+    listenForSignals();
+    if (isUnannounced && installed && !isGuest()) {
+      isUnannounced = false;
+      answerParent(root, history);
+    }
+  }
+
   function listen(): void {
-    if (hearsSignals) signals.listen(config.signals);
-    uncaught.listen(config.errors);
+    if (hearsSignals) signals.listen(signalsOf(config));
+    uncaught.listen(true);
     if (process.send) listenToChannel();
   }
 
   listen();
   watchThreads(true);
+  const stopClosingThreads = closeThreadsWith(root);
   immediate(listenForSignals);
   root.events.on('closeAsked', (closing) => closing === root && history.byStop());
+  if (process.listenerCount('beforeExit') > 0) join.guardEmit();
   process.prependListener('beforeExit', end.onBeforeExit);
   // Ours goes first, so that a logger which flushes on 'exit' gets the hooks' last lines.
   process.prependListener('exit', onExit);
@@ -169,7 +186,7 @@ export function createCloser(): Closer {
     },
 
     hold() {
-      listenForSignals();
+      onUse();
       return mains.hold();
     },
 
@@ -194,9 +211,10 @@ export function createCloser(): Closer {
       installed = false;
       listenToChannel();
       watchThreads(false);
+      stopClosingThreads();
       stopWatchingChildren();
       signals.uninstall();
-      uncaught.listen([]);
+      uncaught.listen(false);
       process
         .off('beforeExit', end.onBeforeExit)
         .off('exit', onExit)
@@ -204,5 +222,5 @@ export function createCloser(): Closer {
       mains.letGo();
     },
   };
-  return Object.assign(scope, exposeAll(methods, listenForSignals));
+  return Object.assign(scope, exposeAll(methods, onUse));
 }

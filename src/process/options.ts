@@ -17,18 +17,8 @@ import { logRules, timeRules } from '../scope/rules.js';
 import type { Options } from '../types.js';
 import { isExitCode, maxExitCode, type ExitCodes } from './ending/status.js';
 
-type Optional =
-  | 'timeout'
-  | 'drainTimeout'
-  | 'logger'
-  | 'onError'
-  | 'crashTimeout'
-  | 'onEvent'
-  | 'guest'
-  | 'waitForHandlers'
-  | 'waitForEventLoop';
-export type Config = Required<Omit<Options, Optional | 'exitCodes'>> &
-  Pick<Options, Optional> & { exitCodes: ExitCodes };
+/** An option that the program has not set stays undefined, since naming a default can change its meaning. */
+export type Config = Omit<Options, 'exitCodes'> & { exitCodes: ExitCodes };
 
 const ERROR_EVENTS = ['uncaughtException', 'unhandledRejection'] as const;
 const COMMON_SIGNALS: Record<string, number> = { SIGHUP: 1, SIGINT: 2, SIGTERM: 15, SIGBREAK: 21 };
@@ -43,15 +33,20 @@ export function signalNumber(signal: NodeJS.Signals): number | undefined {
 }
 
 export function defaults(): Config {
-  return {
-    // SIGQUIT stays out: a caught signal waits for the event loop, so it is the way out of a blocked one.
-    signals: ['SIGINT', 'SIGTERM', 'SIGHUP', ...(platform.windows ? ['SIGBREAK' as const] : [])],
-    errors: ERROR_EVENTS,
-    delay: 0,
-    exitCodes: { ok: 0, error: 1, signal: 'raise' },
-    forceOnRepeat: true,
-    watchdog: false,
-  };
+  return { exitCodes: { ok: 0, error: 1, signal: 'raise' } };
+}
+
+/**
+ * The signals that can begin a shutdown. SIGQUIT stays out: a caught signal waits for the event loop, so it
+ * is the way out of a blocked one. SIGUSR2 is how nodemon restarts a program.
+ */
+export function signalsOf({ signals }: Config): readonly NodeJS.Signals[] {
+  return signals ?? ['SIGINT', 'SIGTERM', 'SIGHUP', platform.windows ? 'SIGBREAK' : 'SIGUSR2'];
+}
+
+/** By default only a person at the keyboard forces a shutdown. A launcher may repeat its SIGTERM. */
+export function forcesOnRepeat({ forceOnRepeat }: Config, signal: NodeJS.Signals): boolean {
+  return forceOnRepeat ?? (signal === 'SIGINT' || signal === 'SIGBREAK');
 }
 
 export function anExitCode(value: unknown, name: string): void {
@@ -112,8 +107,8 @@ export function merge(config: Config, options: Options): Config {
   const next = { ...config, ...given };
   return {
     ...next,
-    signals: [...next.signals],
-    errors: [...next.errors],
+    signals: next.signals?.slice(),
+    errors: next.errors?.slice(),
     exitCodes: { ...config.exitCodes, ...checkExitCodes(given.exitCodes) },
   };
 }

@@ -5,6 +5,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Server, Socket } from 'node:net';
 import { builtin } from '../common/builtin.js';
 import { hasMethod } from '../common/check.js';
+import type { Thrower } from '../common/link.js';
 import { now } from '../common/loop.js';
 import { bySymbol } from '../common/symbols.js';
 import { activeHandles, nativeHandleOf, serverOf } from './handles.js';
@@ -144,15 +145,19 @@ export function setSocketPath(server: Server, path: string): void {
  * The socket, or the HTTP/2 session and stream, whose request Node is handing to the program in the
  * running callback. Tests: "a handler that throws".
  */
-export function requestInHand(): { key: object; stream?: object } | undefined {
+export function requestInHand(): Thrower | undefined {
   const resource = builtin('node:async_hooks').executionAsyncResource() as {
     type?: string;
     socket?: Socket;
     args?: object[];
   };
-  if (resource.type === 'HTTPINCOMINGMESSAGE') return { key: resource.socket! };
+  if (resource.type === 'HTTPINCOMINGMESSAGE') {
+    const reply = currentResponse(resource.socket!);
+    const isNewest = reply && !hasPipelinedSuccessor(resource.socket!, reply);
+    return { key: resource.socket!, subject: isNewest ? reply : undefined };
+  }
   const [key, event, stream] = Array.isArray(resource.args) ? resource.args : [];
-  return (event as unknown) === 'stream' ? { key: key!, stream } : undefined;
+  return (event as unknown) === 'stream' ? { key: key!, subject: stream } : undefined;
 }
 
 /** Keeps Bun's close() from cutting off idle connections and unsent replies. Test: "a large reply". */

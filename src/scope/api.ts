@@ -7,7 +7,7 @@ import { keepAlive, noop } from '../common/loop.js';
 import { newMark, runAs } from '../common/marks.js';
 import { toRelease } from '../common/release.js';
 import { oneLine } from '../common/text.js';
-import { mayBeClient } from '../foreign/index.js';
+import { isLogger, mayBeClient } from '../foreign/index.js';
 import type { Closeable, Hook, HookOptions, Scope } from '../types.js';
 import { closeOn } from './close-on.js';
 import { clues } from './labels.js';
@@ -91,7 +91,10 @@ export function scopeOf(life: Lifecycle, onUse = noop): Scope {
     bind(given: unknown, options?: number | HookOptions) {
       const cleanup = given as Hook | Closeable;
       accept(cleanup);
-      const checked = options === undefined ? undefined : checkHookOptions(options);
+      let checked = options === undefined ? undefined : checkHookOptions(options);
+      // The other hooks may yet log.
+      if (typeof cleanup === 'object' && isLogger(cleanup))
+        checked = { priority: -Infinity, ...checked };
       const site = siteOfHook(checked?.name, methods.bind);
       const unbind = life.bind(cleanup, checked, site);
       const isClient = life.env.process && mayBeClient(cleanup);

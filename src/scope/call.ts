@@ -4,6 +4,8 @@ import type { Site } from '../common/caller.js';
 import { isThenable } from '../common/check.js';
 import { describeChild } from '../common/child.js';
 import { later, noop } from '../common/loop.js';
+import { awaitAs, callAs, newMark } from '../common/marks.js';
+import { sourceTextOf } from '../common/original.js';
 import { oneLine } from '../common/text.js';
 import { callbackHint, isPlainHook } from '../foreign/index.js';
 import type { Cause, Closeable, Hook, HookOptions } from '../types.js';
@@ -100,8 +102,11 @@ export class Call implements Named {
       if (isFree && this.caller.isUnhurried() && (isPlain || isFunctionHook(cleanup)))
         this.giveTimeBack = deadline?.pause();
       const code = (): unknown => (isPlain ? cleanup(context) : this.close(context, deadline));
-      const result = process ? process.callHook(code) : code();
-      if (isThenable(result)) this.follow(result);
+      const mayExit = typeof cleanup === 'function' && sourceTextOf(cleanup).includes('exit');
+      const hook = { warn: this.warn, endAtExit: mayExit ? () => this.end('ok') : undefined };
+      const mark = newMark('hook');
+      const result = callAs(mark, () => (process ? process.callHook(code, hook) : code()));
+      if (isThenable(result)) void awaitAs(mark, this.awaiterOf(result));
       else this.end('ok');
     } catch (error) {
       this.fail(error);
@@ -166,25 +171,30 @@ export class Call implements Named {
     this.onDone();
   }
 
+  private readonly warn = (message: string): void =>
+    this.caller.reporter.warnOnce(`${this.name} ${message}`, this);
+
   private close(context: Parameters<Hook>[0], deadline: Deadline | undefined): unknown {
     const { callback, timeout } = this.options ?? {};
-    const warn = (message: string): void =>
-      this.caller.reporter.warnOnce(`${this.name} ${message}`, this);
     const failLate = (error: unknown): void => this.report(error);
     return close(this.cleanup!, context, {
       callback,
-      warn,
+      warn: this.warn,
       failLate,
       isMainStopped: () => !!this.caller.env.process?.isMainStopped(),
       time: deadline?.shareOf(timeout) ?? 0,
     });
   }
 
-  private follow(result: PromiseLike<unknown>): void {
-    Promise.resolve(result).then(
-      () => this.end('ok'),
-      (error) => this.fail(error),
-    );
+  private awaiterOf(result: PromiseLike<unknown>): () => Promise<void> {
+    return async () => {
+      try {
+        await result;
+      } catch (error) {
+        return this.fail(error);
+      }
+      this.end('ok');
+    };
   }
 
   private fail(error: unknown): void {

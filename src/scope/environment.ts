@@ -9,6 +9,14 @@ export interface Environment {
   readonly process?: ProcessKnowledge;
 }
 
+/** What the process may do about a hook that it calls. */
+export interface CalledHook {
+  /** Logs a warning, after the hook's name. */
+  warn(message: string): void;
+  /** Ends the hook. It is given only if the hook's source speaks of `exit`. */
+  readonly endAtExit: (() => void) | undefined;
+}
+
 /** What a scope asks about the process when something fails. */
 export interface ProcessKnowledge {
   /** Whether `error` is part of the shutdown, for a reason that a scope cannot know. */
@@ -21,8 +29,8 @@ export interface ProcessKnowledge {
   keepFromMain(thing: object): void;
   /** Whether a main that is not waited for is still running, where plain Node would have ended. */
   isMainStopped(): boolean;
-  /** Calls a hook, so that the exit waits for the I/O that it starts. */
-  callHook(code: () => unknown): unknown;
+  /** Calls a hook, so that the exit cuts none of the I/O that it starts. */
+  callHook(code: () => unknown, hook: CalledHook): unknown;
   /** Whether the process is at a normal end with no `timeout`, where a function may take its time. */
   isUnhurried(): boolean;
   /**

@@ -50,6 +50,9 @@ export class Lifecycle implements Child {
   /** The scope that has no parent, which may be this one. */
   readonly top: Lifecycle;
 
+  /** Set once the scope has stopped awaiting its hooks. */
+  isAbandoned = false;
+
   private phase: Phase = 'running';
   private resolve!: (report: Report) => void;
   /** The nearest settings that have a timeout, here or above. */
@@ -148,6 +151,7 @@ export class Lifecycle implements Child {
    */
   closeNow(cause: Cause, why: string): void {
     if (this.phase === 'closed') return;
+    this.isAbandoned = true;
     const unawaited: Named[] = [];
     const open = [this.skipToHooks(cause, unawaited)];
     for (let scope; (scope = open.at(-1));) {
@@ -384,6 +388,12 @@ export class Lifecycle implements Child {
     return this.late ? [...this.late].flatMap((hooks) => hooks.underWay()) : [];
   }
 
+  /** Whether there is any work, or any hook that has yet to end. */
+  get hasWaits(): boolean {
+    const hooks = this.hooks.underWay().length + this.lateHooks().length;
+    return this.work.inFlight || this.hasHooksLeft || hooks > 0 || !!this.drainHooks?.waiting.size;
+  }
+
   /** What the close is waiting for, for the log. */
   waitingFor(): Wait {
     if (!this.drain.hasBegun) return { phase: 'delay', items: [{ name: 'the delay' }] };
@@ -431,7 +441,7 @@ export class Lifecycle implements Child {
     return this.leader.phase === 'closing';
   }
 
-  private get timeout(): number {
+  get timeout(): number {
     return this.timed.timeout ?? DEFAULT_TIMEOUT;
   }
 

@@ -10,7 +10,7 @@ import { ServerDrain } from './drain/drain.js';
 import { askOnce, type IsMarkedEndless } from './drain/endless.js';
 import { kindOf } from './drain/kind.js';
 import { handedOver } from './drain/listener.js';
-import { linkOf, type Link } from '../common/link.js';
+import { linkOf, type Link, type Thrower } from '../common/link.js';
 import { awaitClosing, withItsWork } from './peers.js';
 import type { GracefulOptions } from './types.js';
 import { closeWebSocketsOn } from './websockets.js';
@@ -78,7 +78,7 @@ export class Enlistment {
       describe: () => this.drain?.describe() ?? '',
       lastCall: () => this.drain?.lastCall(),
       advice: () => this.advice,
-      crashed: (timeout) => this.onCrash(crashTimeout ?? timeout),
+      crashed: (timeout, thrower) => this.onCrash(thrower, crashTimeout ?? timeout),
     });
     link.onStop((cause) => this.hasLeft || this.onStop(cause));
     // Not on `signal`: an earlier listener may answer a long poll, and that reply is part of the drain.
@@ -121,8 +121,8 @@ export class Enlistment {
     return this.drain?.awaitsPoll ? POLL_ADVICE : undefined;
   }
 
-  private onCrash(timeout = Infinity): void {
-    this.drain?.giveUpThrower();
+  private onCrash(thrower: Thrower | undefined, timeout = Infinity): void {
+    if (thrower) this.drain?.giveUpThrower(thrower);
     if (this.afterCrash !== undefined) return;
     this.afterCrash = timeout;
     // This timer need not keep the process alive, since the drain's own does.

@@ -4,7 +4,7 @@ import { fixture } from '../support/program.js';
 const start = fixture('test/process/fixtures/causes.js');
 
 describe('what begins a shutdown', () => {
-  for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) {
+  for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGUSR2']) {
     it(`${signal}: awaits cleanup in silence, then dies by that signal`, async () => {
       const { status, lines, stderr } = await start('wait').stop(signal);
       expect({ status, lines, stderr }).to.eql({

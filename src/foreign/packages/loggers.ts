@@ -1,11 +1,18 @@
 // Closes the loggers pino and winston, whose streams only look like Node's.
 import type { Duplex } from 'node:stream';
 import { withCallback, type Callback } from '../../common/callback.js';
+import { hasMethod } from '../../common/check.js';
 import { after, type Context } from '../../common/closing.js';
 import { noop } from '../../common/loop.js';
 import { bySymbol } from '../../common/symbols.js';
 import { flush, readableState, writableState } from '../../runtime/streams.js';
 import { dropLateWrites } from '../streams.js';
+
+/** Whether `thing` is a logger, the module of log4js, or a destination of pino. */
+export function isLogger(thing: object): boolean {
+  const has = (method: string): boolean => hasMethod(thing, method);
+  return ['info', 'warn', 'error'].every(has) || has('getLogger') || has('flushSync');
+}
 
 /** pino's destinations and transports, and Node's fs.Utf8Stream. */
 interface PinoStream extends NodeJS.EventEmitter {

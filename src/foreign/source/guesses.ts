@@ -16,8 +16,7 @@ const mayBeCallback = (name: string): string =>
 /** The general verbs, gentlest first. */
 const VERBS = ['close', 'quit', 'end', 'shutdown', 'disconnect', 'stop', 'terminate'];
 /**
- * Methods that save pending work. We never call them unasked, but the method that we do call may
- * lose what they would save.
+ * Methods that may save pending work, which the method that we call may lose.
  */
 const SAVING_VERBS = ['drain', 'flush', 'shutdownAsync'];
 
@@ -84,7 +83,13 @@ export function doubtAboutMethod(target: object, key: string, result: unknown): 
 
 /** The other methods that could close `target`, beside the general verb `key`. */
 export function otherVerbs(target: object, key: string): string[] {
-  return [...SAVING_VERBS, ...VERBS].filter((verb) => verb !== key && hasMethod(target, verb));
+  const called = [key, canFlush(target) && 'flush'];
+  return [...SAVING_VERBS, ...VERBS].filter((it) => !called.includes(it) && hasMethod(target, it));
+}
+
+/** Whether `target` has a `flush` that saves. That of a cache, which has `get` and `set`, deletes. */
+export function canFlush(target: object): boolean {
+  return hasMethod(target, 'flush') && !(hasMethod(target, 'get') && hasMethod(target, 'set'));
 }
 
 /** Whether the method `verb` saves work that the general verbs may lose. */

@@ -22,13 +22,15 @@ function codeIn(piece: string): string {
 export interface Source {
   /** A pattern or a rest parameter has the name ''. */
   readonly parameters: string[];
+  /** Those of them that have a default. */
+  readonly optional: string[];
   readonly body: string;
 }
 
 export function sourceOf(code: Function): Source {
   const text = sourceTextOf(code).replace(NO_CODE, codeIn);
   const alone = /^(?:async\s+)?([\w$]+)\s*=>/.exec(text);
-  if (alone) return { parameters: [alone[1]!], body: text.slice(alone[0].length) };
+  if (alone) return { parameters: [alone[1]!], optional: [], body: text.slice(alone[0].length) };
   // A default value may hold brackets and commas of its own.
   const pieces = [''];
   let at = text.indexOf('(') + 1;
@@ -39,7 +41,9 @@ export function sourceOf(code: Function): Source {
     else if (depth > 0) pieces[pieces.length - 1] += character;
   }
   const given = pieces.map((piece) => piece.trim()).filter(Boolean);
-  return { parameters: given.map((piece) => /^[\w$]*/.exec(piece)![0]), body: text.slice(at) };
+  const nameOf = (piece: string): string => /^[\w$]*/.exec(piece)![0];
+  const optional = given.filter((piece) => piece.includes('=')).map(nameOf);
+  return { parameters: given.map(nameOf), optional, body: text.slice(at) };
 }
 
 /** Whether the body has `name` as a variable, between `before` and `after`. */
@@ -66,10 +70,11 @@ export function declaresAgain(source: Source, name: string): boolean {
   );
 }
 
-/** A callback is named as one, or is called. A short name that is declared again may be another's. */
+/** A callback is named as one, or is called and has no default. A short name that is declared again may be another's. */
 export function isCallback(source: Source, name: string | undefined): boolean {
   if (!name) return false;
   if (CALLBACK_NAME.test(name)) return true;
+  if (source.optional.includes(name)) return false;
   const isCalled =
     uses(source, name, '(\\?\\.)?\\(') ||
     uses(source, name, '[,)]', '(setTimeout|setImmediate|nextTick)\\(');

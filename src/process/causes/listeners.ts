@@ -4,6 +4,16 @@ type Listener = (...args: unknown[]) => void;
 
 const emitter: NodeJS.EventEmitter = process;
 
+/** Someone is adding a listener of `event`, and may be putting it before ours. */
+export function stayFirst(event: string, listener: (...args: never[]) => void): void {
+  process.nextTick(() => {
+    const ours = listener as Listener;
+    // The listener is added a second time, at the front. `off` then removes the later of the two.
+    if (emitter.listeners(event).indexOf(ours) > 0)
+      emitter.prependListener(event, ours).off(event, ours);
+  });
+}
+
 /**
  * A set of listeners on `process`, one for each event, that can be changed as a whole. Each is the
  * first of its event, so that we can see what the others start, and which of them listen only once.
@@ -36,15 +46,14 @@ export class Listeners {
     }
   }
 
-  /** Someone is adding a listener of `event`, and may be putting it before ours. */
+  /** If the program has called `removeAllListeners(event)`, the next `set` listens for it anew. */
+  forgetIfRemoved(event: string): void {
+    if (this.others(event) === emitter.listenerCount(event)) this.attached.delete(event);
+  }
+
   stayFirst(event: string): void {
     const listener = this.attached.get(event);
-    if (!listener) return;
-    process.nextTick(() => {
-      // The listener is added a second time, at the front. `off` then removes the later of the two.
-      if (emitter.listeners(event).indexOf(listener) > 0)
-        emitter.prependListener(event, listener).off(event, listener);
-    });
+    if (listener) stayFirst(event, listener);
   }
 
   /**

@@ -47,9 +47,7 @@ export class NormalEnd {
     if (this.ending.root.state !== 'running') return;
     if (process.listenerCount('beforeExit') > 1) {
       this.hasPolled = false;
-      void (this.rounds ??= new BeforeExitRounds())
-        .startsWork()
-        .then((starts) => starts || this.end());
+      void this.giveOthersARound();
     } else if (this.hasPolled) {
       this.end();
     } else {
@@ -57,6 +55,15 @@ export class NormalEnd {
       void nextTurn();
     }
   };
+
+  private async giveOthersARound(): Promise<void> {
+    const { history, join } = this.ending;
+    join.enterFatalEvent();
+    history.noteBeforeExit(true);
+    const startsWork = await (this.rounds ??= new BeforeExitRounds()).startsWork();
+    history.noteBeforeExit(false);
+    if (!startsWork) this.end();
+  }
 
   private end(): void {
     const { root, history, mains, log } = this.ending;

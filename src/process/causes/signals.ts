@@ -13,7 +13,9 @@ export interface SignalTarget {
   first(signal: NodeJS.Signals, real: boolean, isHeard: boolean): void;
   /** A test has emitted the signal. The hooks are to run, and the test run to go on. */
   simulated(signal: NodeJS.Signals): void;
-  repeated(signal: NodeJS.Signals, isHeard: boolean): void;
+  repeated(signal: NodeJS.Signals): void;
+  /** Whether a handler of the program's may give `signal` a meaning of its own, such as a reload. */
+  yieldsToHandler(signal: NodeJS.Signals): boolean;
   /** The program's handler has removed itself, and has sent the signal to this process again. */
   raisedAgain(): void;
   failed(error: unknown, name: string): void;
@@ -61,6 +63,7 @@ export class Signals {
     };
     const entry = { signal, call };
     this.handlers.add(entry);
+    this.listeners.forgetIfRemoved(signal);
     this.listen();
     return () => {
       if (!this.handlers.delete(entry)) return;
@@ -78,12 +81,13 @@ export class Signals {
     const others = this.listeners.others(signal);
     if (this.target.isGuest() && others > 0) return this.listeners.standAside(signal);
     const isHeard = others > 0 && this.isHeard(signal);
+    if (isHeard && this.target.yieldsToHandler(signal)) return;
     const { phase } = this;
     if (phase === 'echoes') return;
     this.phase = 'echoes';
     // A blocking hook delays an echo, so the window closes only after the loop has polled again.
     setTimeout(() => afterPoll().then(() => (this.phase = 'repeats')), ECHO_WINDOW).unref();
-    if (phase === 'repeats') return this.target.repeated(signal, isHeard);
+    if (phase === 'repeats') return this.target.repeated(signal);
     if (isHeard) beforeRaise((raised) => this.takeRaise(raised));
     this.target.first(signal, real, isHeard);
   }

@@ -1,6 +1,8 @@
-// Makes an uncaught exception or an unhandled rejection a cause of the shutdown.
+// Makes an uncaught exception or an unhandled rejection a cause of the shutdown, where it would end
+// plain Node.
 import { coded, safely } from '../../common/check.js';
-import { attempt, throwLater } from '../../common/loop.js';
+import { attempt, noop, throwLater } from '../../common/loop.js';
+import { raiseRejection } from '../../runtime/fatal.js';
 import { runWhatIsDue } from '../../runtime/ticks.js';
 import { describe } from '../../scope/describe.js';
 import { PREFIX, type Line } from '../../scope/log.js';
@@ -9,13 +11,16 @@ import type { Config } from '../options.js';
 import { Listeners } from './listeners.js';
 
 /** Reporting an error can cause the next, as when the logger throws in a timer. */
-export const MAX_REPORTS = 100;
+const MAX_REPORTS = 100;
 
 export interface UncaughtTarget {
   isGuest(): boolean;
-  /** `wasThrown` is false for a rejection. */
-  isStop(error: unknown, wasThrown: boolean): boolean;
+  isStop(error: unknown): boolean;
   awaitSignalBehind(error: unknown): Promise<unknown> | undefined;
+  /** Node is about to call the listeners of an exception. */
+  beforeListeners(): void;
+  /** A listener of the program's has heard `error`, so plain Node would go on. */
+  heard(error: unknown, name: string): void;
   fail(error: unknown, name: string, line: Line, isHeard: boolean): void;
 }
 
@@ -38,14 +43,19 @@ function writeNodeReport(error: unknown): void {
   safely(() => process.report.writeReport(error instanceof Error ? error : undefined));
 }
 
-/** Also does for the error what Node would have done: tells the monitors, and writes a report. */
+/**
+ * Exceptions are seen through Node's monitor, and are listened for only at the last moment. A package
+ * that counts the listeners to know whether it must exit, as Sentry does, so counts none of ours.
+ */
 export class Uncaught {
   readonly listeners = new Listeners((event: string, error, origin) =>
-    this.receive(event, error, origin),
+    event === 'unhandledRejection' ? this.onRejection(error) : this.onException(error, origin),
   );
   private reports = 0;
   private pipeBroke = false;
-  private relaying = false;
+  private forgetListener: () => unknown = noop;
+  /** Set while a rejection is raised as an exception. */
+  private rejection: { reason: unknown } | undefined;
 
   constructor(
     private readonly target: UncaughtTarget,
@@ -53,68 +63,74 @@ export class Uncaught {
   ) {}
 
   /**
-   * Listens for `events`. A guest must not, since that would keep the errors from its host. Nor do
-   * we listen for rejections where Node is set only to warn of them.
+   * A guest does not listen, since that would keep the errors from its host. Nor do we listen for
+   * rejections where Node does not turn them into exceptions, or has done so already.
    */
-  listen(events: readonly string[]): void {
-    const fatal = mode === 'throw' || mode === 'strict';
-    const ours = fatal ? events : events.filter((event) => event === 'uncaughtException');
-    this.listeners.set(this.target.isGuest() ? [] : ours);
+  listen(isOn: boolean): void {
+    const rejections = mode === 'throw' && this.catches('unhandledRejection');
+    const events = ['uncaughtExceptionMonitor', ...(rejections ? ['unhandledRejection'] : [])];
+    this.listeners.set(isOn && !this.target.isGuest() ? events : []);
   }
 
-  private receive(event: string, error: unknown, origin: unknown): void {
-    const rejection = event === 'unhandledRejection';
-    // In strict mode it has come as an exception already.
-    if (this.relaying || (rejection && mode === 'strict')) return;
-    const alone = process.listenerCount(event) === 1;
+  private catches(event: string): boolean {
+    return this.config.errors?.some((each) => each === event) ?? true;
+  }
+
+  private onRejection(reason: unknown): void {
+    const isHeard = this.listeners.others('unhandledRejection') > 0;
     if (this.target.isGuest()) {
-      // The host has appeared since the import. Step aside, and if it has no listener, give the
-      // error back to Node.
-      this.listen([]);
-      if (alone) return rejection ? void Promise.reject(error) : throwLater(error);
-      return;
+      // The host has appeared since the import. If it has no listener, Node gets the rejection back.
+      this.listen(false);
+      return isHeard ? undefined : void Promise.reject(reason);
     }
-    // A throw at a module's top level has the origin 'unhandledRejection' too. A real rejection
-    // comes as an exception only in these two cases.
-    const mayBeRejection = mode === 'strict' || !this.config.errors.includes('unhandledRejection');
-    const wasThrown = !rejection && !(origin === 'unhandledRejection' && mayBeRejection);
-    if (this.target.isStop(error, wasThrown)) return;
-    // A capture callback gets every exception in our place, and Node would give it this rejection
-    // too.
-    if (rejection && alone && process.hasUncaughtExceptionCaptureCallback?.()) {
-      return throwLater(asError(error));
+    if (isHeard) return this.judge(reason, 'unhandledRejection', true);
+    if (this.target.isStop(reason)) return;
+    // Node would do this if we did not listen. We listen to learn the reason, which Node may wrap.
+    this.rejection = { reason };
+    try {
+      raiseRejection(asError(reason));
+    } finally {
+      this.rejection = undefined;
     }
-
-    const isHeard = !alone || this.listeners.others('uncaughtException') > 0;
-    const signalIsIn = this.target.awaitSignalBehind(error);
-    if (signalIsIn) void signalIsIn.then(() => this.report(event, error, isHeard));
-    else this.report(event, error, isHeard);
-    if (rejection) this.relay(asError(error), alone);
-    // After a throw in a callback, Node would call the next one before it runs what is due.
-    else if (!isHeard) attempt(runWhatIsDue).catch(throwLater);
   }
 
-  private report(event: string, error: unknown, isHeard: boolean): void {
+  private onException(thrown: unknown, origin: unknown): void {
+    const { rejection } = this;
+    const error = rejection ? rejection.reason : thrown;
+    // A throw at a module's top level has the origin of a rejection too.
+    const isRejection = rejection ?? (mode === 'strict' && origin === 'unhandledRejection');
+    const name = isRejection ? 'unhandledRejection' : 'uncaughtException';
+    if (this.target.isGuest() || !this.catches(name)) return;
+    this.forgetListener();
+    const isHeard = process.listenerCount('uncaughtException') > 0;
+    if (isHeard) this.target.beforeListeners();
+    if (isHeard && !this.config.errors) return this.judge(error, name, true);
+    // A capture callback may yet take the exception, and then no listener is called.
+    const listener = (): void => {
+      this.judge(error, name, isHeard);
+      // After a throw in a callback, Node would call the next one before it runs what is due.
+      if (!isHeard && !rejection) attempt(runWhatIsDue).catch(throwLater);
+    };
+    process.prependOnceListener('uncaughtException', listener);
+    this.forgetListener = () => process.off('uncaughtException', listener);
+    process.nextTick(this.forgetListener);
+  }
+
+  /** An event that the option `errors` names is a crash, whoever has heard it. */
+  private judge(error: unknown, name: string, isHeard: boolean): void {
+    if (this.target.isStop(error)) return;
+    if (isHeard && !this.config.errors) return this.target.heard(error, name);
+    const signalIsIn = this.target.awaitSignalBehind(error);
+    if (signalIsIn) void signalIsIn.then(() => this.report(error, name, isHeard));
+    else this.report(error, name, isHeard);
+  }
+
+  private report(error: unknown, name: string, isHeard: boolean): void {
     const pipe = isBrokenPipe(error);
-    if (this.target.isStop(error, true) || (pipe && this.pipeBroke)) return;
+    if (this.target.isStop(error) || (pipe && this.pipeBroke)) return;
     this.pipeBroke ||= pipe;
     if (++this.reports > MAX_REPORTS) return;
     if (this.reports === 1) writeNodeReport(error);
-    this.target.fail(error, event, `${PREFIX}${event}: ${describe(error)}`, isHeard);
-  }
-
-  /**
-   * Node passes a fatal rejection on to the listeners of exceptions, but not if anyone listens for
-   * rejections, as we do. So we pass it on.
-   */
-  private relay(error: unknown, alone: boolean): void {
-    const emitter: NodeJS.EventEmitter = process;
-    this.relaying = true;
-    try {
-      emitter.emit('uncaughtExceptionMonitor', error, 'unhandledRejection');
-      if (alone) emitter.emit('uncaughtException', error, 'unhandledRejection');
-    } finally {
-      this.relaying = false;
-    }
+    this.target.fail(error, name, `${PREFIX}${name}: ${describe(error)}`, isHeard);
   }
 }

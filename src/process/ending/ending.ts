@@ -3,9 +3,10 @@ import { afterPoll, later, nextTurn, now } from '../../common/loop.js';
 import { runtime } from '../../runtime/features.js';
 import { FILE, watchJobs } from '../../runtime/ledger.js';
 import { afterWhatIsDue } from '../../runtime/ticks.js';
-import type { ProcessKnowledge } from '../../scope/environment.js';
+import type { CalledHook, ProcessKnowledge } from '../../scope/environment.js';
 import { Lifecycle } from '../../scope/lifecycle.js';
 import { Log } from '../../scope/log.js';
+import { Join } from '../causes/join.js';
 import { Mains } from '../mains.js';
 import type { Config } from '../options.js';
 import { Calls } from './calls.js';
@@ -13,6 +14,7 @@ import { EventLoop } from './event-loop.js';
 import { Exit } from './exit.js';
 import { formatOfEnvironment } from './formats.js';
 import { createHistory, type History } from './history.js';
+import { withLastFiles } from './last-files.js';
 import { Progress } from './progress.js';
 import { reasonsToWait } from './reasons.js';
 import { Screen } from './screen.js';
@@ -35,6 +37,7 @@ export class Ending {
   readonly log: Log;
   readonly progress: Progress;
   readonly exit: Exit;
+  readonly join = new Join();
   /** After this call, the close of the root no longer ends the process. */
   readonly abandon: () => void;
   private readonly screen = new Screen();
@@ -63,7 +66,7 @@ export class Ending {
       hintAtFailure: () => this.mains.hintAtFailure,
       keepFromMain: (thing) => this.mains.keepFromMain(thing),
       isMainStopped: () => this.mains.isStopped && !root.work.inFlight,
-      callHook: (code) => (root.top.state === 'running' ? code() : calls.follow(code)),
+      callHook: (code, hook) => this.callHook(code, hook),
       isUnhurried: () => history.isUnhurried,
       onHurry: (listener) => this.onHurry(listener),
     };
@@ -72,7 +75,16 @@ export class Ending {
     this.mains = new Mains(root, history);
     this.eventLoop = new EventLoop(root, history, this.mains);
     const progress = (this.progress = new Progress(root, log, this.mains));
-    this.exit = new Exit({ root, history, log, progress, screen, config, isGuest });
+    this.exit = new Exit({
+      root,
+      history,
+      log,
+      progress,
+      screen,
+      config,
+      isGuest,
+      tryToJoin: (code) => this.tryToJoin(code),
+    });
 
     if (format && runtime.hidesFileJobs) watchJobs([FILE]);
     root.signal.onMade = (signal) => calls.includeListenersOf(signal, () => this.hearsAbort());
@@ -91,6 +103,7 @@ export class Ending {
     // loop delivers it. But where plain Node would be gone, a turn would let the program take a step.
     if (!history.isAbrupt) await afterPoll();
     if (isGuest) await this.yieldToHost();
+    if (history.awaitsOwnEnd) await history.until(() => !history.awaitsOwnEnd);
     const reasons = new Set(reasonsToWait(root, history, this.calls, eventLoop));
     // If the loop was empty, all that holds it now is what the hooks have left, and one has been given up.
     if (history.forced || (history.emptied && root.reporter.hasTimedOut)) reasons.delete(eventLoop);
@@ -133,6 +146,21 @@ export class Ending {
     if (process.listenerCount('exit') > 1) process.off('exit', exit.onExit).on('exit', exit.onExit);
     // Whoever has got the `end` event may have started a timer.
     if (this.log.isVerbose) later(NODES_TURN, () => exit.asOwner(), false);
+  }
+
+  private callHook(code: () => unknown, { warn, endAtExit }: CalledHook): unknown {
+    if (this.root.state === 'running') return code();
+    if (this.root.isAbandoned) return withLastFiles(code, warn);
+    return this.calls.follow(() => this.join.callHook(code, endAtExit));
+  }
+
+  /** Throws, if a call of `process.exit()` is running and can join a shutdown that has something to await. */
+  private tryToJoin(code: number): void {
+    const { root, history, join } = this;
+    const hasWaits = (): boolean => root.hasWaits || this.calls.pending.length > 0;
+    if (!history.expectsExit || !runtime.listsInternals || this.isGuest()) return;
+    if (root.isAbandoned || !hasWaits() || !join.isPossible) return;
+    join.takeBackExit(() => history.byJoin(code));
   }
 
   /** As `ProcessKnowledge.onHurry` describes. */

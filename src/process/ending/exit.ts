@@ -7,7 +7,7 @@ import { runtime } from '../../runtime/features.js';
 import { hasUsed } from '../../runtime/modules.js';
 import type { Lifecycle } from '../../scope/lifecycle.js';
 import type { Log } from '../../scope/log.js';
-import { signalNumber, type Config } from '../options.js';
+import { signalNumber, signalsOf, type Config } from '../options.js';
 import { nonBlockingDescriptors, restoreDescriptors } from './descriptors.js';
 import type { History } from './history.js';
 import { unflushed } from './output.js';
@@ -24,6 +24,8 @@ interface Parts {
   readonly screen: Screen;
   readonly config: Config;
   readonly isGuest: () => boolean;
+  /** The program has called `process.exit(code)`, or Node is exiting. It throws if the call joins the shutdown. */
+  tryToJoin(code: number): void;
 }
 
 /** Taken now, since raise.ts may wrap it to keep the program's own signal from being sent. */
@@ -65,7 +67,9 @@ export class Exit {
     const { cause } = root.reporter;
     const thrown = cause?.type === 'error' ? cause : history.thrown;
     if (thrown && platform.workerThread) {
-      process.removeAllListeners('uncaughtException');
+      process
+        .removeAllListeners('uncaughtException')
+        .removeAllListeners('uncaughtExceptionMonitor');
       return throwLater(thrown.error);
     }
     try {
@@ -90,6 +94,7 @@ export class Exit {
    */
   readonly onExit = (code: number): void => {
     const { root, history, log, config } = this.parts;
+    if (this.chosen === undefined) this.parts.tryToJoin(Number(code));
     const wentWell = history.emptied && root.state === 'closed' && root.reporter.status === 'ok';
     const isNodesOwn = wentWell && this.chosen === undefined && config.exitCodes.ok === 0;
     if (!isNodesOwn || log.isVerbose || unflushed().length > 0) this.atExit(code, isNodesOwn);
@@ -188,6 +193,6 @@ export class Exit {
     const wasAsked = !history.emptied && !history.signal && !isGuest();
     const mayHide = wasAsked && runtime.hidesFileJobs;
     if (mayHide || process.getActiveResourcesInfo().join().includes('FSReq'))
-      config.signals.forEach(stopListening);
+      signalsOf(config).forEach(stopListening);
   }
 }

@@ -2,14 +2,17 @@
 // follows from that.
 import { callerOfExit } from '../../common/caller.js';
 import { coded } from '../../common/check.js';
-import { afterPoll, within } from '../../common/loop.js';
+import type { Thrower } from '../../common/link.js';
+import { afterPoll, now, within } from '../../common/loop.js';
 import { currentMarks } from '../../common/marks.js';
 import { signalsOfChild } from '../../foreign/index.js';
 import { runtime } from '../../runtime/features.js';
+import { requestInHand } from '../../runtime/servers.js';
 import { listLabels } from '../../scope/labels.js';
 import type { Lifecycle } from '../../scope/lifecycle.js';
 import { PREFIX, type Line } from '../../scope/log.js';
-import type { Config } from '../options.js';
+import type { Cause } from '../../types.js';
+import { signalsOf, type Config } from '../options.js';
 import { statusOf, type Status } from './status.js';
 import { isBrokenPipe } from './stdio.js';
 
@@ -41,9 +44,14 @@ class Recorder {
   /** The event loop emptied by itself, and nothing has happened since. */
   emptied = false;
 
+  private isAtBeforeExit = false;
   /** Set if plain Node would now wait for its event loop, and not exit. */
   private nodeGoesOn: 'after main' | 'after a handler' | undefined;
   private wasRaisedAgain = false;
+  private hasJoined = false;
+  private wasAskedByParent = false;
+  /** The last uncaught error that a listener of the program's has heard. */
+  private heard: { error: unknown; name: string; at: number; thrower?: Thrower } | undefined;
   private readonly watchers = new Set<() => void>();
 
   constructor(
@@ -85,6 +93,21 @@ class Recorder {
     return !(this.signal || this.crashed || taskFailed || this.config.timeout !== undefined);
   }
 
+  /** A thread that its parent has closed lives on as it would, since the parent's hooks may yet talk to it. */
+  get awaitsOwnEnd(): boolean {
+    return this.wasAskedByParent && !this.isAbrupt;
+  }
+
+  /** Whether a `process.exit()` would now be part of an end that has begun, or that an error has called for. */
+  get expectsExit(): boolean {
+    return this.root.state !== 'running' || this.isAtBeforeExit || this.recentError !== undefined;
+  }
+
+  private get recentError(): Recorder['heard'] {
+    const { heard, root } = this;
+    return heard && now() - heard.at < root.timeout ? heard : undefined;
+  }
+
   get status(): Status {
     const exitCode = process.exitCode ?? undefined;
     const outcome = {
@@ -115,12 +138,22 @@ class Recorder {
    */
   awaitSignalBehind(error: unknown): Promise<unknown> | undefined {
     const signals = signalsOfChild(error);
-    if (!this.signal && this.config.signals.some((name) => signals.includes(name)))
+    if (!this.signal && signalsOf(this.config).some((name) => signals.includes(name)))
       return within(
         SIGNAL_LAG,
         this.until(() => this.signal),
       ).then(afterPoll);
     return signals.length > 0 || isBrokenPipe(error) ? afterPoll() : undefined;
+  }
+
+  /** The program's 'beforeExit' listeners are having a round, or have had it. */
+  noteBeforeExit(isUnderWay: boolean): void {
+    this.isAtBeforeExit = isUnderWay;
+  }
+
+  /** A listener of the program's has heard an uncaught error. If it then exits, that was a crash. */
+  noteHeard(error: unknown, name: string): void {
+    this.heard = { error, name, at: now(), thrower: requestInHand() };
   }
 
   /** The program is simply done. `emptied` is whether the exit can be left to Node. */
@@ -154,11 +187,19 @@ class Recorder {
     this.nodeGoesOn ??= 'after a handler';
   }
 
-  /** `closer.close()` has been called, or the signal has come again with no handler left for it. */
+  /** `closer.close()` has been called. */
   byStop(): void {
     if (this.emptied) return;
+    this.wasAskedByParent = false;
     this.nodeGoesOn = undefined;
     this.tellWatchers();
+  }
+
+  /** In a worker thread: another thread has asked it to close, within `ms`. */
+  byParent(cause: Cause, ms: number): void {
+    this.wasAskedByParent ||= this.root.state === 'running';
+    this.root.deadline.limit(ms);
+    this.root.close(cause);
   }
 
   /** The program's handler is done, and has sent its signal to this process once more. */
@@ -193,11 +234,17 @@ class Recorder {
     this.happened();
   }
 
-  byCrash(error: unknown, name: string, line: Line, isHeard = false): void {
+  byCrash(
+    error: unknown,
+    name: string,
+    line: Line,
+    isHeard = false,
+    thrower = requestInHand(),
+  ): void {
     this.crashed = true;
     this.byError(error, name, line, isHeard);
     for (const { watcher } of this.root.workInFlight())
-      watcher?.crashed?.(this.config.crashTimeout);
+      watcher?.crashed?.(this.config.crashTimeout, thrower);
   }
 
   byRequest(code: number | undefined): void {
@@ -208,10 +255,24 @@ class Recorder {
     this.root.force({ type: 'request', by: 'forceExit' });
   }
 
-  /** Someone else has called `process.exit()`. */
+  /** A `process.exit()` joins the shutdown. Only the first counts, since a `catch` may make another. */
+  byJoin(code: number): void {
+    const { root, recentError: heard } = this;
+    root.release(currentMarks());
+    if (this.hasJoined) return;
+    this.hasJoined = true;
+    this.noteCode(code);
+    this.happened();
+    // The listener has had its say, so the log leaves the error out.
+    if (heard && code && root.state === 'running')
+      this.byCrash(heard.error, heard.name, false, false, heard.thrower);
+    root.close({ type: 'request', by: 'process.exit()' });
+  }
+
+  /** Someone else has called `process.exit()`, and the process ends now. */
   byExit(code: number): void {
     const { state } = this.root;
-    if (Number(code)) this.noteCode(Number(code));
+    if (Number(code) && !this.hasJoined) this.noteCode(Number(code));
     if (state === 'closed') return;
     // The log gives the caller's place, since it is often in a package that the user knows little
     // of.

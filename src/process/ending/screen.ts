@@ -1,7 +1,7 @@
 // Prints the log for a person at a terminal.
 import { listLabels, type Named } from '../../scope/labels.js';
 import { PREFIX } from '../../scope/log.js';
-import type { Config } from '../options.js';
+import { forcesOnRepeat, signalsOf, type Config } from '../options.js';
 import type { History } from './history.js';
 import { printLine } from './stdio.js';
 
@@ -39,7 +39,7 @@ export class Screen {
     // the screen.
     this.isSlow = true;
     this.held?.forEach(printLine);
-    const canForce = config.forceOnRepeat && config.signals.includes('SIGINT');
+    const canForce = forcesOnRepeat(config, 'SIGINT') && signalsOf(config).includes('SIGINT');
     const hint = canForce ? ` Press Ctrl+C ${history.signal ? 'again' : 'twice'} to force it.` : '';
     printLine(`${PREFIX}shutting down, waiting for ${listLabels(items)}.${hint}`);
   }

@@ -1,8 +1,7 @@
 // One server's drain: closes its listener, and waits until its requests are answered.
 import type { Server } from 'node:net';
-import type { Requests } from '../../common/link.js';
+import type { Requests, Thrower } from '../../common/link.js';
 import { every, immediate, noop } from '../../common/loop.js';
-import { requestInHand } from '../../runtime/servers.js';
 import type { Connection, Draining } from './connection.js';
 import type { Connections, Observer } from './connections.js';
 import { describeAll } from './describe.js';
@@ -100,14 +99,9 @@ export class ServerDrain implements Draining, Observer {
     this.counted.answered++;
   }
 
-  /**
-   * Gives up the request whose handler has just thrown. Call it from within the listeners of the
-   * uncaught error.
-   */
-  giveUpThrower(): void {
-    const { key, stream } = requestInHand() ?? {};
-    const connection = key && this.connections.get(key);
-    if (connection) this.giveUp(connection, stream);
+  giveUpThrower({ key, subject }: Thrower): void {
+    const connection = this.connections.get(key);
+    if (connection) this.giveUp(connection, subject);
   }
 
   giveUp(connection: Connection, subject?: object): void {
