@@ -7,7 +7,7 @@ import { platform } from '../common/platform.js';
 import { share, shareLazily } from '../common/shared.js';
 import { createCloser } from '../process/closer.js';
 import { hasUsed } from '../runtime/modules.js';
-import { watchThreads } from '../runtime/open.js';
+import { noteThread } from '../runtime/open.js';
 import { LISTEN_CHANNEL } from '../runtime/servers.js';
 import { startTracingIfAsked } from '../runtime/trace.js';
 import { createServerApi } from '../server/api.js';
@@ -22,7 +22,7 @@ import { whenWorkerServes } from './workers.js';
 export function install(): void {
   const settings = readSettings();
   startTracingIfAsked();
-  if (process.env.EXIT_CLOSER_LOG) watchThreads(true);
+  if (process.env.EXIT_CLOSER_LOG) process.on('worker', noteThread);
   relaySignals();
   const channels = builtin('node:diagnostics_channel');
   let holder: SignalHolder | undefined;

@@ -10,7 +10,6 @@ import { toRelease } from '../common/release.js';
 import { hasHost, isCancellation } from '../foreign/index.js';
 import { sayStopping } from '../runtime/ipc.js';
 import { hasUsed } from '../runtime/modules.js';
-import { watchThreads } from '../runtime/open.js';
 import { startTracingIfAsked } from '../runtime/trace.js';
 import { scopeOf } from '../scope/api.js';
 import { describe } from '../scope/describe.js';
@@ -152,8 +151,7 @@ export function createCloser(): Closer {
   }
 
   listen();
-  watchThreads(true);
-  const stopClosingThreads = closeThreadsWith(root);
+  const stopWatchingThreads = closeThreadsWith(root);
   immediate(listenForSignals);
   root.events.on('closeAsked', (closing) => closing === root && history.byStop());
   if (process.listenerCount('beforeExit') > 0) join.guardEmit();
@@ -210,8 +208,7 @@ export function createCloser(): Closer {
     uninstall() {
       installed = false;
       listenToChannel();
-      watchThreads(false);
-      stopClosingThreads();
+      stopWatchingThreads();
       stopWatchingChildren();
       signals.uninstall();
       uncaught.listen(false);

@@ -5,6 +5,7 @@ import { builtin } from '../common/builtin.js';
 import { afterPoll, within } from '../common/loop.js';
 import { threadCloser } from '../common/shared.js';
 import { hasUsed } from '../runtime/modules.js';
+import { noteThread } from '../runtime/open.js';
 import { describe } from '../scope/describe.js';
 import type { Lifecycle } from '../scope/lifecycle.js';
 import type { Cause } from '../types.js';
@@ -129,7 +130,10 @@ class Threads {
 /** Makes the threads that start from now on, and those that have started, part of the close of `root`. Returns the way to stop. */
 export function closeThreadsWith(root: Lifecycle): () => void {
   let threads = hasUsed.threads() && !hasUsed.threadSetup() ? new Threads(root) : undefined;
-  const onThread = (thread: Worker): void => (threads ??= new Threads(root)).watch(thread);
+  const onThread = (thread: Worker): void => {
+    noteThread(thread);
+    (threads ??= new Threads(root)).watch(thread);
+  };
   process.on('worker', onThread);
   return () => process.off('worker', onThread);
 }

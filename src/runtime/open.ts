@@ -24,14 +24,8 @@ export interface OpenThing {
 /** Node lists no thread, so each is noted as it starts. */
 export const threads = new Set<Worker>();
 
-function onThread(thread: Worker): void {
+export function noteThread(thread: Worker): void {
   threads.add(thread.once('exit', () => threads.delete(thread)));
-}
-
-/** Threads that start while this is on are listed by `listOpen`. */
-export function watchThreads(isOn: boolean): void {
-  process.off('worker', onThread);
-  if (isOn) process.on('worker', onThread);
 }
 
 /** Node lists every stream that is ref'd. Only one that reads or writes holds the loop, and one that has ended is on its way out. */

@@ -13,7 +13,7 @@ describe('bind, where only a general verb fits', () => {
 
   for (const [why, thing, verb] of [
     ['it has stop() too', { disconnect() {}, stop() {} }, 'disconnect'],
-    ['it has flush() too', { close() {}, flush: () => expect.fail() }, 'close'],
+    ['it has flush() too', { get() {}, set() {}, close() {}, flush: () => expect.fail() }, 'close'],
     ['it has drain() too', { close() {}, drain: () => expect.fail() }, 'close'],
     [
       'it has shutdownAsync() too',

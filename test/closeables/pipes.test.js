@@ -31,14 +31,14 @@ describe('bind with a stream that is still written to', () => {
     });
   }
 
-  it('keeps what was written before a late write, and warns of that', async () => {
+  it('keeps what was written before a late write, and fails', async () => {
     const file = fs.createWriteStream(`${tempFolder()}/out`);
     const { scope, logs } = testScope();
     for (let n = 0; n < 100; n++) file.write(chunk);
     let refusal;
     scope.bind(() => file.write('late', (error) => (refusal = error.code)), { concurrent: true });
     scope.bind(file, { concurrent: true });
-    expect((await scope.close()).ok).to.equal(true);
+    expect((await scope.close()).ok).to.equal(false);
     expect(fs.statSync(file.path).size).to.equal(100 * chunk.length);
     expect(refusal).to.equal('ERR_STREAM_WRITE_AFTER_END');
     expect(logs).to.have.length(1);

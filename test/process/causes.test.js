@@ -60,7 +60,7 @@ describe('what begins a shutdown', () => {
 
   it('process.exit() in a hook still calls the hooks after it', async () => {
     const { status, lines } = await start('exitInHook').ended;
-    expect({ status, lines }).to.eql({ status: 5, lines: ['before', 'after'] });
+    expect({ status, lines }).to.eql({ status: 5, lines: ['before', 'after', 'cleanup end'] });
   });
 
   it('hold() keeps the process alive, and the code after it runs', async () => {

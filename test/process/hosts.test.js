@@ -97,10 +97,11 @@ describe('the import', () => {
     'SIGHUP',
     'SIGINT',
     'SIGTERM',
+    'SIGUSR2',
     'beforeExit',
     'exit',
     'newListener',
-    'uncaughtException',
+    'uncaughtExceptionMonitor',
     'unhandledRejection',
     'worker',
   ];

@@ -27,6 +27,10 @@ describe('process.exit() in a shutdown', () => {
     });
   }
 
+  it('exits at once when the program has gone on after beforeExit', async () => {
+    expect(await start('afterBeforeExit').ended).to.include({ status: 3, stdout: '' });
+  });
+
   it('exits at once with nothing to await', async () => {
     expect((await start('nothingToAwait').stop()).lines).to.eql(['ready', 'exit 3']);
   });

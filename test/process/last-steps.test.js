@@ -157,8 +157,8 @@ describe("in a running process, an error that leads to a closed child scope's re
   for (const [kind, how, code, flags] of [
     ['rollback', 'thrown', 1],
     ['rollback', 'top level', 1],
-    ['rollback', 'rejected', 0],
-    ['rollback', 'rejected', 0, '--unhandled-rejections=strict'],
+    ['rollback', 'rejected', 1],
+    ['rollback', 'rejected', 1, '--unhandled-rejections=strict'],
     ['reason', 'thrown', 0],
     ['named', 'thrown', 0],
   ]) {

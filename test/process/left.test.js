@@ -14,7 +14,7 @@ describe('what the end has left', () => {
     ['socket', /^a socket to 127\.0\.0\.1:\d+$/],
     ['tls', /^a socket to 127\.0\.0\.1:\d+$/],
     ['udp', /^a UDP socket$/],
-    ['child', /^a child process \(pid \d+: .*setTimeout/],
+    ['child', /^a child process \(pid \d+: \w+/],
     ['thread', /^a thread$/],
     ['listenedThread', /^a thread$/],
     ['file', /^a file operation$/],

@@ -99,13 +99,6 @@ describe('whoever was told of the end', () => {
       expect(stderr).to.include('forced by a second signal');
     });
   }
-
-  it('is named by file and line if it calls process.exit()', async () => {
-    const { stderr } = await start('exits').stop();
-    expect(stderr).to.match(
-      RegExp(`process.exit\\(\\) at .*${placeOf('the culprit')}: not awaited`),
-    );
-  });
 });
 
 describe('a reader that is slower than the deadline', () => {

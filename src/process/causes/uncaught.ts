@@ -64,10 +64,11 @@ export class Uncaught {
 
   /**
    * A guest does not listen, since that would keep the errors from its host. Nor do we listen for
-   * rejections where Node does not turn them into exceptions, or has done so already.
+   * rejections where Node is set only to warn of them.
    */
   listen(isOn: boolean): void {
-    const rejections = mode === 'throw' && this.catches('unhandledRejection');
+    const rejections =
+      (mode === 'throw' || mode === 'strict') && this.catches('unhandledRejection');
     const events = ['uncaughtExceptionMonitor', ...(rejections ? ['unhandledRejection'] : [])];
     this.listeners.set(isOn && !this.target.isGuest() ? events : []);
   }
@@ -77,6 +78,8 @@ export class Uncaught {
   }
 
   private onRejection(reason: unknown): void {
+    // It has come as an exception already. Node warns if nobody listens for it as a rejection too.
+    if (mode === 'strict') return;
     const isHeard = this.listeners.others('unhandledRejection') > 0;
     if (this.target.isGuest()) {
       // The host has appeared since the import. If it has no listener, Node gets the rejection back.

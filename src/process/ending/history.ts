@@ -44,7 +44,7 @@ class Recorder {
   /** The event loop emptied by itself, and nothing has happened since. */
   emptied = false;
 
-  private isAtBeforeExit = false;
+  private beforeExit: 'now' | 'past' | undefined;
   /** Set if plain Node would now wait for its event loop, and not exit. */
   private nodeGoesOn: 'after main' | 'after a handler' | undefined;
   private wasRaisedAgain = false;
@@ -100,7 +100,9 @@ class Recorder {
 
   /** Whether a `process.exit()` would now be part of an end that has begun, or that an error has called for. */
   get expectsExit(): boolean {
-    return this.root.state !== 'running' || this.isAtBeforeExit || this.recentError !== undefined;
+    if (this.root.state !== 'running' || this.beforeExit === 'now' || this.recentError) return true;
+    // Packages such as close-with-grace begin at 'beforeExit', and exit when their own hooks are done.
+    return this.beforeExit === 'past' && (callerOfExit()?.includes('node_modules') ?? true);
   }
 
   private get recentError(): Recorder['heard'] {
@@ -148,7 +150,7 @@ class Recorder {
 
   /** The program's 'beforeExit' listeners are having a round, or have had it. */
   noteBeforeExit(isUnderWay: boolean): void {
-    this.isAtBeforeExit = isUnderWay;
+    this.beforeExit = isUnderWay ? 'now' : 'past';
   }
 
   /** A listener of the program's has heard an uncaught error. If it then exits, that was a crash. */
