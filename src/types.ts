@@ -1,6 +1,7 @@
 /// <reference types="node" preserve="true" />
 /// <reference lib="esnext.disposable" preserve="true" />
 import type { ChildProcess } from 'node:child_process';
+import type { IncomingHttpHeaders } from 'node:http';
 
 /**
  * A set of work and hooks that closes together, once. *Work* is what must finish first, such as a
@@ -368,4 +369,26 @@ export interface Options {
   onError?: (error: unknown, name: string) => void;
   /** Gets each event of the shutdown. A promise that it returns is awaited before the exit. */
   onEvent?: (event: LogEvent) => unknown;
+}
+
+/** The options of `graceful`, `gracefulAll` and `listen`. */
+export interface GracefulOptions {
+  /** For the log and the report. Default: the kind of server, such as `http server`. */
+  name?: string;
+  /** The scope that the server closes with. Default: the process's. */
+  scope?: Scope;
+  /** Milliseconds after which this server's requests are cut off, within the scope's own limits. */
+  drainTimeout?: number;
+  /** The same after an uncaught error. Default: the `crashTimeout` of `configure`. */
+  crashTimeout?: number;
+  /** Milliseconds that an idle connection stays open, as a request may be on its way. Default 250. */
+  idleGrace?: number;
+  /**
+   * Marks requests that never finish by themselves, such as a long poll or a gRPC watch. A shutdown
+   * does not wait for them, and closes them in a hook. The function is asked only in a shutdown.
+   *
+   * @example
+   * graceful(server, { endless: ({ method, url }) => method === 'GET' && url.startsWith('/poll') });
+   */
+  endless?: (request: { method: string; url: string; headers: IncomingHttpHeaders }) => boolean;
 }

@@ -6,9 +6,10 @@ import { noop } from '../common/loop.js';
 import { platform } from '../common/platform.js';
 import { readProcess } from '../common/processes.js';
 import { readSocketTable } from '../common/socket-tables.js';
+import { hasPodDefaults, POD_DELAY } from '../process/kubernetes.js';
+import type { Config } from '../process/options.js';
+import type { Settings } from './settings.js';
 
-/** A pod gets SIGTERM while traffic is still routed to it. */
-const KUBERNETES_DELAY = 5000;
 /**
  * A process in its delay listens on an abstract socket, which needs no writable folder. The
  * socket's name is this word, the process, and the time at which its delay ends.
@@ -34,9 +35,15 @@ function launchersEnd(): number | undefined {
 }
 
 /** Gives the delay for `signal`, less what a launcher has spent, and leaves a mark for our own children. */
-export function beginDelay(signal: NodeJS.Signals, setting: number | undefined): number {
-  const inPod = signal === 'SIGTERM' && process.env.KUBERNETES_SERVICE_HOST;
-  const whole = setting ?? (inPod ? KUBERNETES_DELAY : 0);
+export function beginDelay(
+  signal: NodeJS.Signals,
+  { delay, timeout }: Config,
+  { times }: Settings,
+): number {
+  // EXIT_CLOSER_TIMEOUT leaves a pod its delay.
+  const inPod =
+    signal === 'SIGTERM' && hasPodDefaults(timeout === times.timeout ? {} : { timeout });
+  const whole = delay ?? (inPod ? POD_DELAY : 0);
   if (whole === 0 || !platform.linux) return whole;
   const end = Math.min(Date.now() + whole, launchersEnd() ?? Infinity);
   const mark = builtin('node:net').createServer((socket) => socket.destroy());

@@ -1,239 +1,227 @@
-// The heart of `auto`: holds a signal back until the servers have drained, and then passes it to
-// the application.
+// The heart of `auto`: holds a signal back until the root has drained the servers, and then passes it
+// to the application.
 import type { ChildProcess } from 'node:child_process';
 import type { Server } from 'node:net';
-import { linkOf } from '../common/link.js';
-import { attempt, immediate, later, throwLater, waitWhile } from '../common/loop.js';
+import { attempt, immediate, later, nextTurn, throwLater, waitWhile } from '../common/loop.js';
 import { platform } from '../common/platform.js';
+import { isListening } from '../drain/listener.js';
+import { Service } from '../drain/service.js';
 import { acceptors } from '../foreign/index.js';
-import { listenToParent } from '../process/causes/channel.js';
 import { beforeRaise } from '../process/causes/raise.js';
 import { ECHO_WINDOW } from '../process/causes/signals.js';
-import { Ending } from '../process/ending/ending.js';
+import type { Root } from '../process/closer.js';
 import { describeLeft } from '../process/ending/left.js';
 import type { Status } from '../process/ending/status.js';
-import { defaults, type Config } from '../process/options.js';
-import { hearFromKin, sayStopping, sendToKin } from '../runtime/ipc.js';
-import { scopeOf } from '../scope/api.js';
-import { describe } from '../scope/describe.js';
-import { DEFAULT_TIMEOUT } from '../scope/lifecycle.js';
-import { PREFIX } from '../scope/log.js';
-import { isListening } from '../server/drain/listener.js';
-import { Service } from '../server/service.js';
-import type { Scope } from '../types.js';
+import { forcesOnRepeat } from '../process/options.js';
+import { hearFromKin, sendToKin } from '../runtime/ipc.js';
+import type { Lifecycle } from '../scope/lifecycle.js';
+import type { Cause } from '../types.js';
 import { beginDelay } from './delay.js';
-import { Gate } from './gate.js';
+import { shutGate } from './gate.js';
 import type { Settings } from './settings.js';
 import { drainWorker, endWorker, forkedChildren, hideExits } from './workers.js';
 
-/**
- * If the application has no handler, the process ends as it would with the package imported. The
- * holder is on duty while a server listens or a worker serves, and has a root scope of its own.
- */
+/** It is on duty while a server listens or a worker serves. An application that binds no hook then ends in its own way. */
 export class SignalHolder {
-  isOnDuty = true;
-  private readonly ending: Ending;
-  private readonly scope: Scope;
-  private readonly gate: Gate;
+  /** Set once the program has imported the package. Until then the root listens only while we are on duty. */
+  isImported = false;
+  private readonly life: Lifecycle;
   private readonly servers = new Set<Server>();
   private readonly workers = new Set<ChildProcess>();
+  /** What ends the duty. */
   private readonly undo: (() => void)[] = [];
-  /**
-   * The signal that is being held. In a worker that drains at its primary's word, there is no
-   * `pass` until the worker's own signal comes.
-   */
+  /** In a worker that drains at its primary's word, there is no `pass` until the worker's own signal comes. */
   private held: { signal: NodeJS.Signals; pass?(): void; at: number } | undefined;
   /** Resolves once no further socket is handed to a worker. */
   private handedAll: Promise<void> | undefined;
-  private errors = 0;
+  private hasBegun = false;
 
-  constructor(private readonly settings: Settings) {
-    const { timeout, crashTimeout } = settings.times;
-    const config: Config = { ...defaults(), timeout, crashTimeout };
-    this.ending = new Ending(config, () => false);
-    this.scope = scopeOf(this.ending.root);
-    this.gate = new Gate(['SIGINT', 'SIGTERM', 'SIGHUP'], {
-      held: (signal, pass) => this.onSignal(signal, pass),
-      slipped: (signal) => this.onSlipped(signal),
-    });
-    this.scope.bind(() => this.afterDrain(), { name: 'the application', priority: Infinity });
-    process.on('uncaughtExceptionMonitor', this.onError).on('exit', this.onExit);
-    if (process.send) this.listenToParent();
+  constructor(
+    private readonly root: Root,
+    private readonly settings: Settings,
+  ) {
+    this.life = root.ending.root;
+    root.ending.isPreloaded = true;
+    this.life.events.on('stop', (cause) => this.onStop(cause));
+    root.causes.onShutdownMessage = (isHeard) => {
+      if (this.isHeard('SIGINT')) process.emit('SIGINT', 'SIGINT');
+      else if (!this.hasBegun) this.begin('SIGINT', isHeard);
+    };
   }
 
   addServer(server: Server): void {
+    if (!this.takeDuty()) return;
     if (platform.clusterWorker) sendToKin(process, 'serving');
-    const service = Service.of(server);
-    if (!service.isServed) service.serve(this.scope, {});
+    this.root.causes.servers.take(server);
     if (!this.servers.has(server)) server.once('close', () => this.forget(server));
     this.servers.add(server);
-    void service.withdrawUnlessListening().then(() => isListening(server) || this.forget(server));
+    void Service.of(server)
+      .withdrawUnlessListening()
+      .then(() => isListening(server) || this.forget(server));
   }
 
   addWorker(worker: ChildProcess): void {
-    if (this.workers.has(worker)) return;
+    if (this.workers.has(worker) || !this.takeDuty()) return;
     this.workers.add(worker);
     worker.once('exit', () => this.forget(worker));
-    if (this.held) this.drainWorker(worker, this.held.signal);
+    if (this.hasBegun) this.drainWorker(worker, this.root.ending.history.signal!.name);
   }
 
-  /** The program has imported the package, whose root takes the servers, unless they are draining. */
-  handOver(root: Scope): void {
-    if (!this.isOnDuty || this.scope.state !== 'running') return;
-    this.leave();
-    for (const server of this.servers) Service.of(server).serve(root, {});
+  private takeDuty(): boolean {
+    const { causes } = this.root;
+    if (this.undo.length > 0 || this.life.state !== 'running') return this.undo.length > 0;
+    if (!this.isImported) causes.install();
+    causes.listenForSignals();
+    this.undo.push(
+      shutGate((signal, pass) => this.onSignal(signal, pass)),
+      hearFromKin(process, 'drain', (signal) => this.hasBegun || this.hold(signal)),
+    );
+    return true;
   }
 
   private onSignal(signal: NodeJS.Signals, pass: () => void): void {
-    // To a listener, SIGHUP may well mean a reload.
-    const isHandled = this.gate.isHandled(signal);
-    if (signal === 'SIGHUP' && isHandled) return pass();
-    const first = this.held;
-    if (!first && isHandled && this.settings.handlersFirst && this.scope.state === 'running')
-      return this.passFirst(signal, pass);
-    if (!first) return this.hold(signal, pass);
-    if (first.pass && Date.now() - first.at < ECHO_WINDOW) return;
-    this.held = { signal, pass, at: first.pass ? first.at : Date.now() };
-    if (first.pass && !this.passOn()) this.ending.history.byRepeat(signal);
-  }
-
-  /**
-   * A signal has reached the application's handlers in spite of the gate. They are ending the
-   * process, and a drain could only get in their way.
-   */
-  private onSlipped(signal: NodeJS.Signals): void {
-    if (signal === 'SIGHUP') return;
-    this.leave();
-    this.ending.log.warn(
-      `auto cannot hold ${signal} back from its handlers here, so the servers do not drain first: use graceful(server), and bind() the cleanup`,
-    );
-  }
-
-  /**
-   * For EXIT_CLOSER_HANDLERS=first: the handlers get the signal at once, and a server drains when
-   * the application closes it.
-   */
-  private passFirst(signal: NodeJS.Signals, pass: () => void): void {
-    const services = [...this.servers].map((server) => Service.of(server));
-    this.ending.history.bySignal(signal, true, false, Infinity);
-    for (const service of services) service.disguise();
-    for (const service of services) service.drainAtClose();
-    this.servers.clear();
-    this.leave();
+    const { held, life, root } = this;
+    const isHeard = this.isHeard(signal);
+    if (held?.pass) {
+      const isRepeat = Date.now() - held.at > ECHO_WINDOW && forcesOnRepeat(root.config, signal);
+      return void (isRepeat && this.passOn());
+    }
+    if (held) return void (this.held = { signal, pass, at: Date.now() });
+    if (life.state !== 'running' || !root.causes.signals.begins(signal) || root.config.guest)
+      return pass();
+    // A task may be waiting for what the handler does.
+    const isNeededNow =
+      this.settings.handlersFirst || life.work.units().some((it) => it.extras?.isTask);
+    if (isHeard && !isNeededNow) return this.hold(signal, pass);
+    if (isHeard && !life.hasBound && this.settings.handlersFirst) this.leaveUntilClose(signal);
+    else this.begin(signal, isHeard);
     pass();
   }
 
-  /** Begins the delay and the drain. */
+  private isHeard(signal: NodeJS.Signals): boolean {
+    return this.root.causes.signals.isHeard(signal);
+  }
+
+  /** For EXIT_CLOSER_HANDLERS=first: a server drains when the application closes it. */
+  private leaveUntilClose(signal: NodeJS.Signals): void {
+    const services = [...this.servers].map((server) => Service.of(server));
+    this.servers.clear();
+    this.workers.clear();
+    this.hasBegun = true;
+    this.root.ending.history.bySignal(signal, true, true, Infinity);
+    for (const service of services) service.disguise();
+    for (const service of services) service.drainAtClose();
+    this.leave();
+  }
+
   private hold(signal: NodeJS.Signals, pass?: () => void): void {
-    const { times } = this.settings;
-    const scope = this.scope;
+    const { life } = this;
+    const isHeard = this.isHeard(signal);
     this.held = { signal, pass, at: Date.now() };
-    const delay = beginDelay(signal, times.delay);
     // At half of the timeout the handlers get the signal anyway. They may be the ones to end the
     // long polls, or may mean to wait longer than we do.
-    linkOf(scope).onDrain(() =>
-      later((times.timeout ?? DEFAULT_TIMEOUT) / 2, () => this.passOn(), false),
-    );
-    if (this.gate.isHandled(signal)) {
-      this.passOnBeforeAnExit();
-    } else {
-      hideExits(signal, () => scope.signal.aborted);
-      if (pass) sayStopping();
-    }
-    if (this.workers.size > 0) this.drainAcceptors();
+    life.events.on('drain', () => later(life.timeout / 2, () => this.passOn(), false));
+    // A supervisor that has not heard of the signal would replace a child that the same signal has ended.
+    const passOn = (): unknown => this.passOn(true);
+    for (const child of isHeard ? forkedChildren() : [])
+      child.prependListener('disconnect', passOn).prependListener('exit', passOn);
+    this.begin(signal, isHeard);
+  }
+
+  /** Begins the delay and the drain. */
+  private begin(signal: NodeJS.Signals, isHeard: boolean): void {
+    const { life, root, settings } = this;
+    this.hasBegun = true;
+    if (!isHeard) hideExits(signal, () => life.signal.aborted);
+    const servers = this.workers.size > 0 ? acceptors() : [];
+    // A worker's drain cannot end while it is handed more sockets.
+    for (const server of servers) root.causes.servers.serve(server, {});
+    for (const server of servers) this.servers.add(server);
+    if (servers.length > 0) this.handedAll = waitWhile(() => servers.some(isListening));
     for (const worker of this.workers) this.drainWorker(worker, signal);
     for (const server of this.servers) Service.of(server).disguise();
-    if (this.gate.isHeard(signal) && !this.gate.isHandled(signal))
-      scope.bind(() => this.passToSignalExit(), { name: 'signal-exit', priority: -Infinity });
-    this.ending.history.bySignal(signal, true, false, delay);
+    // A scope of its own keeps this hook from counting as the program's.
+    const scope = life.createChild({ name: 'the application', priority: Infinity });
+    scope.reporter.standForOneHook();
+    scope.bind(() => this.afterDrain(signal), { name: 'the application' });
+    root.ending.history.bySignal(signal, true, isHeard, beginDelay(signal, root.config, settings));
   }
 
-  /** A supervisor that has not heard of the signal would replace a child that the same signal has ended. */
-  private passOnBeforeAnExit(): void {
-    const passOn = (): unknown => this.passOn(true);
-    for (const child of forkedChildren())
-      child.prependListener('disconnect', passOn).prependListener('exit', passOn);
-  }
-
-  /** A worker's drain cannot end while it is handed more sockets. */
-  private drainAcceptors(): void {
-    const servers = acceptors();
-    for (const server of servers) this.addServer(server);
-    if (servers.length > 0)
-      this.handedAll = waitWhile(() => this.isOnDuty && servers.some(isListening));
+  /** On Bun and Deno a signal goes round the gate. Its handlers are ending the process, and a drain could only get in their way. */
+  private onStop(cause: Cause): void {
+    if (this.hasBegun || cause.type !== 'signal' || this.life.hasBound) return;
+    if (this.undo.length === 0 || !this.isHeard(cause.signal)) return;
+    this.leave();
+    this.root.ending.log.warn(
+      `auto cannot hold ${cause.signal} back from its handlers here, so the servers do not drain first: bind() the cleanup in place of a handler`,
+    );
   }
 
   private drainWorker(worker: ChildProcess, signal: NodeJS.Signals): void {
-    const release = this.scope.busy(`worker ${worker.pid}`);
-    const drain = (): unknown => this.isOnDuty && drainWorker(worker, signal).then(release);
+    const release = this.root.closer.busy(`worker ${worker.pid}`);
+    const drain = (): unknown => this.undo.length > 0 && drainWorker(worker, signal).then(release);
     this.undo.push(release);
     if (this.handedAll) void this.handedAll.then(drain);
     else drain();
   }
 
-  /**
-   * The first hook. If the application has no handler to pass the signal to, the servers' hooks
-   * follow, and we end the process.
-   */
-  private afterDrain(): unknown {
-    const held = this.held;
-    if (!held || this.passOn()) return undefined;
-    return Promise.all([...this.workers].map((worker) => endWorker(worker, held.signal)));
+  /** The first hook. If the application has no handler, the workers get the signal from us. */
+  private afterDrain(signal: NodeJS.Signals): unknown {
+    if (this.passOn()) return nextTurn();
+    if (this.root.ending.history.signal!.isHeard && !this.root.ending.history.crashed)
+      return undefined;
+    return Promise.all([...this.workers].map((worker) => endWorker(worker, signal)));
   }
 
-  /**
-   * Passes the signal to the application's handlers, if it has any. Returns whether the application
-   * is now in charge of the end.
-   */
+  /** Passes the signal that is held to the application. Returns whether it has done so. */
   private passOn(atOnce = false): boolean {
-    const { signal, pass } = this.held!;
-    if (!this.isOnDuty) return true;
-    const awaitsPrimary = !pass && this.scope.state === 'closing';
-    if (this.ending.history.crashed || !(this.gate.isHandled(signal) || awaitsPrimary))
-      return false;
-    this.leave();
+    const { held, life } = this;
+    const { history } = this.root.ending;
+    const awaitsPrimary = !held?.pass && life.state === 'closing';
+    if (!held || history.crashed || !(history.signal!.isHeard || awaitsPrimary)) return false;
+    this.held = undefined;
+    if (life.hasBound) this.endDuty();
+    else this.leave();
     // Outside of our hook, so that what a listener throws is the application's own.
-    if (pass && atOnce) attempt(pass).catch(throwLater);
-    else if (pass) immediate(pass);
+    if (held.pass && atOnce) attempt(held.pass).catch(throwLater);
+    else if (held.pass) immediate(held.pass);
     if (platform.clusterWorker) sendToKin(process, 'drained');
     return true;
   }
 
-  /**
-   * Passes the signal to signal-exit, which calls its users' handlers and raises the signal again.
-   * After a failure we end the process ourselves, so that the status shows it.
-   */
-  private passToSignalExit(): void {
-    const { pass } = this.held!;
-    if (!this.isOnDuty || !pass || this.ending.root.reporter.errors.length > 0) return;
-    this.leave();
-    immediate(pass);
+  private forget(gone: Server | ChildProcess): void {
+    if (this.life.state !== 'running') return;
+    this.workers.delete(gone as ChildProcess);
+    this.servers.delete(gone as Server);
+    if (this.servers.size + this.workers.size > 0) return;
+    this.endDuty();
+    if (!this.isImported) this.root.causes.uninstall();
   }
 
-  /** Node is about to call the listeners of an error. If there are none, it would end the process. */
-  private readonly onError = (error: unknown, origin: string): void => {
-    if (process.listenerCount('uncaughtException') > 0) return;
-    if (process.hasUncaughtExceptionCaptureCallback()) return;
-    const { root, history } = this.ending;
-    // Reporting an error can cause the next, as on a broken stderr.
-    if (++this.errors > 100) return;
-    const report = (): void => {
-      if (!root.isStop(error))
-        history.byCrash(error, origin, `${PREFIX}${origin}: ${describe(error)}`);
-    };
-    process.once(
-      'uncaughtException',
-      () => history.awaitSignalBehind(error)?.then(report) ?? report(),
-    );
-  };
+  private endDuty(): void {
+    for (const undo of this.undo.splice(0)) undo();
+  }
 
-  /**
-   * Logs the `end` event, and the requests that were cut. The application may end the process at
-   * any moment of a shutdown.
-   */
-  private readonly onEnd = (status: Status): void => {
-    const { log, progress } = this.ending;
-    if (this.scope.state === 'running') return;
+  /** In a shutdown, leaves the process as it would be without us. A drain goes on, but nothing is cut. */
+  private leave(): void {
+    const { ending, causes } = this.root;
+    this.endDuty();
+    causes.uninstall();
+    ending.abandon();
+    ending.progress.waitsFor('handlers', () => [
+      { name: 'the application', details: describeLeft() },
+    ]);
+    process.on('exit', (code) => this.onEnd(Number(code)));
+    beforeRaise((signal) => {
+      if (process.listenerCount(signal) === 0 && process.pid !== 1) this.onEnd(signal);
+      return false;
+    });
+    for (const server of this.servers) Service.of(server).letGo();
+  }
+
+  /** The application is ending the process. Logs the `end` event, and the requests that are cut. */
+  private onEnd(status: Status): void {
+    const { log, progress } = this.root.ending;
     const open = progress.openRequests;
     if (open)
       log.warn(
@@ -241,56 +229,5 @@ export class SignalHolder {
         'the application',
       );
     progress.end(status, !open);
-  };
-
-  private readonly onExit = (code: number): void => this.onEnd(Number(code));
-
-  private listenToParent(): void {
-    const { root, calls } = this.ending;
-    const disconnected = (): void => root.close({ type: 'request', by: 'disconnect' });
-    this.undo.push(
-      listenToParent({
-        // Under pm2 the application may listen for it too, and what that starts is waited for.
-        shutdown: () => calls && process.emit('SIGINT', 'SIGINT'),
-        disconnected,
-        // Node goes on to wait for the servers, and the application then ends as it would.
-        disconnecting: () => {
-          disconnected();
-          this.leave();
-        },
-      }),
-      hearFromKin(process, 'drain', (signal) => this.held ?? this.hold(signal)),
-    );
-  }
-
-  private forget(gone: Server | ChildProcess): void {
-    if (this.scope.state !== 'running') return;
-    if (!this.workers.delete(gone as ChildProcess)) {
-      this.servers.delete(gone as Server);
-      if (this.isOnDuty) Service.of(gone as Server).letGo();
-    }
-    if (this.servers.size + this.workers.size === 0) this.leave();
-  }
-
-  /** Leaves the process as it would be without us. A drain goes on, but nothing is cut. */
-  private leave(): void {
-    if (!this.isOnDuty) return;
-    this.isOnDuty = false;
-    this.ending.abandon();
-    this.ending.progress.waitsFor('handlers', () => [
-      { name: 'the application', details: describeLeft() },
-    ]);
-    this.gate.open();
-    process.off('uncaughtExceptionMonitor', this.onError);
-    if (this.scope.state === 'running') process.off('exit', this.onExit);
-    else
-      beforeRaise(
-        (signal) => (
-          process.listenerCount(signal) === 0 && process.pid !== 1 && this.onEnd(signal),
-          false
-        ),
-      );
-    for (const undo of this.undo) undo();
-    for (const server of this.servers) Service.of(server).letGo();
   }
 }

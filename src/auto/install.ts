@@ -4,51 +4,52 @@ import type { Server } from 'node:net';
 import { builtin } from '../common/builtin.js';
 import { linkOf } from '../common/link.js';
 import { platform } from '../common/platform.js';
-import { share, shareLazily } from '../common/shared.js';
-import { createCloser } from '../process/closer.js';
+import { shareLazily } from '../common/shared.js';
+import { isHttp } from '../drain/kind.js';
+import { createRoot, type Root } from '../process/closer.js';
 import { hasUsed } from '../runtime/modules.js';
-import { noteThread } from '../runtime/open.js';
 import { LISTEN_CHANNEL } from '../runtime/servers.js';
 import { startTracingIfAsked } from '../runtime/trace.js';
-import { createServerApi } from '../server/api.js';
-import { isHttp } from '../server/drain/kind.js';
 import type { Closer } from '../types.js';
+import { routeSignals } from './gate.js';
 import { SignalHolder } from './holder.js';
-import { relaySignals } from './relay.js';
 import { readSettings } from './settings.js';
 import { whenWorkerServes } from './workers.js';
 
-/** Does nothing until an HTTP server listens, or the program imports the package. */
+/** The root is made only when an HTTP server listens, or when the program imports the package. */
 export function install(): void {
   const settings = readSettings();
   startTracingIfAsked();
-  if (process.env.EXIT_CLOSER_LOG) process.on('worker', noteThread);
-  relaySignals();
-  const channels = builtin('node:diagnostics_channel');
-  let holder: SignalHolder | undefined;
-  let hasOwner = false;
-  const onDuty = (): SignalHolder =>
-    (holder = holder?.isOnDuty ? holder : new SignalHolder(settings));
+  let made: { root: Root; holder: SignalHolder } | undefined;
 
-  const onListen = (message: unknown): void => {
+  function make(): NonNullable<typeof made> {
+    if (made) return made;
+    const root = createRoot();
+    Object.assign(root.config, settings.times);
+    return (made = { root, holder: new SignalHolder(root, settings) });
+  }
+
+  const earlier = shareLazily<Closer>('exit-closer', () => {
+    const { root, holder } = make();
+    holder.isImported = true;
+    if (root.ending.root.state === 'running') root.causes.install();
+    return root.closer;
+  });
+  if (earlier) {
+    // Throws if that root is of another version.
+    linkOf(earlier);
+    return earlier.configure(settings.times);
+  }
+
+  routeSignals();
+  const { subscribe } = builtin('node:diagnostics_channel');
+  subscribe(LISTEN_CHANNEL, (message) => {
     const { server } = message as { server: Server };
     // A thread gets no signal.
-    if (!hasOwner && isHttp(server) && !platform.workerThread) onDuty().addServer(server);
-  };
-  const onChild = (message: unknown): void => {
+    if (isHttp(server) && !platform.workerThread) make().holder.addServer(server);
+  });
+  subscribe('child_process', (message) => {
     const child = (message as { process: ChildProcess }).process;
-    if (hasUsed.cluster()) whenWorkerServes(child, () => hasOwner || onDuty().addWorker(child));
-  };
-  channels.subscribe(LISTEN_CHANNEL, onListen);
-  channels.subscribe('child_process', onChild);
-
-  // A program that imports the package gets the usual root scope, which then drains the servers.
-  shareLazily<Closer>('exit-closer', createCloser, (closer) => {
-    hasOwner = true;
-    // Throws if the root that loaded first is of another version.
-    linkOf(closer);
-    closer.configure(settings.times);
-    share('exit-closer/server', () => createServerApi(closer)).gracefulAll();
-    holder?.handOver(closer);
+    if (hasUsed.cluster()) whenWorkerServes(child, () => make().holder.addWorker(child));
   });
 }

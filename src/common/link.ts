@@ -1,7 +1,8 @@
 // The interface through which `exit-closer/server` and `bind` use a scope. Each entry point is a bundle
 // of its own, and the scope may come from another installed copy.
-import type { Cause, Scope } from '../types.js';
-import { otherVersion } from './shared.js';
+import type { Server } from 'node:net';
+import type { Cause, GracefulOptions, Release, Scope } from '../types.js';
+import { otherVersion, recordOf } from './shared.js';
 
 /**
  * The owner of a piece of work, such as a server, which can say and do more about it than its name
@@ -12,6 +13,10 @@ export interface WorkWatcher {
   describe(): string;
   /** The work's time is up. If the work ends during this call, it has not timed out. */
   lastCall(): void;
+  /** After `lastCall`: whether the timeout is worth only a warning. */
+  isOptional(): boolean;
+  /** The work has been given up. */
+  dropped(): void;
   /** A line that the log adds if the work times out. */
   advice?(): string | undefined;
   /** Called at an uncaught error, with the option `crashTimeout`. */
@@ -48,6 +53,13 @@ export interface Link {
    * As `onDrain`, for the moment when `state` leaves `running`. With a `delay`, that is earlier.
    */
   onStop(callback: (cause: Cause) => void): void;
+  /**
+   * Calls `callback` once the drain has seen the end of the tasks, the drain hooks and the work that has a
+   * watcher. The work that it starts gets a drain of its own. Returns the way to cancel that.
+   */
+  afterTasks(callback: () => void): () => void;
+  /** The scope's option `timeout`. */
+  timeout(): number;
   /** Records a failure of the shutdown, which goes on. */
   fail(error: unknown, name: string): void;
   /** Logs to `info`, once the shutdown has begun. */
@@ -79,6 +91,24 @@ export interface Link {
   explainEnd(why: string | undefined): void;
   /** Closes before it returns. Hooks are called but not awaited, and `why` tells the log so. */
   closeNow(cause: Cause, why: string): void;
+}
+
+/** The root's hold on the servers of the process. */
+export interface Servers {
+  /** Does `graceful`, to a server or to a WebSocketServer of ws. The arguments have been checked. */
+  serve(server: Server, options: GracefulOptions): void;
+  serveWebSockets(server: NodeJS.EventEmitter, options: GracefulOptions): void;
+  /** Does `gracefulAll`. */
+  serveAll(options: GracefulOptions): Release;
+  /** These are as drain/listener.ts describes. */
+  closeListener(server: Server): void;
+  readonly sharedListeners: WeakSet<Server>;
+  readonly handedOver: WeakMap<Server, () => boolean>;
+  readonly twins: WeakMap<Server, Server[]>;
+}
+
+export function serversOfRoot(): Servers {
+  return recordOf<Servers>('exit-closer/servers').api!;
 }
 
 export const LINK = Symbol.for('exit-closer.link');

@@ -37,16 +37,13 @@ export function share<T>(name: string, create: () => T): T {
   return (record.api ??= create());
 }
 
-/** As `share`, but nothing is made until some copy asks for it. `onUse` gets it then, or now if it is there. */
-export function shareLazily<T>(name: string, create: () => T, onUse: (api: T) => void): void {
+/** As `share`, but `create` is called only when some copy asks. Gives the API if it is there already. */
+export function shareLazily<T>(name: string, create: () => T): T | undefined {
   const record = recordOf<T>(name);
-  if (record.api) return onUse(record.api);
+  if (record.api) return record.api;
   let api: T | undefined;
-  const get = (): T => {
-    if (api === undefined) onUse((api = create()));
-    return api;
-  };
-  Object.defineProperty(record, 'api', { get });
+  Object.defineProperty(record, 'api', { get: () => (api ??= create()) });
+  return undefined;
 }
 
 /** Its `api` lets the thread `id` run its hooks, within `ms`. The root sets it once there is a thread. */

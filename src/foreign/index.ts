@@ -4,13 +4,14 @@ export { chainOf, isCancellation, looksCancelled, signalsOfChild } from './error
 export { hasHost, hasTestRunner } from './hosts.js';
 export { BeforeExitRounds } from './before-exit.js';
 export { signalExitListeners } from './signal-exit.js';
-export { findSignalBinder, onlyClusterHearsMessages } from './node-listeners.js';
+export { findSignalBinder, hiddenListeners, onlyClusterHearsMessages } from './node-listeners.js';
 export { guardClient, mayBeClient } from './packages/guards.js';
 export { isLogger } from './packages/loggers.js';
 export { EMITTER, packageRows } from './packages/rows.js';
 export {
   GOING_AWAY,
   type WsClient,
+  isSocketIoPoll,
   ownServerOf,
   socketOfWebSocket,
   webSocketOn,

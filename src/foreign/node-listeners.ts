@@ -1,4 +1,4 @@
-// Recognises the listeners that Node itself adds to `process`, by their source or their name.
+// Recognises the listeners that Node itself, or tsx, adds to `process`.
 import type { Cluster } from 'node:cluster';
 import { builtin } from '../common/builtin.js';
 import { platform } from '../common/platform.js';
@@ -17,4 +17,11 @@ export function onlyClusterHearsMessages(ours: unknown): boolean {
 export function findSignalBinder(): ((event: unknown) => void) | undefined {
   const listeners = (process as NodeJS.EventEmitter).listeners('newListener');
   return listeners.find(({ name }) => name === 'startListeningIfSignal') as () => void;
+}
+
+/** tsx hides a listener from `process.listeners`. That tells its launcher of the signal, which otherwise kills us. */
+export function hiddenListeners(signal: string): Function[] {
+  const emitter: NodeJS.EventEmitter = process;
+  const shown = emitter.listeners(signal);
+  return emitter.rawListeners(signal).filter((it) => !('listener' in it) && !shown.includes(it));
 }

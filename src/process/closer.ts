@@ -1,34 +1,30 @@
-// Makes the root scope, `closer`, and ties it to the process: each way of ending becomes a cause of
-// its close.
+// Makes the root scope, `closer`, with the methods that it has beyond those of any scope.
 import { builtin } from '../common/builtin.js';
 import { exposeAll } from '../common/caller.js';
 import { aBoolean, aFunction, checkOptions, safely } from '../common/check.js';
-import { immediate, noop } from '../common/loop.js';
-import { platform } from '../common/platform.js';
-import { isMarkedAsStop } from '../common/reasons.js';
+import { noop } from '../common/loop.js';
 import { toRelease } from '../common/release.js';
-import { hasHost, isCancellation } from '../foreign/index.js';
-import { sayStopping } from '../runtime/ipc.js';
+import { recordOf } from '../common/shared.js';
+import { hasHost } from '../foreign/index.js';
 import { hasUsed } from '../runtime/modules.js';
 import { startTracingIfAsked } from '../runtime/trace.js';
 import { scopeOf } from '../scope/api.js';
 import { describe } from '../scope/describe.js';
-import { PREFIX } from '../scope/log.js';
-import { comesFromScope } from '../scope/stop.js';
 import type { Closer, Scope } from '../types.js';
-import { listenToParent } from './causes/channel.js';
-import { drainPlainServers } from './causes/cluster.js';
-import { stayFirst } from './causes/listeners.js';
-import { NormalEnd } from './causes/normal-end.js';
-import { Signals } from './causes/signals.js';
-import { watchSpawnSync } from './causes/spawn-sync.js';
-import { Uncaught } from './causes/uncaught.js';
+import { Causes } from './causes/causes.js';
 import { ABORT_LISTENER } from './ending/calls.js';
 import { Ending } from './ending/ending.js';
-import { terminalHasGone } from './ending/stdio.js';
 import type { MainOptions } from './mains.js';
-import { anExitCode, aSignal, defaults, forcesOnRepeat, merge, signalsOf } from './options.js';
-import { answerParent, closeThreadsWith } from './threads.js';
+import { anExitCode, aSignal, defaults, merge, type Config } from './options.js';
+import { answerParent } from './threads.js';
+
+/** `closer`, and the parts behind it that `auto` needs. */
+export interface Root {
+  readonly closer: Closer;
+  readonly ending: Ending;
+  readonly causes: Causes;
+  readonly config: Config;
+}
 
 function never(): Promise<never> {
   return new Promise(noop);
@@ -42,129 +38,31 @@ function formatFatal(args: unknown[]): { line: string; error: unknown } {
 }
 
 /** Adds our listeners to `process`. The copy of the package that loads first calls this, once. */
-export function createCloser(): Closer {
+export function createRoot(): Root {
   startTracingIfAsked();
   const config = defaults();
   /** Whether a host, such as a test runner, owns the process. Otherwise we do. */
   const isGuest = (): boolean => config.guest ?? hasHost();
   const ending = new Ending(config, isGuest);
-  const { root, history, mains, calls, log, join } = ending;
-  const { onExit } = ending.exit;
+  const { root, history, mains, calls, log } = ending;
   const scope = scopeOf(root, onUse);
-  // An unhandled abort may come of any scope, also of one that has closed while the process runs
-  // on.
-  const isStop = (error: unknown): boolean =>
-    root.isStop(error) || isMarkedAsStop(error) || (isCancellation(error) && comesFromScope(error));
-  let installed = true;
-  let hearsSignals = false;
-  let isUnannounced = hasUsed.threadSetup();
-  let stopWatchingChildren = noop;
-
-  let stopChannel: (() => void) | undefined;
-
-  const end = new NormalEnd(ending, isGuest);
-  const uncaught = new Uncaught(
-    {
-      isGuest,
-      isStop,
-      awaitSignalBehind: (error) => history.awaitSignalBehind(error),
-      beforeListeners: () => join.enterFatalEvent(),
-      heard: (error, name) => history.noteHeard(error, name),
-      fail(error, name, line, isHeard) {
-        // When a terminal closes, our writes to it fail before the shell has passed SIGHUP on.
-        if (terminalHasGone(error)) signals.expect('SIGHUP');
-        if (!root.isStop(error)) history.byCrash(error, name, line, isHeard);
-      },
-    },
-    config,
-  );
-  const signals = new Signals({
-    isGuest,
-    first(signal, real, isHeard) {
-      if (process.send) sayStopping();
-      history.bySignal(signal, real, isHeard);
-    },
-    simulated: (signal) => root.close({ type: 'signal', signal }, config.delay),
-    repeated: (signal) => forcesOnRepeat(config, signal) && history.byRepeat(signal),
-    yieldsToHandler: (signal) => !config.signals && (signal === 'SIGHUP' || signal === 'SIGUSR2'),
-    raisedAgain: () => history.byRaise(),
-    failed(error, name) {
-      if (!isStop(error)) log.failure(error, name, `${PREFIX}${name} failed: ${describe(error)}`);
-    },
-  });
-
-  function onNewListener(event: string): void {
-    signals.listeners.stayFirst(event);
-    uncaught.listeners.stayFirst(event);
-    if (event === 'exit' && root.state !== 'closed') stayFirst(event, onExit);
-    if (event === 'beforeExit') join.guardEmit();
-  }
-
-  /**
-   * A guest leaves the IPC channel to its host. Under Jest, `process` is only a copy, and cannot be
-   * listened on.
-   */
-  function listenToChannel(): void {
-    if (!installed || isGuest()) {
-      stopChannel?.();
-      stopChannel = undefined;
-      return;
-    }
-    const disconnected = (): void => root.close({ type: 'request', by: 'disconnect' });
-    stopChannel ??= listenToParent({
-      shutdown: () => signals.receive('SIGINT', true),
-      disconnected,
-      disconnecting() {
-        disconnected();
-        drainPlainServers(scope);
-      },
-    });
-  }
-
-  /**
-   * A signal that is listened for waits for the event loop. So until the package is used, or the loop
-   * turns, a signal ends synchronous code at once, as it would without the import.
-   */
-  function listenForSignals(): void {
-    if (hearsSignals || !installed) return;
-    hearsSignals = true;
-    signals.listen(signalsOf(config));
-    stopWatchingChildren = watchSpawnSync(() => {
-      if (isGuest() || platform.workerThread || !signals.isOursAlone('SIGINT')) return;
-      signals.receive('SIGINT', true);
-      join.interrupt(root.signal.reason);
-    });
-  }
+  const causes = new Causes(ending, scope, config, isGuest);
+  let isUnannouncedThread = hasUsed.threadSetup();
+  recordOf('exit-closer/servers').api = causes.servers;
+  causes.install();
 
   function onUse(): void {
-    listenForSignals();
-    if (isUnannounced && installed && !isGuest()) {
-      isUnannounced = false;
-      answerParent(root, history);
-    }
+    causes.listenForSignals();
+    if (!isUnannouncedThread || !causes.isInstalled || isGuest()) return;
+    isUnannouncedThread = false;
+    answerParent(root, history);
   }
-
-  function listen(): void {
-    if (hearsSignals) signals.listen(signalsOf(config));
-    uncaught.listen(true);
-    if (process.send) listenToChannel();
-  }
-
-  listen();
-  const stopWatchingThreads = closeThreadsWith(root);
-  immediate(listenForSignals);
-  root.events.on('closeAsked', (closing) => closing === root && history.byStop());
-  if (process.listenerCount('beforeExit') > 0) join.guardEmit();
-  process.prependListener('beforeExit', end.onBeforeExit);
-  // Ours goes first, so that a logger which flushes on 'exit' gets the hooks' last lines.
-  process.prependListener('exit', onExit);
-  process.on('newListener', onNewListener);
 
   const methods: Omit<Closer, keyof Scope> = {
     checked(main: (signal: AbortSignal) => unknown, options?: MainOptions) {
       aFunction(main, 'main');
       const checked = checkOptions(options, { logging: aBoolean, wait: aBoolean });
-      void mains.run(main, checked, methods.checked).then(() => end.afterMain());
+      void mains.run(main, checked, methods.checked).then(() => causes.normalEnd.afterMain());
       return never();
     },
 
@@ -191,7 +89,7 @@ export function createCloser(): Closer {
     onSignal(signal, handler) {
       aSignal(signal, 'signal');
       aFunction(handler, 'handler');
-      return toRelease(signals.handle(signal, handler));
+      return toRelease(causes.signals.handle(signal, handler));
     },
 
     configure(options) {
@@ -202,22 +100,13 @@ export function createCloser(): Closer {
           'configure() is ignored during a shutdown. Call it at the start of the program',
         );
       Object.assign(config, next);
-      if (installed) listen();
+      causes.update();
     },
 
     uninstall() {
-      installed = false;
-      listenToChannel();
-      stopWatchingThreads();
-      stopWatchingChildren();
-      signals.uninstall();
-      uncaught.listen(false);
-      process
-        .off('beforeExit', end.onBeforeExit)
-        .off('exit', onExit)
-        .off('newListener', onNewListener);
+      causes.uninstall();
       mains.letGo();
     },
   };
-  return Object.assign(scope, exposeAll(methods, onUse));
+  return { closer: Object.assign(scope, exposeAll(methods, onUse)), ending, causes, config };
 }

@@ -1,7 +1,7 @@
 // The one root scope that all copies of the package share.
 import { recordOf, share } from '../common/shared.js';
 import type { Closer } from '../types.js';
-import { createCloser } from './closer.js';
+import { createRoot } from './closer.js';
 
 /**
  * Gives this process a dependable end. After Ctrl+C, SIGTERM, a crash or a normal end, the work that you have
@@ -19,7 +19,7 @@ import { createCloser } from './closer.js';
  *   { wait: true },
  * );
  */
-export const closer: Closer = share('exit-closer', createCloser);
+export const closer: Closer = share('exit-closer', () => createRoot().closer);
 
 // The server entry must be of the root's version. One of another version throws when it finds this
 // record empty.

@@ -16,8 +16,6 @@ export const runtime = {
   hasInternalMessages: isNode,
   /** A signal reaches its listeners through `process.emit`. */
   emitsSignals: isNode,
-  /** `rawListeners` shows which listeners were added with `once`. */
-  showsOnceListeners: !isBun,
   /** 'beforeExit' comes even while a top-level `await` is pending. */
   alwaysEmitsBeforeExit: !isDeno,
   /** An HTTP server is a `net.Server`, and its replies pass through their sockets. */

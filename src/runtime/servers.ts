@@ -117,9 +117,9 @@ export function currentResponse(socket: Socket): ServerResponse | undefined {
   return (socket as HttpSocket)._httpMessage ?? undefined;
 }
 
-/** Whether `socket` speaks HTTP/1, or did until an upgrade. Test: "a cluster worker's plain". */
-export function speaksHttp1(socket: Socket): boolean {
-  return (socket as HttpSocket).parser !== undefined;
+/** The reply that HTTP/2's compatibility layer has made for `stream`, if any. Test: "hangs up". */
+export function replyOfStream(stream: object): object | undefined {
+  return bySymbol(stream, 'response');
 }
 
 /** Whether a later request has arrived behind that of `response`. Test: "pipelined, at a disconnect". */

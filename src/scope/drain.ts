@@ -42,11 +42,11 @@ export class WorkDrain {
     this.scope.events.reach('drain');
   }
 
-  /** Resolves when the work is done or dropped. It has `own` ms, or else a share of `deadline`. */
-  wait(deadline: Deadline, own: number | undefined): Promise<void> {
+  /** Resolves when the work is `done` or dropped. It has `own` ms, or else a share of `deadline`. */
+  wait(deadline: Deadline, own: number | undefined, done: Promise<void>): Promise<void> {
     return new Promise((resolve) => {
       this.limit(deadline, own, () => true, resolve);
-      void this.scope.work.idle().then(this.stopWaiting);
+      void done.then(this.stopWaiting);
     });
   }
 
@@ -75,7 +75,8 @@ export class WorkDrain {
     const lines = [...new Set(advice), TIME_ADVICE].filter(Boolean).map((line) => `\n${line}`);
     const overdue = units.map(named);
     const message = `work timed out after ${Math.round(this.ms)} ms: ${listLabels(overdue)}`;
-    reporter.timeout(listNames(overdue), message, lines.join(''));
+    if (overdue.every((each) => each.isOptional)) reporter.warn(message + lines.join(''));
+    else reporter.timeout(listNames(overdue), message, lines.join(''));
     onOverrun();
     return true;
   }

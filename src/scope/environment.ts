@@ -23,6 +23,8 @@ export interface ProcessKnowledge {
   isStop(error: unknown): boolean;
   /** If `error` may come of a signal that is still on its way to this process, waits for that signal. */
   awaitSignalBehind(error: unknown): Promise<unknown> | undefined;
+  /** Stands in for the option `timeout`, if the platform calls for another default. */
+  defaultTimeout(): number | undefined;
   /** What the log should add to a hook's failure. */
   hintAtFailure(): string | undefined;
   /** `thing` is bound to a scope whose drain begins. A main that is not waited for must no longer use it. */

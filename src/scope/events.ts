@@ -11,6 +11,8 @@ interface Milestones {
   /** The scope's deadline is set, and its abort signal is about to abort. */
   drain(): void;
   close(): void;
+  /** The work that comes after the tasks has begun. */
+  lastWork(): void;
 }
 
 /** The top scope announces these, for itself and for every scope inside it. Only `signalRead` is each scope's own. */

@@ -19,7 +19,7 @@ import { isStop, STOPPING } from './stop.js';
 import { letUnwind, MAX_UNWIND } from './unwind.js';
 import { named, Work, type Unit } from './work.js';
 
-export const DEFAULT_TIMEOUT = 9000;
+const DEFAULT_TIMEOUT = 9000;
 
 export interface Settings {
   name?: string;
@@ -50,6 +50,8 @@ export class Lifecycle implements Child {
   /** The scope that has no parent, which may be this one. */
   readonly top: Lifecycle;
 
+  /** Whether the program has bound a hook in any scope of the tree. Only the top scope's is used. */
+  hasBound = false;
   /** Set once the scope has stopped awaiting its hooks. */
   isAbandoned = false;
 
@@ -70,13 +72,14 @@ export class Lifecycle implements Child {
   private readonly awaited: Work;
   /** Set while the work is over, and only `awaited` is left. */
   private isPastWork = false;
+  /** What starts the work that comes after the tasks. */
+  private readonly lastWork = new Set<() => void>();
+  private isForced = false;
   /** The work that `force` has given up, and that has not ended since. */
   private readonly forcedOut: Set<Unit>[] = [];
   /** This scope among its parent's hooks. */
   private binding: Binding<Lifecycle> | undefined;
 
-  /** Whether any scope of the tree has had a hook. Only the top scope's is used. */
-  private hasBound = false;
   /**
    * In the top scope: the hooks of each closed scope that is running one, because it was bound
    * after the close.
@@ -132,7 +135,8 @@ export class Lifecycle implements Child {
     do {
       // The code that asked for the close goes on first, and may yet mark work.
       await undefined;
-      if (this.work.inFlight && !this.forceSignal.aborted) await this.drainWork();
+      if (this.lastWork.size > 0) await this.drainInTwoSteps();
+      else if (this.work.inFlight && !this.forceSignal.aborted) await this.drainWork();
       this.isPastWork = true;
       if (this.awaited.inFlight) await this.awaited.idle();
       if (this.phase === 'closed') return;
@@ -185,6 +189,8 @@ export class Lifecycle implements Child {
   /** Closes without waiting for work. Work that does not unwind is a failure. The hooks are awaited. */
   force(cause: Cause): void {
     void this.closeInOrder(cause);
+    this.isForced = true;
+    this.startLastWork();
     if (this.phase !== 'closed') this.dropWork(undefined);
   }
 
@@ -193,6 +199,8 @@ export class Lifecycle implements Child {
     void this.closeInOrder(this.reporter.cause!);
     const scopes = this.tree(() => true);
     for (const scope of scopes) scope.deadline.limit(ms + (this.work.inFlight ? MAX_UNWIND : 0));
+    this.isForced = true;
+    this.startLastWork();
     this.dropWork('timeout');
     this.drainHooks?.giveUp();
     for (const scope of scopes) scope.hooks.giveUp();
@@ -256,10 +264,26 @@ export class Lifecycle implements Child {
     this.drain.limit(own, drainTimeout, () => !this.hooksAboveRun);
   }
 
-  private drainWork(): Promise<void> {
+  /** The last work gets its time even if a task has overrun. */
+  private async drainInTwoSteps(): Promise<void> {
+    const comesFirst = ({ extras }: Unit): unknown => extras;
+    const hasFirstStep = this.work.units().some(comesFirst) && !this.forceSignal.aborted;
+    if (hasFirstStep) await this.drainWork(this.work.without(comesFirst));
+    if (this.phase === 'closed') return;
+    if (this.lastWork.size > 0) this.drain.begin();
+    this.startLastWork();
+    if (this.work.inFlight && !this.isForced) await this.drainWork();
+  }
+
+  private startLastWork(): void {
+    for (const start of this.lastWork) if (this.lastWork.delete(start)) start();
+    this.events.reach('lastWork');
+  }
+
+  private drainWork(done = this.work.idle()): Promise<void> {
     // Work that began while the hooks ran gets a drain of its own.
     if (this.phase === 'closing') this.drain.begin();
-    return this.drain.wait(this.deadline, this.settings.drainTimeout);
+    return this.drain.wait(this.deadline, this.settings.drainTimeout, done);
   }
 
   /** Cuts the drain short, here and below. With no `status`, the reason is not on record yet. */
@@ -267,9 +291,11 @@ export class Lifecycle implements Child {
     const scopes = this.tree((child) => child.work.inFlight || !child.forceSignal.aborted);
     for (const scope of scopes) {
       const units = scope.drain.drop(status);
-      if (!mayUnwind || units.length === 0) continue;
-      const left = letUnwind(units, scope.awaited, scope.leader.deadline, this.env.now());
-      if (!status) this.forcedOut.push(left);
+      if (mayUnwind && units.length > 0) {
+        const left = letUnwind(units, scope.awaited, scope.leader.deadline, this.env.now());
+        if (!status) this.forcedOut.push(left);
+      }
+      for (const { extras } of units) extras?.watcher?.dropped();
     }
     for (const scope of scopes.reverse()) scope.forceSignal.abort();
   }
@@ -306,7 +332,7 @@ export class Lifecycle implements Child {
    */
   bind(cleanup: Hook | Closeable, options: HookOptions | undefined, site?: Site): () => void {
     const isClosed = this.phase === 'closed';
-    this.top.hasBound = true;
+    this.top.hasBound ||= !this.reporter.isWrapper;
     const binding = this.hooks.add(
       cleanup,
       isClosed ? { ...options, phase: 'hooks' } : options,
@@ -342,6 +368,12 @@ export class Lifecycle implements Child {
     // Added only now, since the hook may itself bind one, whose end would take these hooks out again.
     const late = (this.top.late ??= new Set()).add(this.hooks);
     this.hooks.whenIdle(() => late.delete(this.hooks));
+  }
+
+  /** As `Link.afterTasks` describes. */
+  afterTasks(start: () => void): () => void {
+    this.lastWork.add(start);
+    return () => void this.lastWork.delete(start);
   }
 
   /** The child starts in the state that this scope is in. */
@@ -442,7 +474,7 @@ export class Lifecycle implements Child {
   }
 
   get timeout(): number {
-    return this.timed.timeout ?? DEFAULT_TIMEOUT;
+    return this.timed.timeout ?? this.env.process?.defaultTimeout() ?? DEFAULT_TIMEOUT;
   }
 
   /** This scope, and those above it for as long as they fit. */

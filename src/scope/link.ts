@@ -14,6 +14,8 @@ export function createLink(life: Lifecycle): Link {
     timeLeft: () => life.deadline.left,
     onStop: (callback) => void events.on('stop', callback),
     onDrain: (callback) => void events.on('drain', callback),
+    afterTasks: (callback) => life.afterTasks(callback),
+    timeout: () => life.timeout,
     explainEnd: (why) => top.events.emit('explainEnd', why),
     countRequests(count) {
       // A scope that closes alone is no part of the process's shutdown.

@@ -23,7 +23,7 @@ export class Reporter {
    * Set if the scope exists only to hold one hook, which is then logged and judged as the parent's
    * own.
    */
-  private isWrapper = false;
+  isWrapper = false;
 
   private warned: Set<string> | undefined;
   private readonly steps: Step[] = [];

@@ -46,6 +46,7 @@ export function named({ name, id, since, site, extras }: Unit): Named {
     start,
     site,
     watcher: extras?.watcher,
+    isOptional: extras?.watcher?.isOptional(),
     details: extras?.hook?.details,
   };
 }

@@ -20,8 +20,8 @@ export function createServerApi(closer: Closer): ServerApi {
   const restarter = new Restarter(closer, sockets, systemd);
   let announced: Promise<void> | undefined;
   const functions: Omit<ServerApi, 'isChild'> = {
-    graceful: (server, options) => graceful(closer, server, options),
-    gracefulAll: (options) => gracefulAll(closer, options),
+    graceful,
+    gracefulAll,
     probes: (options) => probes(closer, options),
     listen: (server, address, options) => listen(closer, sockets, server, address, options),
     ready: () => (announced ??= announce(closer, sockets, systemd, restarter, predecessor)),

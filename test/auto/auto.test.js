@@ -69,7 +69,7 @@ describe("exit-closer/auto drains before the application's handler", () => {
 
 describe('exit-closer/auto, with a drain that only the application can end', () => {
   async function polled(EXIT_CLOSER_TIMEOUT) {
-    const program = app.with({ env: { EXIT_CLOSER_TIMEOUT } })('answersPolls');
+    const program = app.with({ env: { EXIT_CLOSER_TIMEOUT } })('answersPolls', 'hearsCtrlC');
     const reply = new Client(await targetOf(program)).get('/poll');
     await program.printed('polling');
     program.kill('SIGTERM');
@@ -82,10 +82,12 @@ describe('exit-closer/auto, with a drain that only the application can end', () 
     expect(await program.ended).to.include({ status: 0, stderr: '' });
   });
 
-  it('ends the delay at a second signal, so that the handler can close the server', async () => {
-    const program = app.with({ env: { EXIT_CLOSER_DELAY: '1000000' } })('closes');
+  it('ends the delay at a Ctrl+C after the signal, so that the handler can close the server', async () => {
+    const program = app.with({ env: { EXIT_CLOSER_DELAY: '1000000' } })('closes', 'hearsCtrlC');
     await program.printed('port');
-    const again = setInterval(() => program.kill('SIGTERM'), 50);
+    program.kill('SIGTERM');
+    await new Load(await targetOf(program), { clients: 1 }).more(5);
+    const again = setInterval(() => program.kill('SIGINT'), 50);
     await program.printed('committed').finally(() => clearInterval(again));
     expect(said(await program.ended)).to.eql(['committed']);
   });
@@ -97,9 +99,9 @@ describe('exit-closer/auto, with a drain that only the application can end', () 
     expect((await reply).body).to.equal('ok');
   });
 
-  it('passes a second signal on at once', async () => {
+  it('passes the signal on at once at a Ctrl+C', async () => {
     const { program, reply } = await polled('Infinity');
-    const again = setInterval(() => program.kill('SIGTERM'), 50);
+    const again = setInterval(() => program.kill('SIGINT'), 50);
     expect((await reply.finally(() => clearInterval(again))).body).to.equal('bye');
   });
 });
@@ -123,7 +125,7 @@ describe('exit-closer/auto, and other events', () => {
 
   for (const path of ['/crash', '/reject']) {
     it(`finishes the requests in flight at a crash, and exits with 1 (${path})`, async () => {
-      const program = app('exit');
+      const program = app.with({ env: { EXIT_CLOSER_CRASH_TIMEOUT: '2000' } })('exit');
       const target = await targetOf(program);
       const reply = new Client(target).get('/slow');
       await program.printed('slow');

@@ -9,6 +9,7 @@ const LAYERS = [
   'foreign',
   'closeables',
   'scope',
+  'drain',
   'process',
   'server',
   'auto',

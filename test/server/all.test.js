@@ -27,11 +27,13 @@ describe('gracefulAll', () => {
     });
   }
 
-  it('takes each HTTP server that listens until the release, and leaves graceful its options', async () => {
+  it('takes each HTTP server that listens until the release, or that did before, and leaves graceful its options', async () => {
     expect(JSON.parse((await start('kinds').ended).lines.at(-1))).to.eql([
       'by listen',
       'given after',
       'given before',
+      'http server',
+      'http server',
       'http server',
       'http2 server',
       'https server',
@@ -187,7 +189,7 @@ describe("on a runtime that lacks Node's private fields", () => {
       /_httpMessage|\.parser\b|\._header\b|\._handle\b|http\.server\.connections|_getActiveHandles/g;
     for (const file of ['auto.mjs', 'index.mjs', 'server.mjs']) {
       const source = fs.readFileSync(`${ROOT}dist/${file}`, 'utf8');
-      if (file === 'server.mjs') expect(new Set(source.match(PRIVATE)).size).to.equal(6);
+      if (file === 'index.mjs') expect(new Set(source.match(PRIVATE)).size).to.equal(6);
       fs.writeFileSync(`${folder}/${file}`, source.replace(PRIVATE, '$&Gone'));
     }
     const words = [

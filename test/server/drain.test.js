@@ -1,4 +1,5 @@
 import { once } from 'node:events';
+import { finished } from 'node:stream/promises';
 import { expect } from 'chai';
 import { Client, Load, rawClient, requestText } from '../support/clients.js';
 import { eventually } from '../support/program.js';
@@ -153,8 +154,8 @@ function requests(name, h2) {
     await server.endsClean();
   });
 
-  it('is not held up by a client that vanishes', async () => {
-    const server = await serve(name, PATIENT);
+  it('does not fail for a client that vanishes, and a handler that never answers it', async () => {
+    const server = await serve(name, { configure: { drainTimeout: 500 } });
     const client = new Client(server.target);
     client.get('/never').catch(() => {});
     await server.printed('request /never');
@@ -177,25 +178,19 @@ function requests(name, h2) {
     await failure;
   });
 
-  for (const path of ['/events', '/late-events']) {
-    it(`leaves an event stream to the hook, after a goodbye, and a later write is harmless (${path})`, async () => {
+  for (const [path, options] of [['/events'], ['/late-events'], ['/untyped-events', EVENTS]]) {
+    it(`leaves a silent event stream to the hook, which cuts it after a goodbye (${path})`, async () => {
       const server = await serve(name, PATIENT);
-      const reply = new Client(server.target).get(path, EVENTS);
+      const { request, response } = new Client(server.target).open(path, options);
+      request.end();
       await server.printed(`request ${path}`);
       server.kill('SIGTERM');
       if (path === '/late-events')
         await server.printed('not listening').then(() => server.openGate());
-      expect((await reply).body).to.equal('data: hello\n\ndata: goodbye\n\n');
-      await server.endsClean();
-    });
-  }
-
-  for (const [path, options] of [['/events'], ['/untyped-events', EVENTS]]) {
-    it(`knows an event stream by its type, or else by Accept (${path})`, async () => {
-      const server = await serve(name, PATIENT);
-      const reply = new Client(server.target).get(path, options);
-      await server.stop('SIGTERM', `request ${path}`);
-      expect((await reply).body).to.equal('data: hello\n\ndata: goodbye\n\n');
+      const [, , stream] = await response;
+      let body = '';
+      await rejection(finished(stream.on('data', (chunk) => (body += chunk))));
+      expect(body).to.equal('data: hello\n\ndata: goodbye\n\n');
       await server.endsClean();
     });
   }

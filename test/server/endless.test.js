@@ -61,18 +61,3 @@ for (const name of ['http', 'h2c']) {
     }
   });
 }
-
-describe('gracefulAll that is called after listen', () => {
-  it('warns at the shutdown', async () => {
-    const { stderr } = await start('tooLate').stop();
-    expect(stderr).to.match(
-      /^exit-closer: gracefulAll\(\) has covered no server.* port \d+ .*before listen\(\).*\n$/,
-    );
-  });
-
-  for (const how of ['graceful', 'released', 'closed', 'another']) {
-    it(`does not warn if all is well (${how})`, async () => {
-      expect(await start('tooLate', how).stop()).to.include({ status: 'SIGTERM', stderr: '' });
-    });
-  }
-});

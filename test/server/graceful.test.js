@@ -84,14 +84,12 @@ describe("graceful and a server's life", () => {
     });
   });
 
-  it('destroys the sockets at forceExit(), which is no failure', async () => {
+  it('destroys the sockets at forceExit(), and fails for the request that it drops', async () => {
     const program = start('forceExit');
     await rejection(new Client((await targetsOf(program))[0]).get());
     const { status, stderr } = await program.ended;
-    expect({ status, stderr }).to.eql({
-      status: 0,
-      stderr: 'exit-closer: [http server] destroyed 1 open socket\n',
-    });
+    expect(status).to.equal(1);
+    expect(stderr).to.match(/destroyed 1 open socket\n.*dropped work in flight: http server/);
   });
 
   it('closes 1,000 idle connections with no timer for each', async () => {

@@ -1,4 +1,4 @@
-// The private fields of the ws package. The tests that fail if one goes are named beside it.
+// What a drain must know of ws and Socket.IO. Most of it is private. The tests that fail if one goes are named beside it.
 import type { Server, Socket } from 'node:net';
 import { hasMethod } from '../../common/check.js';
 import { bySymbol } from '../../common/symbols.js';
@@ -26,4 +26,10 @@ export function webSocketOn(socket: Socket): WsClient | undefined {
 export function ownServerOf(webSockets: object): Server | undefined {
   const { options, _server } = webSockets as { options?: { port?: unknown }; _server?: Server };
   return (options?.port ?? undefined) === undefined ? undefined : _server;
+}
+
+/** Whether a request is a long poll of Socket.IO. One with no `sid` opens a session, and is answered at once. */
+export function isSocketIoPoll({ method, url }: { method: string; url: string }): boolean {
+  const has = (parameter: string): boolean => RegExp(`[?&]${parameter}`).test(url);
+  return method === 'GET' && ['EIO=', 'transport=polling', 'sid='].every(has);
 }

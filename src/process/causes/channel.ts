@@ -7,8 +7,8 @@ import { onlyClusterHearsMessages } from '../../foreign/index.js';
 import { channelToParent, onDisconnectRequest } from '../../runtime/ipc.js';
 
 export interface ChannelTarget {
-  /** The parent sent the `shutdown` message, as pm2 does. */
-  shutdown(): void;
+  /** The parent sent the `shutdown` message, as pm2 does. If it `isHeard`, the program listens for messages too. */
+  shutdown(isHeard: boolean): void;
   /** This is a cluster worker, and its primary has let go of it. */
   disconnected(): void;
   /**
@@ -31,8 +31,8 @@ export function listenToParent(target: ChannelTarget): () => void {
   const onMessage = (...args: unknown[]): void => {
     const alone = process.listenerCount('message') === 1;
     // A program that listens may have its own meaning for the word.
-    if (args[0] === 'shutdown' && (alone || platform.pm2 || onlyClusterHearsMessages(onMessage)))
-      target.shutdown();
+    const isHeard = args[0] === 'shutdown' && !alone && !onlyClusterHearsMessages(onMessage);
+    if (args[0] === 'shutdown' && (!isHeard || platform.pm2)) target.shutdown(isHeard);
     else if (alone) early.push(args);
   };
   const replay = (): void => early.splice(0).forEach((args) => emitter.emit('message', ...args));

@@ -75,12 +75,13 @@ export class Signals {
     };
   }
 
-  receive(signal: NodeJS.Signals, real: boolean): void {
+  /** `wasTold` is set if the program has heard of the shutdown in another way. */
+  receive(signal: NodeJS.Signals, real: boolean, wasTold = false): void {
     if (this.handlers.size > 0 && this.callHandlers(signal)) return;
     if (!real && this.target.isGuest() && hasTestRunner()) return this.target.simulated(signal);
     const others = this.listeners.others(signal);
     if (this.target.isGuest() && others > 0) return this.listeners.standAside(signal);
-    const isHeard = others > 0 && this.isHeard(signal);
+    const isHeard = wasTold || (others > 0 && this.isHeard(signal));
     if (isHeard && this.target.yieldsToHandler(signal)) return;
     const { phase } = this;
     if (phase === 'echoes') return;
@@ -110,9 +111,15 @@ export class Signals {
       this.receive(signal, true);
   }
 
+  /** Whether `signal` would begin a shutdown. */
+  begins(signal: NodeJS.Signals): boolean {
+    const isTheirs = this.target.yieldsToHandler(signal) && this.isHeard(signal);
+    return this.fatal.includes(signal) && !this.handles(signal) && !isTheirs;
+  }
+
   /** Whether `signal` would begin a shutdown, and no code of the program's would hear of it. */
   isOursAlone(signal: NodeJS.Signals): boolean {
-    return this.fatal.includes(signal) && !this.isHeard(signal) && !this.handles(signal);
+    return this.begins(signal) && !this.isHeard(signal);
   }
 
   /** Calls the `onSignal` handlers of `signal`, and returns whether there are any. */

@@ -7,6 +7,7 @@ import type { CalledHook, ProcessKnowledge } from '../../scope/environment.js';
 import { Lifecycle } from '../../scope/lifecycle.js';
 import { Log } from '../../scope/log.js';
 import { Join } from '../causes/join.js';
+import { hasPodDefaults, POD_TIMEOUT } from '../kubernetes.js';
 import { Mains } from '../mains.js';
 import type { Config } from '../options.js';
 import { Calls } from './calls.js';
@@ -38,6 +39,8 @@ export class Ending {
   readonly progress: Progress;
   readonly exit: Exit;
   readonly join = new Join();
+  /** Set under `auto`, where the program may know nothing of this package. */
+  isPreloaded = false;
   /** After this call, the close of the root no longer ends the process. */
   readonly abandon: () => void;
   private readonly screen = new Screen();
@@ -63,6 +66,7 @@ export class Ending {
     const knowledge: ProcessKnowledge = {
       isStop: (error) => history.signal !== undefined && stdioHasGone(error),
       awaitSignalBehind: (error) => history.awaitSignalBehind(error),
+      defaultTimeout: () => (hasPodDefaults(config) ? POD_TIMEOUT : undefined),
       hintAtFailure: () => this.mains.hintAtFailure,
       keepFromMain: (thing) => this.mains.keepFromMain(thing),
       isMainStopped: () => this.mains.isStopped && !root.work.inFlight,
@@ -82,7 +86,7 @@ export class Ending {
       progress,
       screen,
       config,
-      isGuest,
+      leavesExitAlone: () => this.leavesExitAlone(),
       tryToJoin: (code) => this.tryToJoin(code),
     });
 
@@ -154,11 +158,16 @@ export class Ending {
     return this.calls.follow(() => this.join.callHook(code, endAtExit));
   }
 
+  /** Whether a `process.exit()` ends the process in the program's own way, and with its own code. */
+  private leavesExitAlone(): boolean {
+    return this.isGuest() || (this.isPreloaded && !this.root.hasBound);
+  }
+
   /** Throws, if a call of `process.exit()` is running and can join a shutdown that has something to await. */
   private tryToJoin(code: number): void {
     const { root, history, join } = this;
     const hasWaits = (): boolean => root.hasWaits || this.calls.pending.length > 0;
-    if (!history.expectsExit || !runtime.listsInternals || this.isGuest()) return;
+    if (!history.expectsExit || !runtime.listsInternals || this.leavesExitAlone()) return;
     if (root.isAbandoned || !hasWaits() || !join.isPossible) return;
     join.takeBackExit(() => history.byJoin(code));
   }

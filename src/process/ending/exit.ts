@@ -23,7 +23,7 @@ interface Parts {
   readonly progress: Progress;
   readonly screen: Screen;
   readonly config: Config;
-  readonly isGuest: () => boolean;
+  leavesExitAlone(): boolean;
   /** The program has called `process.exit(code)`, or Node is exiting. It throws if the call joins the shutdown. */
   tryToJoin(code: number): void;
 }
@@ -105,8 +105,8 @@ export class Exit {
    * as it is.
    */
   private atExit(code: number, isNodesOwn: boolean): void {
-    const { history, progress, log, isGuest } = this.parts;
-    if (isGuest()) {
+    const { history, progress, log } = this.parts;
+    if (this.chosen === undefined && this.parts.leavesExitAlone()) {
       history.byExit(code);
       progress.end(Number(code));
     } else if (this.chosen === undefined) {
@@ -189,8 +189,8 @@ export class Exit {
    * program asked for.
    */
   private stayKillable(): void {
-    const { history, config, isGuest } = this.parts;
-    const wasAsked = !history.emptied && !history.signal && !isGuest();
+    const { history, config } = this.parts;
+    const wasAsked = !history.emptied && !history.signal && !this.parts.leavesExitAlone();
     const mayHide = wasAsked && runtime.hidesFileJobs;
     if (mayHide || process.getActiveResourcesInfo().join().includes('FSReq'))
       signalsOf(config).forEach(stopListening);

@@ -166,12 +166,7 @@ class Recorder {
   }
 
   /** If the signal `isHeard`, the program has a handler of its own for it. */
-  bySignal(
-    signal: NodeJS.Signals,
-    real: boolean,
-    isHeard: boolean,
-    delay = this.config.delay,
-  ): void {
+  bySignal(signal: NodeJS.Signals, real: boolean, isHeard: boolean, delay: number): void {
     this.noteHandler(isHeard);
     this.signal = { name: signal, real, isHeard };
     this.happened();
@@ -187,6 +182,12 @@ class Recorder {
   /** For `waitForHandlers: true`, under which a listener of `closer.signal` counts as a handler. */
   countAsHandler(): void {
     this.nodeGoesOn ??= 'after a handler';
+  }
+
+  /** A cluster's primary has let go of this worker. If it has `asked` for that, plain Node would go on. */
+  byDisconnect(asked: boolean): void {
+    if (asked) this.noteHandler(true);
+    this.root.close({ type: 'request', by: 'disconnect' });
   }
 
   /** `closer.close()` has been called. */
@@ -245,8 +246,12 @@ class Recorder {
   ): void {
     this.crashed = true;
     this.byError(error, name, line, isHeard);
-    for (const { watcher } of this.root.workInFlight())
-      watcher?.crashed?.(this.config.crashTimeout, thrower);
+    const tellServers = (): void => {
+      for (const { watcher } of this.root.workInFlight())
+        watcher?.crashed?.(this.config.crashTimeout, thrower);
+    };
+    tellServers();
+    this.root.events.on('lastWork', tellServers);
   }
 
   byRequest(code: number | undefined): void {

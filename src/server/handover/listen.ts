@@ -12,9 +12,8 @@ import {
 } from '../../common/check.js';
 import { platform } from '../../common/platform.js';
 import { setSocketPath } from '../../runtime/servers.js';
-import type { Scope } from '../../types.js';
+import type { GracefulOptions, Scope } from '../../types.js';
 import { assertServer, graceful, gracefulRules } from '../graceful.js';
-import type { GracefulOptions } from '../types.js';
 import { backlogOf } from './bound.js';
 import { clearStaleFile, listenOnFile, makesFile } from './socket-file.js';
 import type { Slot, Sockets } from './sockets.js';
@@ -94,7 +93,7 @@ export function listen<S>(
     try {
       if (slot.fd === undefined && makesFile(wanted)) await clearStaleFile(wanted.path);
       start(slot, wanted);
-      graceful(root, target, given);
+      graceful(target, given);
       await listening(target, wanted.signal);
     } catch (error) {
       sockets.drop(slot);

@@ -1,10 +1,9 @@
 // Implements `restart`: the predecessor's side of a handover. protocol.ts describes the steps.
 import { builtin } from '../../common/builtin.js';
 import { aDuration, checkOptions, coded } from '../../common/check.js';
-import { linkOf } from '../../common/link.js';
+import { linkOf, serversOfRoot } from '../../common/link.js';
 import { noop } from '../../common/loop.js';
 import type { Closer } from '../../types.js';
-import { handedOver } from '../drain/listener.js';
 import { noteCommand } from './command.js';
 import { obstacle, risk } from './obstacles.js';
 import type { Sockets } from './sockets.js';
@@ -116,7 +115,8 @@ export class Restarter {
       unbind();
     }
 
-    for (const { server } of offered) handedOver.set(server, () => successor.isLeaving);
+    for (const { server } of offered)
+      serversOfRoot().handedOver.set(server, () => successor.isLeaving);
     this.giveWay(successor);
     return successor.pid;
   }

@@ -2,7 +2,7 @@
 import type { ListenOptions, Server, ServerOpts } from 'node:net';
 import { builtin } from '../../common/builtin.js';
 import { nativeHandleOf } from '../../runtime/handles.js';
-import { closeListener, sharedListeners, twins } from '../drain/listener.js';
+import { serversOfRoot } from '../../common/link.js';
 import { Activation, closeUnlessInUse } from './activation.js';
 import { backlogOf, boundAddress } from './bound.js';
 import type { Predecessor } from './predecessor.js';
@@ -52,7 +52,7 @@ export class Sockets {
     const at = this.handed.findIndex((socket) => socket.key === key);
     const inherited = at < 0 ? this.claimActivated(address) : this.handed.splice(at, 1)[0];
     const slot: Slot = { ...inherited, key, server };
-    if (slot.systemd) sharedListeners.add(server);
+    if (slot.systemd) serversOfRoot().sharedListeners.add(server);
     this.slots.add(slot);
     return slot;
   }
@@ -103,6 +103,7 @@ export class Sockets {
       (error: NodeJS.ErrnoException) => error.code === 'EEXIST' || server.emit('error', error),
     );
     twin.listen({ fd }, backlogOf(fd));
+    const { twins, closeListener } = serversOfRoot();
     twins.set(server, [...(twins.get(server) ?? []), twin]);
     server.once('close', () => closeListener(twin));
     this.slots.add({ server: twin, key, fd, systemd: true });

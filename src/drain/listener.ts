@@ -1,11 +1,11 @@
 // Closes a server's listening socket without resetting the connections that the kernel has queued
 // for it.
 import type { Server } from 'node:net';
-import { builtin } from '../../common/builtin.js';
-import { afterPoll, now, sleep } from '../../common/loop.js';
-import { platform } from '../../common/platform.js';
-import { runtime } from '../../runtime/features.js';
-import { spareIdleOnBun, stopTimeoutChecks } from '../../runtime/servers.js';
+import { builtin } from '../common/builtin.js';
+import { afterPoll, now, sleep } from '../common/loop.js';
+import { platform } from '../common/platform.js';
+import { runtime } from '../runtime/features.js';
+import { spareIdleOnBun, stopTimeoutChecks } from '../runtime/servers.js';
 import { kindOf } from './kind.js';
 
 /**

@@ -1,19 +1,21 @@
 // Drains one HTTP/2 session.
 import type { IncomingHttpHeaders, ServerHttp2Session, ServerHttp2Stream } from 'node:http2';
 import type { Socket } from 'node:net';
-import { builtin } from '../../common/builtin.js';
-import { isEventStream } from '../../common/event-stream.js';
-import { immediate, noop, now, within } from '../../common/loop.js';
-import { wrapMethod } from '../../common/wrap.js';
+import { builtin } from '../common/builtin.js';
+import { immediate, noop, now, within } from '../common/loop.js';
+import { replyOfStream } from '../runtime/servers.js';
+import { wrapMethod } from '../common/wrap.js';
 import { Connection, isStarved, type Activity, type Draining, type Pending } from './connection.js';
 import { describeRequest } from './describe.js';
 import type { RequestHead } from './endless.js';
+import { isEventStream, isSilent, noteWrites } from './event-stream.js';
+import type { HungUp } from './hung-up.js';
 
 /** An HTTP/2 session. In a drain it gets a GOAWAY, and its open streams finish. */
 export class Http2Connection extends Connection {
   private readonly streams = new Map<
     ServerHttp2Stream,
-    { headers: IncomingHttpHeaders; since: number; isEndless?: boolean }
+    { headers: IncomingHttpHeaders; since: number }
   >();
   private opened = 0;
   private goingAway: Promise<void> | undefined;
@@ -21,9 +23,11 @@ export class Http2Connection extends Connection {
   constructor(
     socket: Socket,
     private readonly session: ServerHttp2Session,
+    private readonly hungUp: HungUp,
   ) {
     super(socket);
     const closed = (stream: ServerHttp2Stream): void => {
+      this.noteIfHungUp(stream);
       this.streams.delete(stream);
       if (this.drain && stream.headersSent && !stream.aborted && !stream.rstCode)
         this.drain.answered();
@@ -37,6 +41,7 @@ export class Http2Connection extends Connection {
       this.opened++;
       this.streams.set(stream, { headers, since: Date.now() });
       stream.on('close', onClose);
+      if (isEventStream({ method: headers[':method'], headers })) noteWrites(stream);
       if (this.drain) this.watch(stream);
     });
   }
@@ -62,6 +67,7 @@ export class Http2Connection extends Connection {
 
   override giveUp(stream?: ServerHttp2Stream): boolean {
     if (!stream || stream.closed || (stream.headersSent && stream.writableEnded)) return false;
+    this.streams.delete(stream);
     stream.on('error', noop).close(builtin('node:http2').constants.NGHTTP2_INTERNAL_ERROR);
     return true;
   }
@@ -69,11 +75,21 @@ export class Http2Connection extends Connection {
   override pending(): Pending[] {
     return [...this.streams]
       .filter(([stream]) => !this.isEndless(stream))
-      .map(([{ headersSent }, { headers, since }]) => ({
+      .map(([stream, { headers, since }]) => ({
         what: describeRequest(headers[':method'], headers[':path']),
         since,
-        mayBePoll: headers[':method'] === 'GET' && !headersSent,
+        mayBePoll: headers[':method'] === 'GET' && !stream.headersSent,
+        isGet: headers[':method'] === 'GET',
+        isEventStream: this.isEventStream(stream),
       }));
+  }
+
+  override get hasEventStream(): boolean {
+    return [...this.streams.keys()].some((stream) => this.isEventStream(stream));
+  }
+
+  override closed(): void {
+    for (const stream of this.streams.keys()) this.noteIfHungUp(stream);
   }
 
   override join(drain: Draining): void {
@@ -99,6 +115,12 @@ export class Http2Connection extends Connection {
   override end(): void {
     for (const [stream, { headers }] of this.streams) {
       stream.on('error', noop);
+      // A reset tells the client that the reply is not whole.
+      const isCut = this.isEventStream(stream) && !this.isMarkedEndless(stream);
+      if (isCut && this.giveUp(stream)) {
+        this.drain?.cut();
+        continue;
+      }
       if (!stream.headersSent && !stream.destroyed && !stream.closed) {
         stream.respond({ ':status': 503 }, { endStream: true });
         // The program may yet try to answer, and Node would throw.
@@ -112,19 +134,39 @@ export class Http2Connection extends Connection {
   }
 
   private isEndless(stream: ServerHttp2Stream): boolean {
-    const open = this.streams.get(stream)!;
-    const { headers } = open;
-    const method = String(headers[':method']);
-    const head = (): RequestHead => ({ method, url: String(headers[':path'] ?? ''), headers });
     if (stream.writableEnded) return false;
-    if (this.drain?.isMarkedEndless(stream, head)) return true;
-    if (!stream.headersSent) return false;
-    const typeOf = (): unknown =>
-      Object.entries(stream.sentHeaders ?? {}).find(
-        ([name]) => name.toLowerCase() === 'content-type',
-      )?.[1];
-    return (open.isEndless ??=
-      method === 'CONNECT' || isEventStream({ method, headers }, typeOf()));
+    const isTunnel = stream.headersSent && this.headOf(stream).method === 'CONNECT';
+    return (
+      this.isMarkedEndless(stream) || isTunnel || (this.isEventStream(stream) && isSilent(stream))
+    );
+  }
+
+  private isMarkedEndless(stream: ServerHttp2Stream): boolean {
+    return this.drain?.isMarkedEndless(stream, () => this.headOf(stream)) === true;
+  }
+
+  private isEventStream(stream: ServerHttp2Stream): boolean {
+    const sent = Object.entries(stream.sentHeaders ?? {});
+    const type = sent.find(([name]) => name.toLowerCase() === 'content-type')?.[1];
+    return stream.headersSent && isEventStream(this.headOf(stream), type);
+  }
+
+  private headOf(stream: ServerHttp2Stream): RequestHead {
+    const { headers } = this.streams.get(stream)!;
+    return { method: String(headers[':method']), url: String(headers[':path'] ?? ''), headers };
+  }
+
+  private noteIfHungUp(stream: ServerHttp2Stream): void {
+    if (stream.headersSent || !this.streams.has(stream)) return;
+    const isWhole = stream.endAfterHeaders || stream.readableEnded;
+    if (!isWhole || !stream.aborted) return;
+    const reply = replyOfStream(stream);
+    this.hungUp.add(
+      stream,
+      this.headOf(stream),
+      reply ?? stream,
+      reply ? ['end'] : ['respond', 'end'],
+    );
   }
 
   private watch(stream: ServerHttp2Stream): void {

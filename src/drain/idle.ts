@@ -1,5 +1,5 @@
 // Times the idle connections of a drain.
-import { afterPoll, later, now } from '../../common/loop.js';
+import { afterPoll, later, now } from '../common/loop.js';
 import type { Connection } from './connection.js';
 
 /**

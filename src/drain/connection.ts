@@ -2,7 +2,7 @@
 // extend it.
 import type { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
-import { noop } from '../../common/loop.js';
+import { noop } from '../common/loop.js';
 import type { IsMarkedEndless } from './endless.js';
 
 /**
@@ -25,6 +25,8 @@ export interface Draining {
   readonly isMarkedEndless: IsMarkedEndless;
   /** A reply has been sent whole. */
   answered(): void;
+  /** A reply has been cut off. */
+  cut(): void;
   /** As `Connection.giveUp`, once the program's own listeners of the error have had their turn to answer. */
   giveUp(connection: Connection, subject?: object): void;
   /** The connection's activity may have changed. */
@@ -39,6 +41,8 @@ export interface Pending {
   readonly since: number;
   /** It is a GET whose reply has not begun, as a long poll is. */
   readonly mayBePoll?: boolean;
+  readonly isGet?: boolean;
+  readonly isEventStream?: boolean;
 }
 
 /** Whether the program is reading `body`, and has had all of it that has come. */
@@ -71,6 +75,11 @@ export class Connection {
     return this.socket.writableEnded || this.socket.writableLength > 0;
   }
 
+  /** Whether it has an event stream, whose activity changes with no event. */
+  get hasEventStream(): boolean {
+    return false;
+  }
+
   /** How many of its requests a close would cut off. */
   get unanswered(): number {
     return 0;
@@ -85,6 +94,9 @@ export class Connection {
   join(drain: Draining): void {
     this.drain = drain;
   }
+
+  /** Called when its socket has closed. */
+  closed(): void {}
 
   /** Called when the connection has been quiet for the whole idle grace. */
   expire(): void {}

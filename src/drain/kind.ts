@@ -1,6 +1,6 @@
 // Tells which kind of server an object is, by its methods.
 import type { Server } from 'node:net';
-import { hasMethod } from '../../common/check.js';
+import { hasMethod } from '../common/check.js';
 
 type Kind = 'net' | 'tls' | 'http' | 'https' | 'http2';
 

@@ -1,6 +1,5 @@
 // Closes the clients of a WebSocketServer of the ws package, with the code for "going away".
 import type { Socket } from 'node:net';
-import { hasMethod } from '../common/check.js';
 import { noop } from '../common/loop.js';
 import { wrapMethod } from '../common/wrap.js';
 import { GOING_AWAY, socketOfWebSocket, webSocketOn, type WsClient } from '../foreign/index.js';
@@ -14,11 +13,6 @@ export interface WebSocketServer extends NodeJS.EventEmitter {
 }
 
 const managed = new Set<WebSocketServer>();
-
-/** `clients` is missing without ws's `clientTracking`, and is no Set in Engine.IO's server. */
-export function isWebSocketServer(value: unknown): value is WebSocketServer {
-  return hasMethod(value, 'handleUpgrade') && (value as WebSocketServer).clients instanceof Set;
-}
 
 /** Binds the hook that sends each client 1001. */
 export function manageWebSockets(server: WebSocketServer, scope: Scope, name: string): void {

@@ -1,7 +1,7 @@
 // Lets the drain decide when each new request reaches the program.
 import type { IncomingMessage } from 'node:http';
 import type { ServerHttp2Stream } from 'node:http2';
-import { wrapMethod } from '../../common/wrap.js';
+import { wrapMethod } from '../common/wrap.js';
 import type { Draining } from './connection.js';
 import type { Connections } from './connections.js';
 

@@ -5,12 +5,11 @@ import { afterPoll, sleep, waitWhile } from '../common/loop.js';
 import { platform } from '../common/platform.js';
 import { wrapMethod } from '../common/wrap.js';
 import type { Scope } from '../types.js';
-import { CloseMethod } from './drain/close.js';
-import { Connections } from './drain/connections.js';
-import { closeListener, isListening } from './drain/listener.js';
-import { Enlistment, type Served } from './enlistment.js';
+import { CloseMethod } from './close.js';
+import { Connections } from './connections.js';
+import { closeListener, isListening } from './listener.js';
+import { Enlistment, type Served, type Terms } from './enlistment.js';
 import { linkOf } from '../common/link.js';
-import type { GracefulOptions } from './types.js';
 
 const POLL = 20;
 /** How many polls a cluster's worker gives its primary to answer a `listen`. */
@@ -20,14 +19,21 @@ const services = new WeakMap<Server, Service>();
 
 /** Keeps a server enlisted in a scope until the program closes it, and again if it listens anew. */
 export class Service {
+  /** The servers that listen, of those that we know. */
+  static readonly listening = new Set<Server>();
   private readonly served: Served;
-  private terms: [Scope, GracefulOptions] | undefined;
+  private terms: Terms | undefined;
   private enlistment: Enlistment | undefined;
 
   private constructor(server: Server) {
-    this.served = { server, connections: new Connections(server), close: new CloseMethod(server) };
+    const patience = (): number => (this.terms ? linkOf(this.terms.scope).timeout() : 0);
+    this.served = {
+      server,
+      connections: new Connections(server, patience),
+      close: new CloseMethod(server),
+    };
     const withdraw = (): unknown => isListening(server) || this.withdraw();
-    server.on('close', withdraw);
+    server.on('close', () => (Service.listening.delete(server), withdraw()));
     // Hears of a failed listen. A plain 'error' listener would keep Node from throwing the error
     // for the program.
     (server as NodeJS.EventEmitter).on(builtin('node:events').errorMonitor, (error: Error) => {
@@ -43,11 +49,11 @@ export class Service {
       }
     });
     server.on('listening', () => {
+      Service.listening.add(server);
       this.explainEnd(undefined);
       this.join();
       // The program's own listeners may still want the address.
-      if (this.terms && linkOf(this.terms[0]).signal().aborted)
-        process.nextTick(closeListener, server);
+      if (this.enlistment?.isDraining) process.nextTick(closeListener, server);
     });
   }
 
@@ -56,20 +62,19 @@ export class Service {
     return services.get(server)!;
   }
 
-  /** As `isServed`, without taking hold of a server that we do not know. */
-  static isServing(server: Server): boolean {
-    return services.get(server)?.isServed === true;
+  get isMarked(): boolean {
+    return this.terms !== undefined && !this.terms.isWanted;
   }
 
-  get isServed(): boolean {
-    return this.terms !== undefined;
-  }
-
-  /** A second call replaces the first one's scope and options, unless the shutdown has reached it. */
-  serve(scope: Scope, options: GracefulOptions): void {
+  /** A second call replaces the first one's terms, unless the shutdown has reached the server. */
+  serve(terms: Terms): void {
     this.withdraw();
-    this.terms = [scope, options];
+    this.terms = terms;
     this.join();
+  }
+
+  serveUnmarked(scope: Scope, isWanted: () => boolean): void {
+    if (!this.enlistment) this.serve({ scope, options: {}, isWanted });
   }
 
   /** Gives the server back to the program, even in the middle of its drain. */
@@ -112,11 +117,12 @@ export class Service {
   }
 
   private explainEnd(why: string | undefined): void {
-    if (this.terms) linkOf(this.terms[0]).explainEnd(why);
+    if (this.isMarked) linkOf(this.terms!.scope).explainEnd(why);
   }
 
   private join(): void {
-    if (this.terms) this.enlistment ??= new Enlistment(this.served, ...this.terms);
+    if (!this.terms || this.terms.isWanted?.() === false) return;
+    this.enlistment ??= new Enlistment(this.served, this.terms);
   }
 
   private withdraw(): void {

@@ -7,10 +7,11 @@ import {
   isPassedOn,
   Receivers,
   socketBeneath,
-} from '../../runtime/servers.js';
+} from '../runtime/servers.js';
 import { Connection, Handshake } from './connection.js';
 import { Http1Connection } from './http1.js';
 import { Http2Connection } from './http2.js';
+import { HungUp } from './hung-up.js';
 import { isSecure, kindOf } from './kind.js';
 
 const MIN_SWEEP = 16;
@@ -22,6 +23,7 @@ export interface Observer {
 
 /** A server's open connections, each as the class that knows its protocol. */
 export class Connections implements Iterable<Connection> {
+  readonly hungUp: HungUp;
   private observer: Observer | undefined;
   private sweepAt = MIN_SWEEP;
   /** By socket, and an HTTP/2 connection by its session as well. */
@@ -29,14 +31,16 @@ export class Connections implements Iterable<Connection> {
   private readonly sessions = new WeakMap<object, Connection>();
   private readonly onClose: (this: Socket) => void;
 
-  constructor(server: Server) {
-    const remove = (socket: Socket): void => this.remove(socket);
+  /** `patience` is as `HungUp` describes. */
+  constructor(server: Server, patience: () => number) {
+    const hungUp = (this.hungUp = new HungUp(patience));
+    const remove = (socket: Socket): void => (this.open.get(socket)?.closed(), this.remove(socket));
     this.onClose = function () {
       remove(this);
     };
 
     const receivers = new Receivers(server);
-    const http1 = (socket: Socket): Connection => new Http1Connection(socket, receivers);
+    const http1 = (socket: Socket): Connection => new Http1Connection(socket, receivers, hungUp);
 
     const kind = kindOf(server);
     const secure = isSecure(server);
@@ -45,7 +49,7 @@ export class Connections implements Iterable<Connection> {
     if (kind === 'http2') server.prependListener('session', (made) => (session = made));
     server.on(secure ? 'secureConnection' : 'connection', (socket: Socket) => {
       if (session) {
-        this.sessions.set(session, this.add(new Http2Connection(socket, session)));
+        this.sessions.set(session, this.add(new Http2Connection(socket, session, hungUp)));
         session = undefined;
       } else {
         this.add(kind.startsWith('http') ? http1(socket) : new Connection(socket));

@@ -1,22 +1,23 @@
 // Drains one HTTP/1 connection.
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
-import { builtin } from '../../common/builtin.js';
-import { coded, isObject } from '../../common/check.js';
-import { isEventStream } from '../../common/event-stream.js';
-import { immediate, noop } from '../../common/loop.js';
-import { wrapMethod } from '../../common/wrap.js';
-import { runtime } from '../../runtime/features.js';
+import { builtin } from '../common/builtin.js';
+import { coded, isObject } from '../common/check.js';
+import { immediate, noop } from '../common/loop.js';
+import { wrapMethod } from '../common/wrap.js';
+import { runtime } from '../runtime/features.js';
 import {
   contentTypeOf,
   currentResponse,
   hasPipelinedSuccessor,
   isUpgraded,
   type Receivers,
-} from '../../runtime/servers.js';
+} from '../runtime/servers.js';
 import { Connection, isStarved, type Activity, type Draining, type Pending } from './connection.js';
 import { describeRequest } from './describe.js';
 import type { RequestHead } from './endless.js';
+import { isEventStream, isSilent, noteWrites } from './event-stream.js';
+import type { HungUp } from './hung-up.js';
 import { holdOutput } from './output.js';
 
 const bySocket = new Map<Socket, Http1Connection>();
@@ -85,6 +86,7 @@ export class Http1Connection extends Connection {
   constructor(
     socket: Socket,
     private readonly receivers: Receivers,
+    private readonly hungUp: HungUp,
   ) {
     super(socket);
     subscribe();
@@ -101,12 +103,15 @@ export class Http1Connection extends Connection {
     if (isUpgraded(this.socket) && (!response || Reflect.get(response.req, 'upgrade')))
       return 'endless';
     if (!response) return 'quiet';
-    const { req, headersSent, writableEnded } = response;
     // A reply that is pipelined before this one must be out first.
-    if (writableEnded || this.sendsAnotherThan(response)) return 'busy';
-    if (this.drain?.isMarkedEndless(response, () => headOf(req))) return 'endless';
-    if (!headersSent) return 'busy';
-    return isEventStream(req, contentTypeOf(response)) ? 'endless' : 'busy';
+    if (response.writableEnded || this.sendsAnotherThan(response)) return 'busy';
+    const isEndless = this.isMarkedEndless(response) || (this.hasEventStream && isSilent(response));
+    return isEndless ? 'endless' : 'busy';
+  }
+
+  override get hasEventStream(): boolean {
+    const response = this.newest;
+    return !!response?.headersSent && isEventStream(response.req, contentTypeOf(response));
   }
 
   override get pooled(): boolean {
@@ -147,13 +152,25 @@ export class Http1Connection extends Connection {
     const response = currentResponse(this.socket) ?? this.newest;
     if (!response) return super.pending();
     const { method, url } = headOf(response.req);
-    const mayBePoll = method === 'GET' && !response.headersSent;
-    return [{ what: describeRequest(method, url), since: this.since, mayBePoll }];
+    const isGet = method === 'GET';
+    const mayBePoll = isGet && !response.headersSent;
+    const what = describeRequest(method, url);
+    return [{ what, since: this.since, mayBePoll, isGet, isEventStream: this.hasEventStream }];
+  }
+
+  override closed(): void {
+    const { socket } = this;
+    const response = currentResponse(socket);
+    if (!response || response.headersSent || response.destroyed || !response.req.complete) return;
+    const hasClientLeft = socket.readableEnded || socket.errored;
+    if (hasClientLeft)
+      this.hungUp.add(response, headOf(response.req), response, ['end', 'destroy']);
   }
 
   started(response: ServerResponse): void {
     const pipelined = this.sendsAnotherThan(response);
     if (!pipelined) this.since = Date.now();
+    if (isEventStream(response.req)) noteWrites(response);
     // Until the drain, only a pipelined reply needs a note. The socket itself knows the others.
     if (!this.drain && !pipelined && socketsKnowReplies && this.receivers.areKnown) return;
     if (this.stage.name === 'closing') return void this.stage.refused.add(response);
@@ -202,8 +219,16 @@ export class Http1Connection extends Connection {
       this.socket.write(UNAVAILABLE);
       return super.end();
     }
-    response.on('error', noop).once('finish', () => super.end());
-    response.end();
+    response.on('error', noop);
+    if (response.writableEnded || this.isMarkedEndless(response))
+      return void response.once('finish', () => super.end()).end();
+    // With no last chunk, the client can tell that the reply is not whole.
+    if (!this.socket.writableEnded) this.drain?.cut();
+    super.end();
+  }
+
+  private isMarkedEndless(response: ServerResponse): boolean {
+    return this.drain?.isMarkedEndless(response, () => headOf(response.req)) === true;
   }
 
   private get isReceiving(): boolean {

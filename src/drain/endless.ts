@@ -1,6 +1,8 @@
-// Asks the option `endless` whether a request will never finish by itself.
-import { isThenable, wrongType } from '../../common/check.js';
-import { noop } from '../../common/loop.js';
+// Tells whether a request will never finish by itself: it is a poll of Socket.IO, or the option
+// `endless` says so.
+import { isThenable, wrongType } from '../common/check.js';
+import { noop } from '../common/loop.js';
+import { isSocketIoPoll } from '../foreign/index.js';
 import type { GracefulOptions } from '../types.js';
 
 export type RequestHead = Parameters<NonNullable<GracefulOptions['endless']>>[0];
@@ -13,14 +15,13 @@ export function askOnce(
   endless: GracefulOptions['endless'],
   fail: (error: unknown) => void,
 ): IsMarkedEndless {
-  if (!endless) return () => false;
   const answers = new WeakMap<object, boolean>();
   let hasFailed = false;
   return (subject, head) => {
     if (answers.has(subject)) return answers.get(subject)!;
     answers.set(subject, false);
     try {
-      const answer: unknown = endless(head());
+      const answer: unknown = isSocketIoPoll(head()) || endless?.(head());
       if (isThenable(answer)) {
         answer.then(noop, noop);
         throw wrongType('the result of endless', 'a boolean', answer);

@@ -1,7 +1,7 @@
 // Takes over a server's `close` method during a shutdown.
 import type { Server } from 'node:net';
-import { noop } from '../../common/loop.js';
-import { wrapMethod } from '../../common/wrap.js';
+import { noop } from '../common/loop.js';
+import { wrapMethod } from '../common/wrap.js';
 import { disguised, isListening } from './listener.js';
 
 /**

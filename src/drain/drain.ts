@@ -1,7 +1,7 @@
 // One server's drain: closes its listener, and waits until its requests are answered.
 import type { Server } from 'node:net';
-import type { Requests, Thrower } from '../../common/link.js';
-import { every, immediate, noop } from '../../common/loop.js';
+import type { Requests, Thrower } from '../common/link.js';
+import { every, immediate, noop } from '../common/loop.js';
 import type { Connection, Draining } from './connection.js';
 import type { Connections, Observer } from './connections.js';
 import { describeAll } from './describe.js';
@@ -22,6 +22,8 @@ export interface DrainTarget {
   lingers(): boolean;
   /** No connection is busy or quiet any more. */
   ended(): void;
+  /** There is one again. Returns whether the drain may still wait for it. */
+  resume(): boolean;
   /** The listener had to close while connections were still queued. */
   overflowed(): void;
   /** So many connections were dropped that waited only on their clients. */
@@ -52,6 +54,7 @@ export class ServerDrain implements Draining, Observer {
     this.idle = new IdleConnections(idleGrace, (connection) => this.expire(connection));
     interceptRequests(server, connections, this);
     connections.observe(this);
+    connections.hungUp.onChange = () => this.endIfDone();
   }
 
   beginDelay(): void {
@@ -99,6 +102,10 @@ export class ServerDrain implements Draining, Observer {
     this.counted.answered++;
   }
 
+  cut(): void {
+    this.counted.cut++;
+  }
+
   giveUpThrower({ key, subject }: Thrower): void {
     const connection = this.connections.get(key);
     if (connection) this.giveUp(connection, subject);
@@ -129,7 +136,13 @@ export class ServerDrain implements Draining, Observer {
     this.traffic.events++;
     // A destroyed socket is waited for, so that the program's 'close' listeners precede the hooks.
     const activity = socket.destroyed ? 'busy' : connection.activity;
-    if (this.phase === 'over') return activity === 'quiet' ? connection.end() : undefined;
+    if (this.phase === 'over') {
+      if (activity !== 'quiet') return;
+      // An endless reply has ended after all, and its client may be sending the next request.
+      if (!this.target.resume()) return connection.end();
+      this.phase = 'draining';
+      this.stopPatrol = every(PATROL, () => this.patrol());
+    }
     if (activity === 'quiet') this.idle.add(connection);
     else this.idle.delete(connection);
     if (activity === 'endless') this.pending.delete(connection);
@@ -151,8 +164,12 @@ export class ServerDrain implements Draining, Observer {
     return [...this.pending].filter((each) => each.activity === 'busy' && !each.socket.destroyed);
   }
 
-  /** The time is up. A connection that waits only on its client is no failure of the program's. */
-  lastCall(): void {
+  /**
+   * The time is up. A connection that waits only on its client is no failure of the program's. Returns
+   * whether all that is left are event streams, or other GETs if `anyGet` may be endless.
+   */
+  lastCall(anyGet: boolean): boolean {
+    this.connections.hungUp.clear();
     const stalled = [...this.pending].filter(
       (each) => each.activity === 'busy' && each.waitsOnClient,
     );
@@ -162,6 +179,9 @@ export class ServerDrain implements Draining, Observer {
     const gone = [...this.pending].filter(({ socket }) => socket.destroyed);
     this.dropped.count += stalled.filter(({ socket }) => !socket.destroyed).length;
     this.drop([...this.idle.list(), ...stalled, ...gone]);
+    this.endIfDone();
+    const left = this.busy.flatMap((each) => each.pending());
+    return left.length > 0 && left.every((it) => it.isEventStream || (anyGet && it.isGet));
   }
 
   /** Destroys all that the drain waits for, and returns how many connections that was. */
@@ -186,6 +206,8 @@ export class ServerDrain implements Draining, Observer {
   private patrol(): void {
     this.connections.sweep();
     this.drop(this.idle.patrol());
+    for (const connection of this.connections)
+      if (connection.hasEventStream) this.review(connection);
   }
 
   private drop(connections: Connection[]): void {
@@ -198,7 +220,8 @@ export class ServerDrain implements Draining, Observer {
   }
 
   private endIfDone(): void {
-    if (this.phase === 'draining' && this.pending.size === 0) this.end();
+    if (this.phase !== 'draining' || this.pending.size > 0) return;
+    if (!this.connections.hungUp.has(this.isMarkedEndless)) this.end();
   }
 
   private end(): void {

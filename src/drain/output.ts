@@ -1,8 +1,8 @@
 // Holds a socket's replies back while the listener is still open, so that no client reconnects just
 // as it closes.
 import type { Socket } from 'node:net';
-import { noop } from '../../common/loop.js';
-import { wrapMethod } from '../../common/wrap.js';
+import { noop } from '../common/loop.js';
+import { wrapMethod } from '../common/wrap.js';
 
 /** Keeps what is written to `socket` in its buffer until `time`. A second call changes nothing. */
 export function holdOutput(socket: Socket, time: Promise<void>): void {
