@@ -34,11 +34,13 @@ export function notesOnStart(seen: Observation): string[] {
   ];
 }
 
-/** The first lines of the failures and warnings that this package has logged in the program. */
+/** The first lines of the warnings that this package has logged in the program. */
 export function loggedProblems({ events }: Observation): string[] {
   return events
     .flatMap((event) =>
-      event.type === 'problem' ? `Its log: ${event.message.split('\n')[0]}` : [],
+      event.type === 'problem' && event.level === 'warn'
+        ? `Its log: ${event.message.split('\n')[0]}`
+        : [],
     )
     .slice(0, 5);
 }
@@ -51,8 +53,8 @@ export function adviceOnKill(seen: Observation): string[] {
     : 'Keep delay and timeout below the grace: closer.configure({ timeout })';
   if (seen.events.length > 0) return [...(waiting ? [`It was ${waiting.message}`] : []), deadline];
   const cause = `It ignores ${seen.plan.signal}, or something keeps it alive, such as a busy connection or a timer.`;
-  if (!runtimeOf(seen)) return [cause];
-  const mayUseAuto = runtimeOf(seen) === 'Node' && seen.target && !usesAuto(seen);
+  if (!runtimeOf(seen) || usesAuto(seen)) return [cause];
+  const mayUseAuto = runtimeOf(seen) === 'Node' && seen.target;
   return [
     cause,
     ...(mayUseAuto ? [AUTO_ADVICE] : []),
@@ -75,8 +77,7 @@ export function adviceOnOrphans(seen: Observation): string[] {
 
 export function adviceOnStatus(seen: Observation): string[] {
   if (seen.killed) return [];
-  const known = loggedProblems(seen);
-  if (known.length > 0) return known;
+  if (seen.events.some(({ level }) => level === 'error')) return loggedProblems(seen);
   const output = seen.lastOutput ? ['Its last output:', ...seen.lastOutput.split('\n')] : [];
   return ['Its shutdown failed, or it reports a stop as a failure.', ...output];
 }

@@ -40,11 +40,12 @@ for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) {
   });
 }
 
-main().then(
-  (code) => (process.exitCode = code),
-  (error: NodeJS.ErrnoException) => {
-    if (!isInterrupted)
-      process.stderr.write(`exit-closer: ${error.code ? error.message : error.stack}\n`);
-    process.exitCode = 2;
-  },
-);
+/** An error of the check's own says nothing of the program. Its guard kills that. */
+function giveUp(error: NodeJS.ErrnoException): void {
+  if (!isInterrupted)
+    process.stderr.write(`exit-closer: ${error.code ? error.message : error.stack}\n`);
+  process.exitCode = 2;
+}
+
+process.on('uncaughtException', (error) => (giveUp(error), process.exit()));
+main().then((code) => (process.exitCode = code), giveUp);

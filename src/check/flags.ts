@@ -12,7 +12,7 @@ It is not run as PID 1.
 
   --url URL           what to request: a URL on loopback, or a path on the port that
                       it opens (default: /)
-  --strict            fail at a doubt too: something that the run could not prove
+  --no-strict         pass in spite of a doubt: something that the run could not prove
   --warm-up MS        how long the load runs before the signal (default: 500)
   -X, --method NAME   as in curl (default: GET, or POST with --data)
   -H, --header LINE   as in curl; may be repeated
@@ -26,7 +26,7 @@ It is not run as PID 1.
 
 Examples:
   exit-closer check -- node server.js
-  exit-closer check --strict --url /orders --warm-up 3000 -- node server.js
+  exit-closer check --url /orders --warm-up 3000 -- node server.js
   exit-closer check --url http://localhost:3000/orders -H 'Content-Type: application/json' -d '{}' -- node server.js
   exit-closer check --ready 'waiting for jobs' -- python3 -u worker.py
 
@@ -46,6 +46,7 @@ const FLAGS = {
   'start-timeout': TEXT,
   'warm-up': TEXT,
   strict: { type: 'boolean' },
+  'no-strict': { type: 'boolean' },
   json: { type: 'boolean' },
   help: { type: 'boolean', short: 'h' },
 } as const;
@@ -73,6 +74,7 @@ export function readFlags([name, ...args]: string[]): { plan: Plan; json: boolea
     json = false,
     data,
     signal,
+    'no-strict': isLenient,
     ...flags
   } = parseArgs({ args: args.slice(0, start), options: FLAGS }).values;
   if (help) return undefined;
@@ -81,6 +83,7 @@ export function readFlags([name, ...args]: string[]): { plan: Plan; json: boolea
     throw cannotCheck('no program to check. Write: exit-closer check -- node server.js');
   const options: Record<string, unknown> = {
     ...flags,
+    strict: !isLenient,
     data: data?.join('&'),
     signal: signal?.toUpperCase().replace(/^(SIG)?/, 'SIG'),
   };

@@ -9,7 +9,7 @@ import type { CheckOptions, CheckReport } from './types.js';
  * resolves too, so test `ok`. It rejects only if the program could not be checked.
  *
  * @example
- * const report = await check(['node', 'server.js'], { strict: true });
+ * const report = await check(['node', 'server.js']);
  * if (!report.ok) throw new Error(JSON.stringify(report));
  */
 export async function check(

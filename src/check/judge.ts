@@ -14,11 +14,13 @@ export function hasCleanStatus({ status, plan }: Observation): boolean {
 const isClientError = (status: number): boolean => status >= 400 && status < 500;
 
 function doubtAboutPorts({ plan, target, ports }: Observation): string | false {
-  const others = ports.filter((port) => port !== (target && portOf(target.url)));
+  const loaded = target && portOf(target.url);
+  const others = ports.filter((port) => port !== loaded);
+  const isNamed = plan.url ?? (loaded && loaded === plan.preferredPort);
   return (
-    !plan.url &&
+    !isNamed &&
     others.length > 0 &&
-    `port ${others.join(' and ')} got no load. Give the application's port with --url http://localhost:PORT/`
+    `port ${others.join(' and ')} got no load. Name the application's port in the variable PORT, or with --url`
   );
 }
 
@@ -46,7 +48,7 @@ function doubtsAboutLeft({ events }: Observation): string[] {
     const places = event.left.some(({ site }) => site)
       ? ''
       : '. EXIT_CLOSER_TRACE=1 gives the places';
-    return `its end cut off what was still open: ${describeLeft(event.left)}. Close each with closer.bind(), or set waitForEventLoop: true${places}`;
+    return `its end cut off what was still open: ${describeLeft(event.left)}. If that is a job, mark it with closer.track(), tracked() or run(). Close the rest with closer.bind()${places}`;
   });
 }
 
@@ -63,11 +65,19 @@ function doubtsOf(seen: Observation): string[] {
   return [...new Set(doubts)].filter((doubt) => doubt !== false).map(oneLine);
 }
 
+/** What the program's own log calls a failure, such as a hook that has failed or work that was dropped. */
+function failuresOf({ events }: Observation): string[] {
+  const errors = events.filter(({ type, level }) => type === 'problem' && level === 'error');
+  return [...new Set(errors.map(({ message }) => oneLine(message.split('\n')[0]!)))];
+}
+
 export function judge(seen: Observation): CheckReport {
   const { plan, target, tally, orphans, killed, status, ms, portOpenMs } = seen;
   const { answered, lost, refused } = tally;
   const doubts = doubtsOf(seen);
-  const isClean = lost === 0 && !killed && orphans.length === 0 && hasCleanStatus(seen);
+  const failures = failuresOf(seen);
+  const isClean =
+    lost + failures.length === 0 && !killed && orphans.length === 0 && hasCleanStatus(seen);
   return {
     ok: isClean && !(plan.strict && doubts.length > 0),
     answered,
@@ -79,6 +89,7 @@ export function judge(seen: Observation): CheckReport {
     ms,
     portOpenMs,
     url: target ? withoutPassword(target.url) : null,
+    failures,
     doubts,
   };
 }

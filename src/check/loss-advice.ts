@@ -39,16 +39,15 @@ function adviceOnStatuses({ tally, target }: Observation): string[] {
 /** For a server that this package drains already. */
 function adviceForDrained(seen: Observation): string[] {
   const { losses } = seen.tally;
-  const known = loggedProblems(seen);
-  const lines = [...known];
+  const lines = loggedProblems(seen);
   if (losses.has('raced'))
     lines.push(
       'A client took longer over its next request than an idle connection stays open, as after a large reply.',
       'Raise that time: graceful(server, { idleGrace: 2000 })',
     );
   if (losses.has('queued'))
-    lines.push('Have traffic move away before the port closes: set the option delay.');
-  if (losses.has('cut') && known.length === 0)
+    lines.push('Have traffic move away before the port closes: give the option delay more time.');
+  if (losses.has('cut') && seen.events.every(({ type }) => type !== 'problem'))
     lines.push(
       'Its own code closes connections at the signal, or this port belongs to another of its servers.',
     );
@@ -63,8 +62,11 @@ function adviceForJavaScript(seen: Observation, runtime: string): string[] {
     ];
   const hasPackage = seen.events.length > 0 || usesAuto(seen);
   return hasPackage
-    ? [...loggedProblems(seen), `Add, ${GRACEFUL}`]
-    : [AUTO_ADVICE, `Or add, ${GRACEFUL}`];
+    ? [
+        ...loggedProblems(seen),
+        'The server is in a process, a thread or a scope that this package does not shut down.',
+      ]
+    : [AUTO_ADVICE, "Or add: import 'exit-closer'"];
 }
 
 function adviceForOthers({ tally, plan, status, ms }: Observation): string[] {

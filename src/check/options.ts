@@ -160,6 +160,6 @@ export function planOf(command: unknown, options: CheckOptions | undefined): Pla
     startTimeout: startTimeout ?? 30_000,
     errorPatience: startTimeout ?? 10_000,
     warmUp: given.warmUp ?? given['warm-up'],
-    strict: given.strict ?? false,
+    strict: given.strict ?? true,
   };
 }

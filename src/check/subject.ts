@@ -1,5 +1,8 @@
 // Starts the program under check, and reads its output.
 import { spawn, type ChildProcess } from 'node:child_process';
+import fs from 'node:fs';
+import os from 'node:os';
+import path from 'node:path';
 import type { Readable } from 'node:stream';
 import { stripVTControlCharacters } from 'node:util';
 import { safely } from '../common/check.js';
@@ -37,16 +40,23 @@ function eventIn(line: string): Logged | undefined {
   return event && isEvent(event) ? event : undefined;
 }
 
+/** Beyond `MAX_EVENTS`, only what bears on the verdict is kept. */
+function isKept({ type, level }: Logged, at: number): boolean {
+  return at < MAX_EVENTS || type === 'end' || level === 'error';
+}
+
 /** The program that is being checked, as seen from outside. */
 export class Subject {
   readonly family = new Family();
   /** Only a program that uses this package has any. */
-  readonly events: Logged[] = [];
+  events: Logged[] = [];
   /** Rejects if the command could not be started. */
   readonly ended: Promise<{ status: CheckReport['status']; at: number }>;
   /** The ports of `node --inspect`, which are neither loaded nor doubted. */
   readonly debuggerPorts = new Set<number>();
   hasSaidReady = false;
+  /** The program writes its events to a file here too, since its stderr may go elsewhere. */
+  private readonly folder = fs.mkdtempSync(path.join(os.tmpdir(), 'exit-closer-'));
   private readonly child: ChildProcess;
   private readonly closed: Promise<unknown>;
   private readonly lines: string[] = [];
@@ -60,7 +70,13 @@ export class Subject {
     const child = (this.child = spawn(file!, args, {
       cwd,
       detached: true,
-      env: { ...process.env, ...env, EXIT_CLOSER_LOG: 'json', [this.family.mark]: '1' },
+      env: {
+        ...process.env,
+        ...env,
+        EXIT_CLOSER_LOG: 'json',
+        EXIT_CLOSER_CHECK: path.join(this.folder, 'events'),
+        [this.family.mark]: '1',
+      },
     }));
     if (child.pid) this.family.adopt(child.pid);
     this.closed = new Promise((resolve) => child.once('close', resolve));
@@ -113,6 +129,12 @@ export class Subject {
     await this.family.kill();
     await within(OUTPUT_PATIENCE, this.closed);
     for (const stream of this.child.stdio) stream?.destroy();
+    const text = safely(() => fs.readFileSync(path.join(this.folder, 'events'), 'utf8')) ?? '';
+    fs.rmSync(this.folder, { recursive: true, force: true });
+    const filed = text.split('\n').flatMap((line) => eventIn(line) ?? []);
+    // A process in a container cannot reach the file.
+    const pids = new Set(filed.map(({ pid }) => pid));
+    this.events = [...filed, ...this.events.filter(({ pid }) => !pids.has(pid))].filter(isKept);
   }
 
   private read(stream: Readable, chunk: string): void {
@@ -127,8 +149,7 @@ export class Subject {
       const debuggerPort = /^Debugger listening on ws:\/\/\S+:(\d+)\//.exec(line)?.[1];
       if (debuggerPort) this.debuggerPorts.add(Number(debuggerPort));
       const event = eventIn(line);
-      if (event && (this.events.length < MAX_EVENTS || event.type === 'end'))
-        this.events.push(event);
+      if (event && isKept(event, this.events.length)) this.events.push(event);
       if (!event) this.lines.push(line);
       else if (event.type === 'problem') this.lines.push(...event.message.split('\n').slice(0, 5));
     }

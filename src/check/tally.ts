@@ -25,6 +25,8 @@ export class Tally {
   saysClose = false;
   /** When a connection was first refused after the signal. */
   closedAt: number | undefined;
+  /** Set if a client could not connect for want of something on our own side. */
+  ownError: string | undefined;
   private signalledAt = Infinity;
 
   get lost(): number {
@@ -41,6 +43,7 @@ export class Tally {
   }
 
   countRefusal({ why }: Refused): void {
+    if (/^(EMFILE|ENFILE|ENOBUFS|ENOMEM|EADDRNOTAVAIL)$/.test(why)) this.ownError = why;
     this.refused++;
     if (this.isLate && why === 'ECONNREFUSED') this.closedAt ??= now();
   }

@@ -61,7 +61,9 @@ export async function runTrial(
   onStage: (stage: string) => void = noop,
 ): Promise<Observation> {
   if (platform.windows)
-    throw cannotCheck('Windows has no signal to send. Run the check under WSL, or in a container');
+    throw cannotCheck(
+      'Windows has no signal to send. Run the check under WSL 2, or in a container',
+    );
   if (plan.url) await assertPortIsFree(plan.url);
   const subject = new Subject(plan);
   const tally = new Tally();
@@ -115,6 +117,10 @@ export async function runTrial(
     await load?.destroy();
     await subject.dispose();
 
+    if (tally.ownError)
+      throw cannotCheck(
+        `the check itself could not open a connection: ${tally.ownError}. Try fewer --clients, or raise ulimit -n`,
+      );
     const { events, lastOutput } = subject;
     const hasHeard = ({ type, pid }: Logged): boolean =>
       type === 'begin' && orphans.some((orphan) => orphan.pid === pid);

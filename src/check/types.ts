@@ -22,7 +22,7 @@ export interface CheckOptions {
   startTimeout?: number;
   /** How long the load runs before the signal, so that jobs are under way. Default 500. */
   warmUp?: number;
-  /** Makes each of the report's `doubts` a failure. Default false. */
+  /** Whether each of the report's `doubts` is a failure. Default true. */
   strict?: boolean;
   /** The folder that the command runs in. Default: this process's. */
   cwd?: string;
@@ -32,8 +32,10 @@ export interface CheckOptions {
 
 /** How a program has shut down. */
 export interface CheckReport {
-  /** Nothing was lost, killed or left, and the status is that of a clean stop. With `strict`, there is no doubt either. */
+  /** Nothing failed or was lost, killed or left, the status is that of a clean stop, and there is no doubt. */
   ok: boolean;
+  /** The failures that this package has logged in the program, such as a hook's. */
+  failures: string[];
   /** What the run could not prove, or what looks wrong and may be meant. Each says what to do. */
   doubts: string[];
   /** Requests that got a whole reply. */

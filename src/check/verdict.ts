@@ -53,6 +53,7 @@ export function verdict(seen: Observation, report: CheckReport): string {
       adviceOnOrphans,
     ),
     ...point(hasCleanStatus(seen), ending, ending, adviceOnStatus),
+    ...report.failures.slice(0, 5).map((failure) => `${paint('✗')} its log: ${failure}`),
     ...report.doubts.map((doubt) => `${paint('?')} ${doubt}`),
     ...(report.portOpenMs === null
       ? []

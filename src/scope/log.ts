@@ -39,6 +39,8 @@ export interface Outlet {
   print(line: string): void;
   /** If it is set, every event is printed as the line that this makes, and nothing else is. */
   readonly format?: (event: LogEvent) => string;
+  /** Gets every event, whatever the program has set. */
+  readonly tap?: (event: LogEvent) => unknown;
   /** Whether to print `info` lines too. */
   readonly debug?: boolean;
   /** Makes each call of a user's callback in a shutdown, so that the exit can wait for it. */
@@ -68,7 +70,8 @@ export class Log {
   /** Whether anyone gets the events other than `problem`. If not, they need not be built. */
   get isVerbose(): boolean {
     const { logger, onEvent } = this.options;
-    return Boolean(onEvent ?? this.outlet.format ?? (this.outlet.debug || (logger && logger.info)));
+    const { format, tap, debug } = this.outlet;
+    return Boolean(onEvent ?? format ?? tap ?? (debug || (logger && logger.info)));
   }
 
   /** Whether the running code is `onEvent`, `onError` or the logger, or has been started by one. */
@@ -129,6 +132,7 @@ export class Log {
     this.hasEnded ||= type === 'end';
     // What goes wrong after the end is still worth a line.
     if (isLate && type !== 'problem') return;
+    this.outlet.tap?.(event);
     if (format) shield(() => this.outlet.print(format(event)), noop);
     if (line !== false) this.write(level, defuse(line), type === 'begin' || type === 'step');
     if (!isLate) this.callOnEvent(event);

@@ -15,19 +15,23 @@ describe('check has a doubt', () => {
     ['a 4xx comes only after the signal', ['refuses', 'late'], /429 came only after/],
     ['a redirect comes only after the signal', ['refuses', 'late', 302], /302 came only after/],
     ['5xx come right up to the signal', ['turnsAway', 'often'], /5xx right up to/],
-    ['the end has left something', ['cutsJobs'], /a timer \(\d+ times\).*EXIT_CLOSER_TRACE=1/],
+    [
+      'the end has left something',
+      ['cutsJobs'],
+      /a timer \(\d+ times\).*track\(\).*EXIT_CLOSER_TRACE=1/,
+    ],
     ['a port has opened since the load began', ['twoPorts', 'later', 0], /port \d+ got no load/],
   ]) {
     it(`if ${title}`, async () => {
       const { ok, doubts } = await check(server(...args));
-      expect({ ok, count: doubts.length }).to.eql({ ok: true, count: 1 });
+      expect({ ok, count: doubts.length }).to.eql({ ok: false, count: 1 });
       expect(doubts[0]).to.match(doubt);
     });
   }
 
-  it('that changes the exit code and the last line only with --strict', async () => {
+  it('that fails it, unless --no-strict is given', async () => {
     const results = [];
-    for (const flags of [[], ['--strict']]) {
+    for (const flags of [['--no-strict'], []]) {
       const { status, lines } = await run([...flags, ...server('refuses', 'always')]);
       expect(lines.filter((line) => line.startsWith('? every reply'))).to.have.length(1);
       results.push([status, lines.at(-1)]);
@@ -36,6 +40,24 @@ describe('check has a doubt', () => {
       [0, 'PASS'],
       [1, 'FAIL'],
     ]);
+  });
+});
+
+describe('check', () => {
+  it('fails for a failed hook, though the status is 0 and stderr goes nowhere', async () => {
+    const words = ['sh', '-c', `exec ${quote(server('hidesFailure'))} 2>/dev/null`];
+    const { ok, status, failures } = await check(words);
+    expect({ ok, status }).to.eql({ ok: false, status: 0 });
+    expect(failures.join()).to.include('disk full');
+  });
+
+  it('exits with 2 if it runs out of descriptors itself', async () => {
+    const program = `exec ${quote(server('graceful'))}`;
+    const words = command('dist/cli.mjs', 'check', '--clients', 200, 'sh', '-c', program);
+    const { status, stderr } = await new Program(['sh', '-c', `ulimit -n 64; exec ${quote(words)}`])
+      .ended;
+    expect(stderr).to.include('EMFILE');
+    expect(status).to.equal(2);
   });
 });
 
@@ -57,6 +79,7 @@ describe('check finds the server', () => {
     const port = await freePort();
     const { ok, url, doubts } = await check(server('twoPorts', 'silent', port), {
       startTimeout: 20_000,
+      strict: false,
     });
     expect({ ok, isOther: url.includes(`:${port}/`) }).to.eql({ ok: true, isOther: false });
     expect(doubts.join()).to.include(`port ${port} got no load`);
@@ -64,8 +87,8 @@ describe('check finds the server', () => {
 
   it('on PORT, though another port opens first', async () => {
     const [lower, PORT] = [await freePort(), await freePort()].sort((a, b) => a - b);
-    const { url } = await check(server('twoPorts', 'http', lower), { env: { PORT } });
-    expect(url).to.equal(`http://127.0.0.1:${PORT}/`);
+    const report = await check(server('twoPorts', 'http', lower), { env: { PORT } });
+    expect(report).to.deep.include({ ...SURE, url: `http://127.0.0.1:${PORT}/` });
   });
 
   for (const url of ['/orders?n=1', '//example.invalid/orders']) {

@@ -13,7 +13,7 @@ import type { Config } from '../options.js';
 import { Calls } from './calls.js';
 import { EventLoop } from './event-loop.js';
 import { Exit } from './exit.js';
-import { formatOfEnvironment } from './formats.js';
+import { formatOfEnvironment, tapOfCheck } from './formats.js';
 import { createHistory, type History } from './history.js';
 import { withLastFiles } from './last-files.js';
 import { Progress } from './progress.js';
@@ -59,6 +59,7 @@ export class Ending {
       now,
       print: (line) => screen.print(line),
       format,
+      tap: tapOfCheck(),
       debug,
       call: (who, code) => calls.call(who, code),
       isSilent: stdioHasGone,

@@ -1,4 +1,5 @@
 // The two formats of the log that EXIT_CLOSER_LOG can ask for.
+import { builtin } from '../../common/builtin.js';
 import { outOfRange, safely } from '../../common/check.js';
 import { shortened } from '../../common/text.js';
 import { describe, MAX_ERROR_TEXT } from '../../scope/describe.js';
@@ -31,7 +32,7 @@ function plainError(error: unknown, depth = 0): object {
   };
 }
 
-export function asJson(event: LogEvent): string {
+function asJson(event: LogEvent): string {
   const record: Record<string, unknown> = { time: new Date(), pid: process.pid, ...event };
   if ('err' in event) record.err = plainError(event.err);
   if (event.type === 'begin' && event.cause.type === 'error')
@@ -50,4 +51,11 @@ export function formatOfEnvironment(): ((event: LogEvent) => string) | undefined
   if (name === 'json') return asJson;
   if (name === 'text') return ({ message }) => defuse(PREFIX + message);
   throw outOfRange('EXIT_CLOSER_LOG', 'text or json', name);
+}
+
+/** Under `exit-closer check`, each event also goes to the file that the check has named. */
+export function tapOfCheck(): ((event: LogEvent) => unknown) | undefined {
+  const file = process.env.EXIT_CLOSER_CHECK;
+  if (!file) return undefined;
+  return (event) => safely(() => builtin('node:fs').appendFileSync(file, `${asJson(event)}\n`));
 }
