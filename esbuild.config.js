@@ -3,7 +3,6 @@ import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import { createRequire } from 'node:module';
 import { build } from 'esbuild';
-import { privateNames } from './build/private-names.js';
 
 /** Coverage is taken from the bundles that users get, with a source map beside each. */
 const FOR_COVERAGE = process.argv.includes('--coverage');
@@ -30,7 +29,6 @@ function entriesAreExternal(extension) {
 
 for (const folder of ['dist', TYPES]) fs.rmSync(folder, { recursive: true, force: true });
 
-const mangleProps = privateNames();
 for (const [format, extension, index] of [
   ['esm', '.mjs', 'src/index.ts'],
   ['cjs', '.cjs', 'src/index.cts'],
@@ -52,7 +50,7 @@ for (const [format, extension, index] of [
     plugins: [entriesAreExternal(extension)],
     // The import's cost is mostly V8 parsing the file.
     minify: true,
-    mangleProps,
+
     sourcemap: FOR_COVERAGE,
     tsconfigRaw: { compilerOptions: { strict: true, useDefineForClassFields: false } },
   });

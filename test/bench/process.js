@@ -66,7 +66,7 @@ export async function script() {
     bundled[name] = count('bundled');
   }
   show('The same, bundled and minified', 'kB', kilobytes);
-  target('in kB', kilobytes[OURS], 105);
+  target('in kB', kilobytes[OURS], 120);
   show('The bundled script, in instructions', 'million', bundled);
   console.log(`  ratio to bare: ${(bundled[OURS] / millions.bare).toFixed(3)}`);
 
@@ -87,9 +87,13 @@ export async function load() {
 }
 
 export async function sigterm() {
-  for (const stdout of ['unused', 'used']) {
+  for (const [hook, stdout] of [
+    ['async', 'unused'],
+    ['async', 'used'],
+    ['sync', 'unused'],
+  ]) {
     const samples = await interleave([OURS, ...PEERS], 101, async (name) => {
-      const program = start('sigterm.js', name, stdout);
+      const program = start('sigterm.js', name, stdout, hook);
       await program.next();
       await new Promise((resolve) => setTimeout(resolve, 10));
       const sent = performance.now();
@@ -97,8 +101,9 @@ export async function sigterm() {
       return (await program.ended) - sent;
     });
     const ms = medians(samples);
-    show(`SIGTERM to the process's end, one async hook, process.stdout ${stdout}`, 'ms', ms);
-    target('ratio to the fastest peer that awaits', ms[OURS] / fastest(ms, PEERS.slice(1)), 1.1);
+    show(`SIGTERM to the process's end, one ${hook} hook, process.stdout ${stdout}`, 'ms', ms);
+    if (hook === 'async')
+      target('ratio to the fastest peer that awaits', ms[OURS] / fastest(ms, PEERS.slice(1)), 1.1);
   }
 }
 

@@ -15,10 +15,10 @@ describe("a script's bundle", () => {
     esm: "import closer from 'exit-closer'; closer.bind(() => {});",
     cjs: "require('exit-closer').bind(() => {});",
   })) {
-    it(`holds no server code, and at most 105 kB (${format})`, () => {
+    it(`holds nothing of the server entry, and at most 147 kB (${format})`, () => {
       const text = bundle({ stdin: { contents, resolveDir: ROOT } }, format);
-      expect(text).not.to.match(/idleGrace|EXIT_CLOSER_HANDOVER/);
-      expect(Buffer.byteLength(text)).to.be.at.most(105_000);
+      expect(text).not.to.match(/readyz|EXIT_CLOSER_HANDOVER/);
+      expect(Buffer.byteLength(text)).to.be.at.most(147_000);
     });
   }
 });

@@ -1,6 +1,7 @@
 // The way from the root scope's close to the end of the process. Start reading at `finish`.
 import { afterPoll, later, nextTurn, now } from '../../common/loop.js';
 import { runtime } from '../../runtime/features.js';
+import { countResources } from '../../runtime/handles.js';
 import { FILE, watchJobs } from '../../runtime/ledger.js';
 import { afterWhatIsDue } from '../../runtime/ticks.js';
 import type { CalledHook, ProcessKnowledge } from '../../scope/environment.js';
@@ -109,6 +110,10 @@ export class Ending {
     if (!history.isAbrupt) await afterPoll();
     if (isGuest) await this.yieldToHost();
     if (history.awaitsOwnEnd) await history.until(() => !history.awaitsOwnEnd);
+    if (!isGuest && this.isOver) {
+      this.leaveToNode();
+      await history.until(() => !history.emptied);
+    }
     const reasons = new Set(reasonsToWait(root, history, this.calls, eventLoop));
     // If the loop was empty, all that holds it now is what the hooks have left, and one has been given up.
     if (history.forced || (history.emptied && root.reporter.hasTimedOut)) reasons.delete(eventLoop);
@@ -123,6 +128,13 @@ export class Ending {
     else if (history.emptied && eventLoop.isEmpty && root.reporter.status === 'ok')
       this.leaveToNode();
     else exit.asOwner();
+  }
+
+  /** The usual end of a script: the event loop has emptied, and the hooks have neither failed nor left anything. */
+  private get isOver(): boolean {
+    const { root, history, log } = this;
+    if (!history.emptied || root.reporter.status !== 'ok' || log.isVerbose) return false;
+    return runtime.listsInternals && countResources() === 0;
   }
 
   /**

@@ -21,7 +21,7 @@ if (load === 'sockets') {
   await once(server, 'listening');
   for (let n = 0; n < 500; n++)
     await once(net.connect(server.address().port, '127.0.0.1'), 'connect');
-  process.on('SIGTERM', () => timed(20_000).then(() => closer ?? process.exit()));
+  process.on('SIGTERM', () => timed(20_000).then(() => (closer?.close ?? process.exit)()));
 } else {
   if (load === 'abort' && closer) closer.signal.addEventListener('abort', () => {});
   else process.on('SIGTERM', () => (process.stderr.write(''), stop.abort()));

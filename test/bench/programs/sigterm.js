@@ -1,12 +1,11 @@
 import { createRequire } from 'node:module';
 
 const require = createRequire(import.meta.url);
-const [name, stdout] = process.argv.slice(2);
-const { addAsync } = require('./adapters.cjs')[name](await import(name));
+const [name, stdout, hook] = process.argv.slice(2);
+const { add, addAsync } = require('./adapters.cjs')[name](await import(name));
 
-addAsync(async () => {
-  await new Promise((resolve) => setImmediate(resolve));
-});
+if (hook === 'sync') add(() => {});
+else addAsync(() => new Promise((resolve) => setImmediate(resolve)));
 setInterval(() => {}, 1e6);
 setTimeout(
   () => (stdout === 'used' ? console.log('ready') : require('node:fs').writeSync(1, 'ready\n')),
