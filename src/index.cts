@@ -6,12 +6,11 @@ import type * as types from './types.js';
  * Gives this process a dependable end. After Ctrl+C, SIGTERM, a crash or a normal end, the work that you have
  * marked finishes, the cleanup that you have bound runs, and the process exits with a true status.
  *
- * Requiring it turns this on. From then on, Ctrl+C, SIGTERM and an uncaught error end the process even if
- * you have a handler for them.
+ * Requiring it turns this on, also for every HTTP server.
  *
  * @example
  * closer.bind(db);
- * closer.checked((signal) => db.save(signal.aborted), { wait: true });
+ * closer.checked((signal) => db.save(signal.aborted));
  */
 const closer = singleton as types.Closer & { readonly default: types.Closer };
 

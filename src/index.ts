@@ -35,11 +35,11 @@ export const idle: Closer['idle'] = closer.idle;
 export const scope: Closer['scope'] = closer.scope;
 /** Begins a shutdown when an AbortSignal aborts or a promise settles. */
 export const closeOn: Closer['closeOn'] = closer.closeOn;
-/** Lets the work finish, runs the hooks, and exits. In a hook or in work, call it without `await`. */
+/** Lets the work finish, runs the hooks, and exits. In a hook, call it without `await`. */
 export const close: Closer['close'] = closer.close;
 /**
- * Calls `main`, and ends the process when that is done, so no line after `await checked(…)` runs. Pass
- * `{ wait: true }`, or `main` goes on beside the hooks at Ctrl+C.
+ * Calls `main`, and ends the process when that is done, so no line after `await checked(…)` runs. A shutdown
+ * waits for a `main` that takes the abort signal.
  */
 export const checked: Closer['checked'] = closer.checked;
 /** Use this in place of `process.exit`. It awaits the hooks but not the work. `await` it to skip the next lines. */

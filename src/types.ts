@@ -17,10 +17,7 @@ export interface Scope extends AsyncDisposable {
   readonly signal: AbortSignal;
   /** Aborts only when work is given up, as when its time is over. Pass it to what should finish if it can. */
   readonly forceSignal: AbortSignal;
-  /**
-   * Resolves once the scope has closed, and never rejects. Do not await it in a hook or in work: the
-   * close waits for those.
-   */
+  /** Resolves once the scope has closed, and never rejects. Do not await it in a hook, which the close waits for. */
   readonly done: Promise<Report>;
 
   /**
@@ -93,7 +90,7 @@ export interface Scope extends AsyncDisposable {
    * setTimeout(done, 1000);
    */
   busy(this: void, name?: string): Release;
-  /** Resolves when no work is in flight, here or in a child scope. Do not await it in work, which would wait for itself. */
+  /** Resolves when no work is in flight, here or in a child scope. Work that awaits this does not count. */
   idle(this: void): Promise<void>;
   /**
    * Makes a child scope. It closes with this one, and can also close earlier and alone, which is how to
@@ -113,7 +110,7 @@ export interface Scope extends AsyncDisposable {
   closeOn(this: void, source: AbortSignal | PromiseLike<unknown>, name?: string): Release;
   /**
    * Lets the work finish, runs the hooks, and resolves with a report. On `closer`, the process then exits.
-   * In a hook, a task or a `main` with `wait: true`, call it without `await`: the close waits for those.
+   * In a hook, call it without `await`: the close waits for that hook.
    */
   close(this: void): Promise<Report>;
 }
@@ -149,8 +146,8 @@ export interface Closer extends Scope {
     options?: { wait?: boolean; logging?: boolean },
   ): Promise<never>;
   /**
-   * Use this in place of `process.exit`. It does not wait for work, but awaits every hook and the output,
-   * and exits with `code`. Unlike `process.exit` it returns, so `await` it to skip the next lines.
+   * Use this in place of `process.exit`. It awaits every hook and the output, and exits with `code`. Work in
+   * flight is dropped, which is a failure. Unlike `process.exit` it returns, so `await` it to skip the next lines.
    * In a hook, do not await it: it waits for that hook.
    *
    * @example
@@ -163,8 +160,8 @@ export interface Closer extends Scope {
    */
   fatal(this: void, message: unknown, ...args: unknown[]): Promise<never>;
   /**
-   * Keeps the process alive until a shutdown. Await it at the end of `main`, since `checked` ends the process
-   * when `main` returns. It resolves after the hooks, but before them while a `main` with `wait: true` runs.
+   * Keeps the process alive until a shutdown. Await it at the end of `main`, since `checked` begins the shutdown
+   * when `main` returns. It resolves after the hooks, but before them if the shutdown waits for `main`.
    */
   hold(this: void): Promise<Report>;
   /**
@@ -227,7 +224,7 @@ export type Closeable =
 export interface HookOptions {
   /** For the log and the report. Default: the name of the function or of the object's class. */
   name?: string;
-  /** Higher runs first. Default 0. */
+  /** Higher runs first. Default 0, and -Infinity for a logger. */
   priority?: number;
   /** Milliseconds that this hook may take, within the scope's deadline. */
   timeout?: number;
@@ -270,7 +267,7 @@ export interface Awaited {
   name: string;
   ms: number;
   site?: string;
-  /** Such as a server's oldest requests, or a child's pid and command. */
+  /** Such as a server's oldest requests, or a child's pid and program. */
   details?: string;
 }
 
@@ -323,12 +320,12 @@ export interface Logger {
 
 /** What `configure` takes. Times are in milliseconds. */
 export interface Options {
-  /** The OS signals that begin a shutdown. Default: SIGINT, SIGTERM, SIGHUP, and SIGBREAK on Windows. */
+  /** The OS signals that begin a shutdown. Default: SIGINT, SIGTERM, and, unless you handle them, SIGHUP and SIGUSR2. Windows has SIGBREAK too. */
   signals?: readonly NodeJS.Signals[];
-  /** The error events that are caught. Default: both. */
+  /** The error events that begin a shutdown. Default: both, unless you listen for them. */
   errors?: readonly ('uncaughtException' | 'unhandledRejection')[];
   /**
-   * The time for the whole shutdown, after any `delay`. Default 9000, of which work gets 6750.
+   * The time for the whole shutdown, after any `delay`. Default 9000, or 20000 in Kubernetes.
    * `Infinity` for no limit. Keep it below the time that your platform waits before it kills.
    */
   timeout?: number;
@@ -336,7 +333,7 @@ export interface Options {
   drainTimeout?: number;
   /** After an uncaught error, requests get only this long. Default: as long as any work. */
   crashTimeout?: number;
-  /** How long everything keeps serving after SIGTERM, while a load balancer moves its traffic away. Default 0. */
+  /** How long everything keeps serving after SIGTERM, while a load balancer moves its traffic away. Default 0, or 5000 for a server in Kubernetes. */
   delay?: number;
   /** Default `{ ok: 0, error: 1, signal: 'raise' }`, where `'raise'` is death by the signal. */
   exitCodes?: {
@@ -344,16 +341,13 @@ export interface Options {
     error?: number | ((error: unknown) => number);
     signal?: 'raise' | number | ((signal: NodeJS.Signals) => number);
   };
-  /** Whether a second Ctrl+C or SIGTERM cuts the shutdown short. Default true. */
+  /** Whether a second OS signal cuts the shutdown short. Default: only Ctrl+C does. */
   forceOnRepeat?: boolean;
-  /**
-   * How the exit waits for your own handlers of an OS signal, of an uncaught error or of `closer.signal`.
-   * `true`: until the event loop is empty. `false`: not at all. Default: for what they can be seen to have started.
-   */
+  /** `false`: after the hooks, the process does not go on for a signal handler of your own. */
   waitForHandlers?: boolean;
   /**
-   * After the hooks, the process goes on until its event loop is empty, as plain Node would. If it is
-   * not empty by the deadline, the log names what holds it, and the exit code is 1. Default false.
+   * Whether the process goes on after the hooks, until its event loop is empty. Default: where plain Node
+   * would, which is after `main` has returned, or your own handler has heard the signal.
    */
   waitForEventLoop?: boolean;
   /** Kills the process 1 s past the deadline if the event loop is blocked. Default false. */

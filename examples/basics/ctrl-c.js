@@ -2,13 +2,14 @@
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import closer from 'exit-closer';
 
-async function main() {
+async function main(signal) {
   const folder = await mkdtemp(join(tmpdir(), 'example-'));
   closer.bind(() => rm(folder, { recursive: true }));
   console.log(`working in ${folder} until Ctrl+C`);
-  await closer.hold();
+  await sleep(3_600_000, undefined, { signal });
 }
 
-closer.checked(main, { wait: true });
+closer.checked(main);

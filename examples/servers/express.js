@@ -1,7 +1,7 @@
 // Express behind a load balancer. After SIGTERM, /readyz fails while all else serves for `delay`.
 import { setTimeout as sleep } from 'node:timers/promises';
 import closer from 'exit-closer';
-import { graceful, probes } from 'exit-closer/server';
+import { probes } from 'exit-closer/server';
 import express from 'express';
 
 closer.configure({ delay: Number(process.env.DELAY ?? 0) });
@@ -14,5 +14,5 @@ app.get('/', async (request, response) => {
   response.send(`hello from ${process.pid}`);
 });
 
-const server = graceful(app.listen(Number(process.env.PORT ?? 3000), '127.0.0.1'));
+const server = app.listen(Number(process.env.PORT ?? 3000), '127.0.0.1');
 server.on('listening', () => console.log(`listening on ${server.address().port}`));

@@ -1,7 +1,6 @@
 // Fastify: the requests drain first, and then app.close() runs the onClose hooks.
 import { setTimeout as sleep } from 'node:timers/promises';
 import closer from 'exit-closer';
-import { gracefulAll } from 'exit-closer/server';
 import Fastify from 'fastify';
 
 closer.checked(async () => {
@@ -15,8 +14,6 @@ closer.checked(async () => {
       .write('data: hi\n\n');
   });
 
-  // For 'localhost' Fastify opens a second server, which graceful(app.server) would not see.
-  gracefulAll();
   closer.bind(app, { name: 'fastify' });
 
   await app.listen({
@@ -24,4 +21,5 @@ closer.checked(async () => {
     host: process.env.HOST ?? '127.0.0.1',
   });
   console.log(`listening on ${app.server.address().port}`);
+  await closer.hold();
 });

@@ -6,7 +6,7 @@ export { BeforeExitRounds } from './before-exit.js';
 export { signalExitListeners } from './signal-exit.js';
 export { findSignalBinder, hiddenListeners, onlyClusterHearsMessages } from './node-listeners.js';
 export { guardClient, mayBeClient } from './packages/guards.js';
-export { isLogger } from './packages/loggers.js';
+export { isLogger, winstonHoldsLines } from './packages/loggers.js';
 export { EMITTER, packageRows } from './packages/rows.js';
 export {
   GOING_AWAY,

@@ -7,17 +7,13 @@ import { createRoot } from './closer.js';
  * Gives this process a dependable end. After Ctrl+C, SIGTERM, a crash or a normal end, the work that you have
  * marked finishes, the cleanup that you have bound runs, and the process exits with a true status.
  *
- * The import alone turns this on. From then on, Ctrl+C, SIGTERM and an uncaught error end the process even
- * if you have a handler for them.
+ * The import alone turns this on, also for every HTTP server.
  *
  * @example
- * closer.checked(
- *   async (signal) => {
- *     closer.bind(db);
- *     while (!signal.aborted) await db.save(Date.now());
- *   },
- *   { wait: true },
- * );
+ * closer.checked(async (signal) => {
+ *   closer.bind(db);
+ *   while (!signal.aborted) await db.save(Date.now());
+ * });
  */
 export const closer: Closer = share('exit-closer', () => createRoot().closer);
 

@@ -2,9 +2,10 @@
 import type { AsyncHook } from 'node:async_hooks';
 import { builtin } from '../common/builtin.js';
 import { isThenable } from '../common/check.js';
-import { afterMicrotasks, later } from '../common/loop.js';
+import { later } from '../common/loop.js';
 import type { AsyncResource } from './async-resources.js';
 import { JOBS, Ledger, REQUESTS, type Kind } from './ledger.js';
+import { afterWhatIsDue } from './ticks.js';
 
 const POLL = 5;
 const FETCH_CHANNEL = 'undici:request:create';
@@ -58,8 +59,9 @@ export class Follower {
       origin.isFollowed = !isThenable(result);
       return result;
     } finally {
+      // Cleared for the next line, whose tick is our own.
       this.calling = undefined;
-      if (origin.isFollowed && !this.isNeeded) void afterMicrotasks().then(() => this.offIfDone());
+      if (origin.isFollowed && !this.isNeeded) void afterWhatIsDue().then(() => this.offIfDone());
       this.calling = outer;
       this.isNeeded ||= origin.isFollowed;
       if (!this.isNeeded && !outer) this.turn(false);

@@ -10,26 +10,21 @@ linkOf(closer);
 const api = share('exit-closer/server', () => createServerApi(closer));
 
 /**
- * Makes a shutdown finish this server's requests before any hook runs. Takes an http, https, http2,
- * net or tls server, before or after `listen`, or a WebSocketServer of ws. Returns the server.
- *
- * For Express, pass what `app.listen()` returns. A request whose client hangs up is no longer waited for,
- * so wrap a handler that must finish in `closer.tracked`.
+ * Gives a server options, or drains one that the import alone does not: a net or tls server, or a
+ * WebSocketServer of ws. The server drains as soon as a shutdown begins, and until then keeps `checked`
+ * from ending. Returns the server.
  *
  * @example
- * graceful(app.listen(3000));
+ * graceful(app.listen(3000), { idleGrace: 1000 });
  */
 export const graceful: ServerApi['graceful'] = api.graceful;
 
-/**
- * Does `graceful` to every http, https and http2 server that starts to listen from now on, such as one that
- * a framework hides. Call it first: it does not cover a server that is listening already.
- */
+/** Does `graceful` to every http, https and http2 server, such as one that a framework hides. */
 export const gracefulAll: ServerApi['gracefulAll'] = api.gracefulAll;
 
 /**
  * Makes a handler for `/readyz` and `/livez`, which is Express middleware too. `/readyz` fails once a shutdown
- * has begun. Set `delay` too, or the port closes before a load balancer can see that.
+ * has begun. Outside Kubernetes, set `delay` too, or the port closes before a load balancer can see that.
  *
  * @example
  * closer.configure({ delay: 5000 });

@@ -60,7 +60,7 @@ describe('check', () => {
     ['a new connection whose request is read and dropped', ['lateComers', 'read'], true],
   ]) {
     it(`takes ${title} for ${isLost ? 'a loss' : 'no loss'}`, async () => {
-      const { ok, lost } = await check(server(...args));
+      const { ok, lost } = await check(server(...args), { strict: false });
       expect({ ok, isLost: lost > 0 }).to.eql({ ok: !isLost, isLost });
     });
   }

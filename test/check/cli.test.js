@@ -13,7 +13,7 @@ describe('exit-closer check', () => {
   });
 
   for (const [title, args, advice] of [
-    ['a bare server', server('bare'), /✗ requests lost.*exit-closer\/auto.*graceful\(server\)/s],
+    ['a bare server', server('bare'), /✗ requests lost.*exit-closer\/auto.*import 'exit-closer'/s],
     ['a machine that stalls it', server('stallsTheCheck'), /✗ requests lost.*stood still/s],
     ['a shell', ['sh', '-c', `${quote(server('graceful'))}; true`], /✗ processes left.*exec node/s],
     ['a child', server('leaves'), /sleep \(pid \d+\).*closer\.bind\(child\)/s],

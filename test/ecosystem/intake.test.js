@@ -31,16 +31,6 @@ describe('in a whole application', function () {
     expect(await heard).to.eql(['goodbye', 'goodbye']);
   });
 
-  it('Socket.IO without endless times out, and the log names the option', async () => {
-    const cwd = without('socketio.mjs', /endless:.*/);
-    const env = { NODE_OPTIONS: '--import exit-closer/auto', EXIT_CLOSER_TIMEOUT: 1000 };
-    const program = await startServer('socketio', { cwd, env, path: '/socket.io/' });
-    await chatClients(program.port);
-    const { status, stderr } = await program.stop('SIGTERM', '');
-    expect(status).to.equal(1);
-    expect(stderr).to.include('the option endless');
-  });
-
   for (const CONTROL of ['', '1']) {
     it(`pg-boss ${CONTROL ? 'as a plain consumer loses' : 'keeps'} the jobs of requests in flight`, async () => {
       const { url } = await startPostgres();

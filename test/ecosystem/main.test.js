@@ -100,11 +100,11 @@ describe('a main that the shutdown waits for', () => {
 
 describe('a winston logger that gets a line after its hook', () => {
   for (const role of ['alone', "as the package's logger"]) {
-    it(`drops it with one warning (${role})`, async () => {
+    it(`drops it, and fails (${role})`, async () => {
       const file = `${tempFolder()}/log`;
       const { status, stderr } = await start('lateLine', file, role).ended;
-      expect(status).to.equal(0);
-      expect(stderr).to.match(/^exit-closer: .* was written to after its hook had ended it.*\n$/);
+      expect(status).to.equal(1);
+      expect(stderr.match(/was written to after its hook had ended it/g)).to.have.length(1);
       expect(fs.readFileSync(file, 'utf8')).to.include('in time').and.not.to.include('too late');
     });
   }

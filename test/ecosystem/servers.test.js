@@ -14,14 +14,15 @@ describe('the server examples, stopped under load', () => {
     });
   }
 
-  it('fastify ends an event stream as it closes', async () => {
+  it('fastify cuts an event stream that is silent as it closes', async () => {
     const program = await startExample('servers/fastify');
     const client = new Client({ port: program.port });
     const exchange = client.open('/events');
     exchange.request.end();
     await exchange.response;
+    const reply = client.reply(exchange).catch(({ message }) => message);
     await stopUnderLoad(program);
-    expect((await client.reply(exchange)).body).to.equal('data: hi\n\n');
+    expect(await reply).to.equal('aborted');
     expect(program.lines.slice(1)).to.eql(['database closed']);
   });
 

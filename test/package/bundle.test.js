@@ -54,7 +54,7 @@ for (const how of ['bundled', 'as installed', 'with the server entry']) {
       await expectCleanEnd(program);
     });
 
-    it('is not held by an unused connection or an event stream, which ends whole', async () => {
+    it('is not held by an unused connection or an event stream, which gets no last chunk', async () => {
       const { program, target } = await start();
       const [unused, events] = [await rawClient(target), await rawClient(target)];
       await events.send(requestText('/events'));
@@ -62,7 +62,7 @@ for (const how of ['bundled', 'as installed', 'with the server entry']) {
       await new Client(target).get('/disconnect');
       await expectCleanEnd(program);
       expect(await Promise.all([unused.ended, events.ended])).to.eql(['closed', 'closed']);
-      expect(events.text).to.match(/\r\n0\r\n\r\n$/);
+      expect(events.text).not.to.match(/\r\n0\r\n\r\n$/);
     });
 
     it('answers requests that are pipelined, at a disconnect', async () => {

@@ -105,7 +105,7 @@ describe('the docs', () => {
       [...textOf(page).matchAll(/\]\(([^)#]*)#([^)]+)/g)]
         .filter(
           ([, file, anchor]) =>
-            !anchorsOf(file ? path.join(path.dirname(page), file) : page).includes(anchor),
+            !anchorsOf(file ? path.posix.join(path.dirname(page), file) : page).includes(anchor),
         )
         .map(([link]) => page + link),
     );
@@ -115,7 +115,7 @@ describe('the docs', () => {
   it('link only to files that exist', () => {
     const links = pages().flatMap((page) =>
       [...textOf(page).matchAll(/\]\((?!https?:|#)([^)#]+)/g)].map(([, link]) =>
-        path.join(path.dirname(page), link),
+        path.posix.join(path.dirname(page), link),
       ),
     );
     expect(links).to.include.members(pages().slice(1));

@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import fs from 'node:fs';
 import http from 'node:http';
 import { expect } from 'chai';
+import { skip } from '../support/skip.js';
 import { afterTest } from '../support/cleanup.js';
 import { Client } from '../support/clients.js';
 import { fixture, Program, quote, ROOT } from '../support/program.js';
@@ -226,6 +227,7 @@ describe('smaller cases', () => {
   });
 
   it('dies by a signal that is configured under two names', async () => {
+    if (process.platform !== 'linux') skip('only Linux has SIGPOLL');
     expect((await start('twoNames').stop('SIGIO')).status).to.match(/^SIG(IO|POLL)$/);
   });
 });

@@ -15,7 +15,8 @@ export function planOf(seed) {
     hooks: some(1 + below(8), () => ({
       scope: below(3),
       kind:
-        rarely('throws', 'rejects', 'hangs') ?? pick('sync', 'async', 'async', 'blocks', 'prints'),
+        rarely('throws', 'rejects', 'hangs', 'exits') ??
+        pick('sync', 'async', 'async', 'blocks', 'prints'),
       ms: below(30),
       as: pick('function', 'function', 'object', 'callback', 'client', 'stream'),
       released: random() < 0.15,
@@ -31,7 +32,7 @@ export function planOf(seed) {
       ms: below(60),
     })),
     listeners: some(below(3), () => ({
-      kind: pick('logs', 'async', 'chain', 'once'),
+      kind: pick('logs', 'async', 'chain', 'once', 'exits'),
       ms: below(80),
     })),
     faults: some(1 + below(3), () => ({
@@ -40,5 +41,6 @@ export function planOf(seed) {
       code: pick(0, 0, 3),
       ms: below(pick(10, 80, 450)),
     })),
+    hasThread: random() < 0.2,
   };
 }

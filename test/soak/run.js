@@ -39,7 +39,7 @@ async function runOnce(seed, plan) {
 }
 
 /** What is wrong with a run, if anything. */
-function* judge({ hooks, work, listeners, faults }, { events, status, hung, printed }) {
+function* judge({ hooks, work, listeners, faults, hasThread }, { events, status, hung, printed }) {
   const count = (event) => events.filter((each) => each === event).length;
   const has = (kind) => faults.some((fault) => fault.kind === kind);
   if (hung) yield 'hung past its deadline';
@@ -49,6 +49,7 @@ function* judge({ hooks, work, listeners, faults }, { events, status, hung, prin
   }
 
   const exit = events.find((event) => event.startsWith('exit'));
+  const joined = events.find((event) => event.startsWith('join'));
   if (exit === 'exit 3' && status !== 3) yield 'lost the code of process.exit(3)';
   if (status === 1 || status === 3) {
     const live = [...hooks.filter((hook) => !hook.released), ...work];
@@ -57,6 +58,7 @@ function* judge({ hooks, work, listeners, faults }, { events, status, hung, prin
       count('failure') ||
       count('broken pipe') ||
       exit === 'exit 3' ||
+      count('join 3') ||
       repeats ||
       live.some(({ kind }) => kind === 'hangs');
     if (!excuse) yield 'failed for no reason';
@@ -66,7 +68,11 @@ function* judge({ hooks, work, listeners, faults }, { events, status, hung, prin
   // After a signal, a broken pipe is part of the stop.
   if (count('failure') || (count('broken pipe') && status === 0))
     yield 'reported success after a failure';
-  if (status === 0 ? !exit : !faults.some(({ signal }) => has('signal') && signal === status)) {
+  if (
+    status === 0
+      ? !exit && !joined
+      : !faults.some(({ signal }) => has('signal') && signal === status)
+  ) {
     yield 'ended with a status that nothing asked for';
   }
   if (exit) return;
@@ -74,9 +80,10 @@ function* judge({ hooks, work, listeners, faults }, { events, status, hung, prin
     if (!released && !count(`finished hook ${id}`))
       yield `reported success with hook ${id} unfinished`;
   }
-  // A second signal ends that wait, and is no failure once the hooks are done.
+  if (hasThread && !count('thread closed')) yield "the thread's hook did not finish";
+  // An exit or a second signal ends that wait, and is no failure once the hooks are done.
   const signals = faults.filter((fault) => fault.kind === 'signal').length;
-  for (const id of signals > 1 ? [] : listeners.keys()) {
+  for (const id of signals > 1 || joined ? [] : listeners.keys()) {
     if (count(`told listener ${id}`) > count(`finished listener ${id}`))
       yield `listener ${id} was cut off`;
   }
@@ -89,7 +96,7 @@ function* judge({ hooks, work, listeners, faults }, { events, status, hung, prin
       yield `work ${id} did not finish before the hooks`;
   }
   const due = 200_000 * hooks.filter(({ kind, released }) => kind === 'prints' && !released).length;
-  if (!has('pipe') && printed !== due) yield `printed ${printed} of ${due} bytes`;
+  if (!has('pipe') && !joined && printed !== due) yield `printed ${printed} of ${due} bytes`;
 }
 
 const [total = 1000, first = 1] = process.argv.slice(2).map(Number);

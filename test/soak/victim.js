@@ -1,7 +1,9 @@
 // Acts out the plan of a seed, and writes what really happens to descriptor 3.
+import { once } from 'node:events';
 import { writeSync } from 'node:fs';
 import { Writable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { Worker } from 'node:worker_threads';
 import closer from 'exit-closer';
 import { aborted, block, hang } from '../support/scenario.js';
 import { planOf } from './plan.js';
@@ -14,7 +16,19 @@ function fail() {
   throw new Error('injected');
 }
 
-closer.configure({ timeout: plan.timeout, delay: plan.delay });
+function exit(code) {
+  note(`${closer.state === 'running' ? 'exit' : 'join'} ${code}`);
+  process.exit(code);
+}
+
+// The listeners below hear errors and SIGHUP, which begin a shutdown then only if they are named.
+closer.configure({
+  timeout: plan.timeout,
+  delay: plan.delay,
+  errors: ['uncaughtException', 'unhandledRejection'],
+  signals: ['SIGINT', 'SIGTERM', 'SIGHUP'],
+});
+if (plan.hasThread) await once(new Worker(new URL('thread.js', import.meta.url)), 'message');
 const scopes = [closer];
 for (const { parent, priority } of plan.scopes) scopes.push(scopes[parent].scope({ priority }));
 
@@ -45,7 +59,13 @@ const shapes = {
 plan.listeners.forEach(({ kind, ms }, id) => {
   const done = () => note(`finished listener ${id}`);
   const wait = async () => (await sleep(ms), done());
-  const body = { logs: done, async: wait, once: wait, chain: () => sleep(ms).then(done) }[kind];
+  const body = {
+    logs: done,
+    async: wait,
+    once: wait,
+    chain: () => sleep(ms).then(done),
+    exits: () => (done(), exit(0)),
+  }[kind];
   let heard = false;
   const listener = () => {
     if (heard) return undefined;
@@ -67,6 +87,7 @@ plan.hooks.forEach(({ scope, kind, ms, released, options, as }, id) => {
     throws: fail,
     rejects: () => sleep(ms).then(fail),
     hangs: hang,
+    exits: () => sleep(ms).then(() => (done(), exit(0))),
   }[kind];
   const done = () => note(`finished hook ${id}`);
   const hook = () => {
@@ -102,7 +123,7 @@ plan.work.forEach(({ scope, kind, ms }, id) => {
 for (const { kind, code, ms } of plan.faults) {
   if (kind === 'throw') setTimeout(fail, ms);
   if (kind === 'rejection') setTimeout(async () => fail(), ms);
-  if (kind === 'exit') setTimeout(() => (note(`exit ${code}`), process.exit(code)), ms);
+  if (kind === 'exit') setTimeout(() => exit(code), ms);
 }
 
 process.on('uncaughtExceptionMonitor', (error) =>

@@ -55,7 +55,8 @@ export class Program {
       try {
         process.kill(WINDOWS ? this.child.pid : -this.child.pid, 'SIGKILL');
       } catch (error) {
-        if (error.code !== 'ESRCH') throw error;
+        // macOS gives EPERM for a group that has only zombies left.
+        if (error.code !== 'ESRCH' && error.code !== 'EPERM') throw error;
       }
       await this.exited;
       // A descendant that the kill has missed would hold these open, and so keep mocha from ending.

@@ -10,7 +10,8 @@ import { settings } from './settings.js';
 const log = pino();
 closer.configure({ logger: log, delay: settings.delay, crashTimeout: 2000 });
 closer.bind(log, { name: 'log' });
-gracefulAll();
+// A follower's stream never finishes by itself.
+gracefulAll({ endless: ({ url }) => url === '/events' });
 
 // As a task, a start that a signal interrupts is finished before anything closes.
 closer.run(async function start() {

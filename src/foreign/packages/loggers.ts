@@ -71,11 +71,20 @@ export function flushPino(logger: object, context: Context): unknown {
 }
 
 interface Winston extends Duplex {
-  transports: Duplex[];
+  /** A file's transport has a stream for its lines, which is piped to one for the file. */
+  transports: (Duplex & { _stream?: Duplex; _dest?: Duplex })[];
 }
 
 function holdsLines(stream: Duplex): boolean {
   return Boolean(writableState(stream)?.length || readableState(stream)?.length);
+}
+
+/** Such lines wait for a file that was still opening when they were logged, so they have started no I/O to follow. */
+export function winstonHoldsLines(logger: object): boolean {
+  const { transports } = logger as Winston;
+  if (!Array.isArray(transports)) return false;
+  const streams = transports.flatMap((each) => [each, each._stream ?? each, each._dest ?? each]);
+  return streams.some(holdsLines);
 }
 
 /**

@@ -1,4 +1,5 @@
 // The way from the root scope's close to the end of the process. Start reading at `finish`.
+import { isThenable } from '../../common/check.js';
 import { afterPoll, later, nextTurn, now } from '../../common/loop.js';
 import { runtime } from '../../runtime/features.js';
 import { countResources } from '../../runtime/handles.js';
@@ -44,6 +45,7 @@ export class Ending {
   isPreloaded = false;
   /** After this call, the close of the root no longer ends the process. */
   readonly abandon: () => void;
+  private hasAwaitedHook = false;
   private readonly screen = new Screen();
   private readonly eventLoop: EventLoop;
 
@@ -114,12 +116,14 @@ export class Ending {
       this.leaveToNode();
       await history.until(() => !history.emptied);
     }
-    const reasons = new Set(reasonsToWait(root, history, this.calls, eventLoop));
+    const reasons = new Set(reasonsToWait(root, history, this.calls, eventLoop, this.config));
     // If the loop was empty, all that holds it now is what the hooks have left, and one has been given up.
     if (history.forced || (history.emptied && root.reporter.hasTimedOut)) reasons.delete(eventLoop);
     const parts = { deadline: root.deadline, history, progress };
     await waitOut(reasons, parts);
     if (log.isVerbose) {
+      // Node still lists what a hook has awaited last, for as long as its callback runs.
+      if (this.hasAwaitedHook) await afterPoll();
       progress.end(exit.status);
       await afterWhatIsDue();
       await waitOut(reasons, parts);
@@ -168,7 +172,9 @@ export class Ending {
   private callHook(code: () => unknown, { warn, endAtExit }: CalledHook): unknown {
     if (this.root.state === 'running') return code();
     if (this.root.isAbandoned) return withLastFiles(code, warn);
-    return this.calls.follow(() => this.join.callHook(code, endAtExit));
+    const result = this.calls.follow(() => this.join.callHook(code, endAtExit));
+    this.hasAwaitedHook ||= isThenable(result);
+    return result;
   }
 
   /** Whether a `process.exit()` ends the process in the program's own way, and with its own code. */

@@ -1,9 +1,11 @@
 // The reasons why a process may not exit yet when its hooks have run, in the order of their turns.
 import { now } from '../../common/loop.js';
 import { platform } from '../../common/platform.js';
+import { winstonHoldsLines } from '../../foreign/index.js';
 import { describeHandle } from '../../runtime/handles.js';
 import { listLabels, listNames, type Named } from '../../scope/labels.js';
 import type { Lifecycle } from '../../scope/lifecycle.js';
+import type { Config } from '../options.js';
 import type { Calls } from './calls.js';
 import type { History } from './history.js';
 import { threadsMayPrint, unflushed, whenFlushed } from './output.js';
@@ -45,6 +47,7 @@ export function reasonsToWait(
   history: History,
   calls: Calls,
   eventLoop: Reason,
+  { logger }: Config,
 ): Reason[] {
   const { reporter } = root;
   const [threadsPrint, pm2IsWriting] = [threadsMayPrint(), pm2Writes()];
@@ -57,7 +60,10 @@ export function reasonsToWait(
     eventLoop,
     listed(
       'handlers',
-      () => calls.pending,
+      () => [
+        ...calls.pending,
+        ...(logger && winstonHoldsLines(logger) ? [{ name: 'the logger' }] : []),
+      ],
       (left) =>
         reporter.warn(
           `gave up on what a hook, a logger or a listener has started: ${listLabels(left)}. ${MORE_TIME}`,
