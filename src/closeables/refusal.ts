@@ -18,7 +18,7 @@ function closeableParts(value: object, isCloseable: (part: unknown) => unknown):
 function adviceFor(value: object, isCloseable: (part: unknown) => unknown): string {
   if (isThenable(value))
     return `${LEAVE_THE_CALL_OUT}. Is it a promise of the thing to close? Write: bind(await promise)`;
-  if (isApp(value)) return 'Write: graceful(app.listen(port))';
+  if (isApp(value)) return 'An app needs no bind: its server is drained by the import alone';
   const methods = methodsOf(value).map((name) => `${briefly(name)}()`);
   const list = methods.length > 0 ? `. Its methods include ${methods.join(', ')}` : '';
   const parts = closeableParts(value, isCloseable).slice(0, 3).join(' or ');

@@ -293,7 +293,7 @@ describe('bind with a method', () => {
     [new Map(), 'instance of Map. Write: bind(() => thing.'],
     [Object.create(null), 'instance of Object'],
     [Promise.resolve(), 'Write: bind(await promise)'],
-    [Object.assign(() => {}, { listen() {}, use() {} }), 'Write: graceful(app.listen(port))'],
+    [Object.assign(() => {}, { listen() {}, use() {} }), 'An app needs no bind'],
   ]) {
     it(`refuses what fits no row: ${advice}`, () => {
       expect(() => testScope().scope.bind(thing)).to.throw(TypeError, advice);

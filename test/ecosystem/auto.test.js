@@ -3,8 +3,8 @@ import { expect } from 'chai';
 import { check } from 'exit-closer/check';
 import { tempFolder } from '../support/cleanup.js';
 import { Client, freePort, Load } from '../support/clients.js';
-import { eventually, Program } from '../support/program.js';
-import { FIXTURES, QUIET, scenariosOf, stopUnderLoad } from './support.js';
+import { command, eventually, Program } from '../support/program.js';
+import { BIN, FIXTURES, QUIET, scenariosOf, stopUnderLoad } from './support.js';
 
 const env = { ...QUIET, NODE_OPTIONS: '--import exit-closer/auto' };
 
@@ -22,6 +22,15 @@ describe('exit-closer/auto, with an unchanged application under load', () => {
       expect(report).to.include({ ok: true, lost: 0, status: 'SIGTERM' });
     });
   }
+
+  it('under tsx, which must hear that the signal has arrived, loses no request', async () => {
+    const [node, file] = command('test/auto/fixtures/app.cjs');
+    const program = new Program([node, `${BIN}/tsx`, file, 'exit'], { env, cwd: FIXTURES });
+    const [, port] = await program.printed(/port (\d+)\n/);
+    const reply = new Client({ port: Number(port) }).get('/slow');
+    expect(await program.stop('SIGTERM', 'slow')).to.include({ status: 0, stderr: '' });
+    expect((await reply).body).to.equal('ok');
+  });
 
   it("Fastify's second server for localhost loses no request", async () => {
     await stopUnderLoad(Object.assign(await start('fastify', 'localhost'), { host: '127.0.0.2' }));

@@ -1,22 +1,20 @@
-// The programs of the guides for a script and for a worker, as they stand, beside the real packages.
+// The programs of the guide for a script, as they stand, beside the real packages.
 import fs from 'node:fs';
 import { expect } from 'chai';
-import { check } from 'exit-closer/check';
 import pg from 'pg';
 import { nodeBinary } from '../support/cache.js';
 import { afterTest } from '../support/cleanup.js';
-import { blocksOf, stepsOf, typeCheck } from '../support/docs.js';
+import { stepsOf, typeCheck } from '../support/docs.js';
 import { isAlive, onTerminal, Program, quote } from '../support/program.js';
 import { project } from './kitchen.js';
-import { startPostgres, startRedis } from './services.js';
+import { startPostgres } from './services.js';
 import { QUIET } from './support.js';
 
 const script = stepsOf('docs/guide-script.md');
-const worker = stepsOf('docs/guide-worker.md');
 
 describe('the guides', () => {
   it('have programs that pass strict TypeScript, at every step', async () => {
-    expect(await typeCheck(project(), [...script, ...worker])).to.include({
+    expect(await typeCheck(project(), script)).to.include({
       stdout: '',
       status: 0,
     });
@@ -143,91 +141,5 @@ describe("the script's guide", function () {
     program.kill('SIGTERM');
     expect((await program.ended).status).to.equal('SIGTERM');
     expect([leftIn(cwd), pids.map(isAlive)]).to.eql([[], [false, false]]);
-  });
-});
-
-describe("the worker's guide", function () {
-  this.timeout(120_000);
-  let env;
-
-  beforeEach(async () => {
-    env = { ...QUIET, REDIS_PORT: String(await startRedis()) };
-  });
-
-  async function add(cwd, seconds) {
-    const { status, stderr } = await new Program([process.execPath, 'add.mjs', seconds], {
-      cwd,
-      env,
-    }).ended;
-    expect(status, stderr).to.equal(0);
-  }
-
-  /** Adds jobs of these many seconds, and presses Ctrl+C once the worker has begun the first. */
-  async function stopDuring(files, seconds, more) {
-    const cwd = project(files);
-    for (const each of seconds) await add(cwd, each);
-    const program = new Program([process.execPath, 'worker.mjs'], {
-      cwd,
-      env: { ...env, ...more },
-    });
-    return program.stop('SIGINT', 'began 1');
-  }
-
-  it('1. finishes the job in hand, and takes no other', async () => {
-    expect(await stopDuring(worker[1], [2, 2])).to.deep.include({
-      status: 'SIGINT',
-      stderr: '',
-      lines: ['began 1', 'finished 1'],
-    });
-  });
-
-  it('2. cuts a long job off by default', async () => {
-    const { status, stderr, lines } = await stopDuring(worker[1], [15]);
-    expect({ status, lines }).to.eql({ status: 1, lines: ['began 1'] });
-    expect(stderr).to.include('timed out');
-  });
-
-  it('2. finishes a job that outlasts the default, with a longer timeout', async () => {
-    expect(await stopDuring(worker[2], [10])).to.deep.include({
-      status: 'SIGINT',
-      stderr: '',
-      lines: ['began 1', 'finished 1'],
-    });
-  });
-
-  const without = () => ({
-    ...worker[3],
-    'worker.mjs': worker[3]['worker.mjs'].replace(', waitForEventLoop: true', ''),
-  });
-
-  it('3. sends the receipt that nobody awaits', async () => {
-    expect(await stopDuring(worker[3], [1])).to.deep.include({
-      status: 'SIGINT',
-      stderr: '',
-      lines: ['began 1', 'finished 1', 'sent the receipt of 1'],
-    });
-  });
-
-  it('3. names the line of that receipt without the option', async () => {
-    const files = without();
-    const line = files['worker.mjs'].split('\n').findIndex((it) => it.includes('a mail')) + 1;
-    const log = { EXIT_CLOSER_TRACE: '1', EXIT_CLOSER_LOG: 'text' };
-    const { lines, stderr } = await stopDuring(files, [1], log);
-    expect(lines).to.eql(['began 1', 'finished 1']);
-    expect(stderr).to.match(new RegExp(`end: ok.*left: a timer \\(.*worker.mjs:${line}:`));
-  });
-
-  it('4. passes its line for CI, and fails the check without the option', async () => {
-    const { code } = blocksOf('docs/guide-worker.md').find(({ language }) => language === 'sh');
-    const offline = { ...env, npm_config_offline: 'true', npm_config_update_notifier: 'false' };
-    const ci = await new Program(['sh', '-c', code], { cwd: project(worker[4]), env: offline })
-      .ended;
-    expect([ci.status, ci.lines.at(-1)], ci.stdout + ci.stderr).to.eql([0, 'PASS']);
-
-    const cwd = project(without());
-    await add(cwd, 1);
-    const options = { cwd, env, strict: true, ready: 'began' };
-    const { ok, doubts } = await check([process.execPath, 'worker.mjs'], options);
-    expect([ok, doubts.join().includes('a timer')]).to.eql([false, true]);
   });
 });

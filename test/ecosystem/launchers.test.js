@@ -5,7 +5,7 @@ import { onTerminal, ROOT } from '../support/program.js';
 import { BIN } from './support.js';
 
 describe('launchers on a terminal', () => {
-  async function launch(context, line, env) {
+  async function launch(context, line) {
     const cwd = tempFolder();
     fs.copyFileSync(`${ROOT}test/ecosystem/fixtures/launched.js`, `${cwd}/app.js`);
     fs.mkdirSync(`${cwd}/node_modules`);
@@ -18,7 +18,7 @@ describe('launchers on a terminal', () => {
     const quiet = { NO_UPDATE_NOTIFIER: '1', npm_config_update_notifier: 'false' };
     const program = onTerminal(context, shell, {
       cwd,
-      env: { PATH: `${BIN}:${process.env.PATH}`, ...quiet, ...env },
+      env: { PATH: `${BIN}:${process.env.PATH}`, ...quiet },
     });
     await program.printed('ready');
     const events = () =>
@@ -43,12 +43,12 @@ describe('launchers on a terminal', () => {
     });
   }
 
-  for (const [line, signal, env] of [
+  for (const [line, signal] of [
     ['nodemon --signal SIGTERM app.js', 'SIGTERM'],
-    ['nodemon app.js', 'SIGUSR2', { NODEMON_DEFAULTS: '1' }],
+    ['nodemon app.js', 'SIGUSR2'],
   ]) {
-    it(`a restart by \`${line}\` waits for cleanup, given that ${signal} begins a shutdown`, async function () {
-      const { program, events } = await launch(this, line, env);
+    it(`a restart by \`${line}\` waits for cleanup`, async function () {
+      const { program, events } = await launch(this, line);
       program.child.stdin.write('rs\n');
       await program.printed(/ready.*ready/s);
       expect(events()).to.eql(['ready', `cleanup began: ${signal}`, 'cleanup ended', 'ready']);

@@ -109,3 +109,20 @@ describe('a winston logger that gets a line after its hook', () => {
     });
   }
 });
+
+describe('a build of esbuild that Ctrl+C has ended', () => {
+  it('is a stop, with no stack', async () => {
+    const program = start('esbuild');
+    await program.printed('ready');
+    program.killGroup('SIGINT');
+    expect(await program.ended).to.include({ status: 'SIGINT', stderr: '' });
+  });
+});
+
+describe('a document of pdfkit that the program has ended', () => {
+  it('is whole, and ended once', async () => {
+    const file = `${tempFolder()}/out.pdf`;
+    expect(await start('endedPdf', file).ended).to.include({ status: 0, stderr: '' });
+    expect(fs.readFileSync(file, 'latin1').match(/%%EOF/g)).to.have.length(1);
+  });
+});

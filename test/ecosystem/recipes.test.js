@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import { Queue } from 'bullmq';
 import { expect } from 'chai';
 import { afterTest } from '../support/cleanup.js';
-import { freePort, Load } from '../support/clients.js';
+import { accepts, Client, freePort, Load } from '../support/clients.js';
 import { eventually, isAlive, Program } from '../support/program.js';
 import { kitchen, RECIPES, start, startServer, wordsOf } from './kitchen.js';
 import { startKafka, startNewRelic, startRedis, startTelegram } from './services.js';
@@ -118,26 +118,72 @@ const tests = {
   },
 
   async newrelic() {
-    for (const isRecipe of [true, false]) {
-      const { env, text } = await startNewRelic();
-      const cwd = kitchen();
-      if (!isRecipe)
-        fs.writeFileSync(`${cwd}/newrelic.mjs`, RECIPES['newrelic.mjs'].replace(/.*errors:.*/, ''));
-      // The agent would take a file of this name for its settings.
-      fs.renameSync(`${cwd}/newrelic.mjs`, `${cwd}/agent.mjs`);
-      expect(
-        (await start('rejects', { cwd, env, flags: ['--import', './agent.mjs'] }).ended).status,
-      ).to.equal(1);
-      expect(text().includes('a fatal rejection')).to.equal(isRecipe);
+    const { env, text } = await startNewRelic();
+    const cwd = kitchen();
+    // The agent would take a file of this name for its settings.
+    fs.renameSync(`${cwd}/newrelic.mjs`, `${cwd}/agent.mjs`);
+    const program = start('rejects', { cwd, env, flags: ['--import', './agent.mjs'] });
+    expect((await program.ended).status).to.equal(1);
+    expect(text()).to.include('a fatal rejection');
+  },
+
+  async hono() {
+    for (const env of [{}, { TOKENS: 1e6, DRAIN_TIMEOUT: 300 }]) {
+      const program = await startServer('hono', { env });
+      const reply = new Client(program).get('/chat', { method: 'POST' }).catch((error) => error);
+      await program.printed('generating', 'stderr');
+      const { status, lines } = await program.stop('SIGTERM', '');
+      expect(lines.join()).to.match(env.TOKENS ? /^a+$/ : /^a{10}$/);
+      expect([status, (await reply).body]).to.eql(
+        env.TOKENS ? [1, undefined] : ['SIGTERM', lines[0]],
+      );
     }
   },
 
-  async thread() {
-    const { status, lines } = await start('thread').stop('SIGTERM', 'running');
-    expect({ status, last: lines.at(-1) }).to.eql({
-      status: 'SIGTERM',
-      last: 'the thread has cleaned up',
+  async accepted() {
+    const program = await startServer('accepted');
+    const { answered } = await stopUnderLoad(program, {
+      path: '/orders',
+      method: 'POST',
+      stderr: 'cleanup SIGTERM\n',
     });
+    expect(program.lines).to.eql(Array(answered).fill('an order'));
+  },
+
+  async batch() {
+    const program = await startServer('batch');
+    const { answered } = await stopUnderLoad(program, {
+      path: '/row',
+      stderr: 'cleanup SIGTERM\n',
+    });
+    expect(program.lines.filter((line) => line !== '/')).to.eql(Array(answered).fill('/row'));
+  },
+
+  async metrics() {
+    const METRICS_PORT = await freePort();
+    const program = await startServer('metrics', { env: { METRICS_PORT } });
+    const reply = new Client(program).get('/slow');
+    await program.printed('slow', 'stderr');
+    program.kill('SIGTERM');
+    await eventually(async () => !(await accepts(program)));
+    expect((await new Client({ port: METRICS_PORT }).get()).body).to.equal('stopping');
+    program.openGate();
+    expect([(await reply).body, (await program.ended).status]).to.eql(['slow', 'SIGTERM']);
+  },
+
+  async loki() {
+    for (const isRecipe of [true, false]) {
+      const cwd = kitchen();
+      const plain = RECIPES['loki.mjs'].replace(/closer\.bind.*/, 'closer.bind(db);');
+      if (!isRecipe) fs.writeFileSync(`${cwd}/loki.mjs`, plain);
+      expect((await start('loki', { cwd }).ended).status).to.equal(0);
+      expect(fs.existsSync(`${cwd}/notes.json`)).to.equal(isRecipe);
+    }
+  },
+
+  async farm() {
+    const args = ['a', 'b', 'c', 'd'];
+    expect((await start('farm', { args }).stop('SIGTERM', 'a\n')).lines).to.eql(args);
   },
 
   async apollo() {

@@ -3,6 +3,7 @@ import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
 import { expect } from 'chai';
+import { buildSync } from 'esbuild';
 import { fromConda } from '../support/cache.js';
 import { runCleanups, tempFolder } from '../support/cleanup.js';
 import { blocksOf, deployFile } from '../support/docs.js';
@@ -49,6 +50,14 @@ async function trial(context, script) {
   const blocks = blocksOf('docs/deploying.md');
   installPackage(`${files}/app`);
   fs.copyFileSync(`${import.meta.dirname}/fixtures/unchanged.cjs`, `${files}/app/server.js`);
+  buildSync({
+    entryPoints: [`${ROOT}test/ecosystem/fixtures/chat-service.js`],
+    outfile: `${files}/app/chat.cjs`,
+    bundle: true,
+    minify: true,
+    platform: 'node',
+    external: ['pg-native'],
+  });
   fs.writeFileSync(`${files}/deployment.yaml`, deployFile('deployment.yaml'));
   fs.writeFileSync(`${files}/app/compose.yaml`, deployFile('compose.yaml'));
   fs.writeFileSync(
@@ -87,6 +96,12 @@ describe('in a rollout of two replicas under Kubernetes (with TEST_CLUSTER=1)', 
   it('the orders service, from its Dockerfile and manifest, stores each order and leaves no job half done', () => {
     expect(notes.orders, notes.log).to.match(/^0 of \d{2,} failed/);
     expect(notes['orders.stored']).to.equal(`${notes.orders.split(' ')[2]}|0`);
+  });
+
+  it('a service that streams, and sets no option, loses no reply, row or job', () => {
+    expect(notes.chat, notes.log).to.match(/^0 of \d{2,} failed/);
+    const answered = notes.chat.split(' ')[2];
+    expect(notes['chat.stored']).to.equal(`${answered}|${answered}|0`);
   });
 
   it('the control, with that handler alone, loses some', () => {

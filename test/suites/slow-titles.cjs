@@ -9,6 +9,7 @@ const TITLES = [
   'endless, over h2c',
   'what counts as a request, over h2c',
   'in Kubernetes',
+  "the README's limits",
   '.*leaves a silent event stream.*(late|untyped)',
   'exit-closer/auto, on any runtime',
   'a socket that is passed on',

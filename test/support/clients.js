@@ -147,7 +147,7 @@ export class Load {
 
   constructor(
     target,
-    { clients = 50, keepAlive = true, path = '/', headers: sent, reconnect = true } = {},
+    { clients = 50, keepAlive = true, path = '/', method, headers: sent, reconnect = true } = {},
   ) {
     const deadline = Date.now() + MAX_TIME;
     const turns = new StallWatcher();
@@ -162,7 +162,7 @@ export class Load {
         const neglected = turns.current > LONG_STALL && client.socket;
         try {
           const start = performance.now();
-          const { status, headers, body } = await client.get(path, { headers: sent });
+          const { status, headers, body } = await client.get(path, { method, headers: sent });
           if (status !== 200) throw new Error(`status ${status}`);
           this.answered++;
           this.slowest = Math.max(this.slowest, performance.now() - start);

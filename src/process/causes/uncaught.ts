@@ -122,7 +122,8 @@ export class Uncaught {
   /** An event that the option `errors` names is a crash, whoever has heard it. */
   private judge(error: unknown, name: string, isHeard: boolean): void {
     if (this.target.isStop(error)) return;
-    if (isHeard && !this.config.errors) return this.target.heard(error, name);
+    if (isHeard) this.target.heard(error, name);
+    if (isHeard && !this.config.errors) return;
     const signalIsIn = this.target.awaitSignalBehind(error);
     if (signalIsIn) void signalIsIn.then(() => this.report(error, name, isHeard));
     else this.report(error, name, isHeard);

@@ -271,7 +271,7 @@ class Recorder {
     this.noteCode(code);
     this.happened();
     // The listener has had its say, so the log leaves the error out.
-    if (heard && code && root.state === 'running')
+    if (heard && (code || this.config.errors) && root.state === 'running')
       this.byCrash(heard.error, heard.name, false, false, heard.thrower);
     root.close({ type: 'request', by: 'process.exit()' });
   }
