@@ -42,14 +42,21 @@ function doubtsAboutStatuses({ tally }: Observation): (string | false)[] {
   ];
 }
 
-function doubtsAboutLeft({ events }: Observation): string[] {
-  return events.flatMap((event) => {
-    if (event.type !== 'end' || event.left.length === 0) return [];
-    const places = event.left.some(({ site }) => site)
-      ? ''
-      : '. EXIT_CLOSER_TRACE=1 gives the places';
-    return `its end cut off what was still open: ${describeLeft(event.left)}. If that is a job, mark it with closer.track(), tracked() or run(). Close the rest with closer.bind()${places}`;
-  });
+/** What the exit has cut off, or else what has gone on when the hooks had closed its database. */
+function doubtAboutUnmarked({ events }: Observation): string | false {
+  const left = events.flatMap((event) => (event.type === 'end' ? event.left : []));
+  const [late] = events.flatMap((event) =>
+    event.type === 'waiting' && event.phase === 'event loop'
+      ? event.waitingFor[0]?.details || []
+      : [],
+  );
+  if (left.length === 0 && !late) return false;
+  const what =
+    late && left.length === 0
+      ? `it went on after its hooks, with ${late}`
+      : `its end cut off what was still open: ${describeLeft(left)}`;
+  const places = /:\d+:\d+/.test(what) ? '' : '. EXIT_CLOSER_TRACE=1 gives the places';
+  return `${what}. If that is a job, mark it with closer.track(), tracked() or run(). Close the rest with closer.bind()${places}`;
 }
 
 function doubtsOf(seen: Observation): string[] {
@@ -58,7 +65,7 @@ function doubtsOf(seen: Observation): string[] {
       `${seen.plan.signal} never reached the server, so its requests were not put to the test. Start the server itself`,
     doubtAboutPorts(seen),
     ...doubtsAboutStatuses(seen),
-    ...doubtsAboutLeft(seen),
+    doubtAboutUnmarked(seen),
     seen.isBlind &&
       'the processes could not be listed, so one that has left its process group would not be seen. Make /proc or ps available',
   ];

@@ -135,8 +135,9 @@ export class Lifecycle implements Child {
     do {
       // The code that asked for the close goes on first, and may yet mark work.
       await undefined;
-      if (this.lastWork.size > 0) await this.drainInTwoSteps();
-      else if (this.work.inFlight && !this.forceSignal.aborted) await this.drainWork();
+      const hasOneStep = this.lastWork.size === 0 && !this.forceSignal.aborted;
+      if (hasOneStep && this.work.inFlight) await this.drainWork();
+      while (this.lastWork.size > 0 && this.phase !== 'closed') await this.drainInTwoSteps();
       this.isPastWork = true;
       if (this.awaited.inFlight) await this.awaited.idle();
       if (this.phase === 'closed') return;

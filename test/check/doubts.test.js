@@ -20,6 +20,7 @@ describe('check has a doubt', () => {
       ['cutsJobs'],
       /a timer \(\d+ times\).*track\(\).*EXIT_CLOSER_TRACE=1/,
     ],
+    ['a job goes on after the hooks', ['lateJobs'], /went on after its hooks, with a timer/],
     ['a port has opened since the load began', ['twoPorts', 'later', 0], /port \d+ got no load/],
   ]) {
     it(`if ${title}`, async () => {

@@ -27,7 +27,7 @@ describe('a service that streams its replies, and sets no option', () => {
       await sleep(random() * 200);
       program.kill('SIGTERM');
       expect((await load.finished).lost).to.eql([]);
-      expect([...load.bodies]).to.eql([`${'data: a\n\n'.repeat(10)}data: end\n\n`]);
+      expect([...load.bodies.keys()]).to.eql([`${'data: a\n\n'.repeat(10)}data: end\n\n`]);
       expect(await program.ended).to.include({ status: 'SIGTERM', stderr: '' });
       answered += load.answered;
     }

@@ -53,6 +53,22 @@ describe('a server that nobody has marked', () => {
     expect(await program.ended).to.include(CLEAN);
   });
 
+  it('is drained though it has begun to listen in the shutdown', async () => {
+    const program = start('listensLate');
+    await program.printed('ready');
+    program.kill('SIGTERM');
+    const reply = new Client(await targetOf(program)).get('/saves');
+    await program.printed('request /saves');
+    program.openGate();
+    expect([(await reply).status, (await program.ended).stderr]).to.eql([200, '']);
+  });
+
+  it("gives up the request that has thrown, when the program's listener exits", async () => {
+    const program = start('crashes');
+    await rejection(new Client(await targetOf(program)).get('/throws'));
+    expect(await program.ended).to.include({ status: 3, stderr: '' });
+  });
+
   it('does not keep checked from ending', async () => {
     expect(await start('underChecked').ended).to.include({ status: 0, stderr: '' });
   });

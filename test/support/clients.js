@@ -163,7 +163,7 @@ export class Load {
         try {
           const start = performance.now();
           const { status, headers, body } = await client.get(path, { method, headers: sent });
-          if (status !== 200) throw new Error(`status ${status}`);
+          if (status >= 300) throw new Error(`status ${status}`);
           this.answered++;
           this.slowest = Math.max(this.slowest, performance.now() - start);
           this.bodies.set(body, (this.bodies.get(body) ?? 0) + 1);

@@ -11,6 +11,8 @@ import type { Status } from './status.js';
 
 const FIRST_WORD = 1000;
 const NEXT_WORD = 2000;
+/** By then, Node no longer lists what the hooks have closed. */
+const FIRST_WORD_TO_CHECK = 10;
 
 /** The first `waiting` comes after `FIRST_WORD` milliseconds, and the others every `NEXT_WORD`. */
 export class Progress {
@@ -54,7 +56,10 @@ export class Progress {
   }
 
   waitsFor(phase: Wait['phase'], items: () => Named[]): void {
-    this.wait = { phase, items, start: now() };
+    const wait = (this.wait = { phase, items, start: now() });
+    // `check` must hear of code that goes on after the hooks, however briefly.
+    if (phase === 'event loop' && process.env.EXIT_CLOSER_CHECK && this.root.hasBound)
+      later(FIRST_WORD_TO_CHECK, () => this.wait === wait && this.sayWaiting(), false);
   }
 
   /** Logs the `end` event. Later calls do nothing. */
