@@ -108,11 +108,15 @@ export class Service {
     let polls = platform.clusterWorker ? PRIMARY_POLLS : 0;
     const isLookingUp = (): boolean =>
       process.getActiveResourcesInfo().includes('GetAddrInfoReqWrap');
+    let hasListened = isListening(server);
+    const onListening = (): unknown => (hasListened = true);
+    server.on('listening', onListening);
     await afterPoll();
     await waitWhile(
-      () => !isListening(server) && this.enlistment && (isLookingUp() || polls-- > 0),
+      () => !hasListened && this.enlistment && (isLookingUp() || polls-- > 0),
       () => sleep(POLL),
     );
+    server.off('listening', onListening);
     if (!isListening(server)) this.withdraw();
   }
 

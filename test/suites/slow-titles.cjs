@@ -9,6 +9,8 @@ const TITLES = [
   'endless, over h2c',
   'what counts as a request, over h2c',
   'in Kubernetes',
+  '.*is not held by an unused connection',
+  'the log keeps nothing of the earlier rounds',
   "the README's limits",
   '.*leaves a silent event stream.*(late|untyped)',
   'exit-closer/auto, on any runtime',
