@@ -224,7 +224,8 @@ export class Http1Connection extends Connection {
       return void response.once('finish', () => super.end()).end();
     // With no last chunk, the client can tell that the reply is not whole.
     if (!this.socket.writableEnded) this.drain?.cut();
-    super.end();
+    // Node holds a reply's last write back until the next tick.
+    process.nextTick(() => super.end());
   }
 
   private isMarkedEndless(response: ServerResponse): boolean {

@@ -39,11 +39,12 @@ export class AllServers implements Servers {
     return Service.listening.size > 0 || listeningServers().length > 0;
   }
 
+  /** Takes the servers that listen already, and from now on each that begins to. */
   watch(): void {
-    if (!this.isWatching)
-      builtin('node:diagnostics_channel').subscribe(LISTEN_CHANNEL, this.onListen);
+    if (this.isWatching) return;
     this.isWatching = true;
-    for (const server of listeningServers()) if (isHttp(server)) this.take(server);
+    builtin('node:diagnostics_channel').subscribe(LISTEN_CHANNEL, this.onListen);
+    this.takeListening();
   }
 
   serve(server: Server, options: GracefulOptions): void {
@@ -56,7 +57,7 @@ export class AllServers implements Servers {
 
   serveAll(options: GracefulOptions): Release {
     this.forAll.add(options);
-    this.watch();
+    this.takeListening();
     return toRelease(() => void this.forAll.delete(options));
   }
 
@@ -75,6 +76,10 @@ export class AllServers implements Servers {
     if (options) this.serve(server, options);
     else service.serveUnmarked(this.root, this.takesUnmarked);
     if (!isListening(server)) void service.withdrawUnlessListening();
+  }
+
+  private takeListening(): void {
+    for (const server of listeningServers()) if (isHttp(server)) this.take(server);
   }
 
   private readonly onListen = (message: unknown): void => {

@@ -127,13 +127,24 @@ class Threads {
   }
 }
 
-/** Makes the threads that start from now on, and those that have started, part of the close of `root`. Returns the way to stop. */
-export function closeThreadsWith(root: Lifecycle): () => void {
-  let threads = hasUsed.threads() && !hasUsed.threadSetup() ? new Threads(root) : undefined;
-  const onThread = (thread: Worker): void => {
+/** While it watches, each thread that has a hook or work is part of the close of `root`. */
+export class ThreadWatch {
+  private threads: Threads | undefined;
+
+  constructor(private readonly root: Lifecycle) {}
+
+  /** Takes the threads that have started already, and from now on each new one. */
+  start(): void {
+    if (hasUsed.threads() && !hasUsed.threadSetup()) this.threads ??= new Threads(this.root);
+    process.on('worker', this.onThread);
+  }
+
+  stop(): void {
+    process.off('worker', this.onThread);
+  }
+
+  private readonly onThread = (thread: Worker): void => {
     noteThread(thread);
-    (threads ??= new Threads(root)).watch(thread);
+    (this.threads ??= new Threads(this.root)).watch(thread);
   };
-  process.on('worker', onThread);
-  return () => process.off('worker', onThread);
 }

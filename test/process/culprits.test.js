@@ -39,7 +39,7 @@ describe('in a minified bundle, the log alone names the culprit', () => {
     ['twins', stop],
     ['fails', stop, /failed: .*\n.* was registered at /],
     ['tracked', stop],
-    ['stubbornChild', stop, /pid \d+: sh\)/],
+    ['stubbornChild', stop, /pid \d+: sh,/],
     ['lateTimer', stop],
     ['blocks', stop],
     ['killed', kill],

@@ -93,7 +93,6 @@ describe('the import', () => {
   const footprint = async (entry) =>
     JSON.parse((await fixture('test/process/fixtures/footprint.js')(entry).ended).stdout);
   const nothing = { builtins: [], listeners: [], resources: 0, patched: false, left: [] };
-  const builtins = ['NativeModule diagnostics_channel'];
   const listeners = [
     'SIGHUP',
     'SIGINT',
@@ -108,13 +107,12 @@ describe('the import', () => {
   ];
 
   it('of exit-closer adds listeners and nothing else, and uninstall() removes them', async () => {
-    expect(await footprint('exit-closer')).to.eql({ ...nothing, builtins, listeners });
+    expect(await footprint('exit-closer')).to.eql({ ...nothing, listeners });
   });
 
   it('of exit-closer/server adds the same', async () => {
     expect(await footprint('exit-closer/server')).to.eql({
       ...nothing,
-      builtins,
       listeners,
       left: listeners,
     });

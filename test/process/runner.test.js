@@ -3,12 +3,7 @@ import { onTerminal, Program, quote, ROOT } from '../support/program.js';
 import { behavesAsWithoutTheImport, letsUsersTestTheirShutdown } from '../support/runners.js';
 
 const FOLDER = `${ROOT}test/process/fixtures/runners`;
-const MOCHA = [
-  process.execPath,
-  `${ROOT}node_modules/mocha/bin/mocha.js`,
-  '--no-config',
-  '--no-package',
-];
+const MOCHA = [`${ROOT}node_modules/mocha/bin/mocha.js`, '--no-config', '--no-package'];
 const node = (words, env) => new Program([process.execPath, ...words], { env, cwd: ROOT });
 
 for (const [name, words] of Object.entries({

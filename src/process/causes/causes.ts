@@ -1,5 +1,5 @@
 // Ties the root scope to the process: each way of ending becomes a cause of its close.
-import { immediate, noop } from '../../common/loop.js';
+import { immediate } from '../../common/loop.js';
 import { platform } from '../../common/platform.js';
 import { isMarkedAsStop } from '../../common/reasons.js';
 import { AllServers } from '../../drain/servers.js';
@@ -13,7 +13,7 @@ import type { Ending } from '../ending/ending.js';
 import { terminalHasGone } from '../ending/stdio.js';
 import { hasPodDefaults, POD_DELAY } from '../kubernetes.js';
 import { forcesOnRepeat, signalsOf, type Config } from '../options.js';
-import { closeThreadsWith } from '../threads.js';
+import { ThreadWatch } from '../threads.js';
 import { listenToParent } from './channel.js';
 import { stayFirst } from './listeners.js';
 import { NormalEnd } from './normal-end.js';
@@ -30,8 +30,8 @@ export class Causes {
   /** Gets the parent's `shutdown` message. If it `isHeard`, the program listens for that too. */
   onShutdownMessage = (isHeard: boolean): void => this.signals.receive('SIGINT', true, isHeard);
   private readonly uncaught: Uncaught;
+  private readonly threads: ThreadWatch;
   private stopWatchingChildren: (() => void) | undefined;
-  private stopWatchingThreads = noop;
   private stopChannel: (() => void) | undefined;
 
   constructor(
@@ -48,6 +48,7 @@ export class Causes {
       (isCancellation(error) && comesFromScope(error));
     this.normalEnd = new NormalEnd(ending, isGuest);
     this.servers = new AllServers(scope, () => this.isInstalled && !isGuest() && !history.emptied);
+    this.threads = new ThreadWatch(root);
     this.uncaught = new Uncaught(
       {
         isGuest,
@@ -85,7 +86,7 @@ export class Causes {
     this.isInstalled = true;
     this.update();
     this.servers.watch();
-    this.stopWatchingThreads = closeThreadsWith(this.ending.root);
+    this.threads.start();
     immediate(() => this.listenForSignals());
     if (process.listenerCount('beforeExit') > 0) this.ending.join.guardEmit();
     process.prependListener('beforeExit', this.normalEnd.onBeforeExit);
@@ -97,7 +98,7 @@ export class Causes {
   uninstall(): void {
     this.isInstalled = false;
     this.update();
-    this.stopWatchingThreads();
+    this.threads.stop();
     this.stopWatchingChildren = void this.stopWatchingChildren?.();
     this.signals.uninstall();
     process
