@@ -56,8 +56,8 @@ export function routeSignals(): void {
 /** Gives each signal to `newKeeper`, also one that code emits, until the result is called. */
 export function shutGate(newKeeper: Keeper): () => void {
   keeper = newKeeper;
-  // These had a listener before `routeSignals`.
-  for (const event of runtime.emitsSignals ? (emitter.eventNames() as string[]) : []) {
+  // These had a listener before `routeSignals`. On Deno, which ignores `prependListener`, this puts ours first.
+  for (const event of runtime.showsOnceListeners ? (emitter.eventNames() as string[]) : []) {
     if (!SIGNAL.test(String(event)) || routed.has(event)) continue;
     const listeners = emitter.rawListeners(event) as (() => void)[];
     for (const listener of listeners) emitter.off(event, listener);

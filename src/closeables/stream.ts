@@ -12,7 +12,7 @@ import {
   passesOn,
   transforms,
 } from '../foreign/index.js';
-import { flush, mayHoldOutput, readableState } from '../runtime/streams.js';
+import { flush, holdsOutput, readableState } from '../runtime/streams.js';
 
 function isStdoutOrStderr(stream: Writable): boolean {
   const { fd } = stream as { fd?: unknown };
@@ -62,7 +62,7 @@ function assertIsRead(stream: Writable): void {
 
 /** Ends `stream` and waits for its data. It is never destroyed, which would lose that data. */
 export function closeStream(stream: Writable, context: Context): Promise<void> | undefined {
-  if (isStdoutOrStderr(stream)) return mayHoldOutput(stream) ? flush(stream) : undefined;
+  if (isStdoutOrStderr(stream)) return holdsOutput(stream) ? flush(stream) : undefined;
   if (stream.destroyed || hasPassedAllOn(stream)) return undefined;
   assertIsRead(stream);
   if (!stream.writableEnded && !hasEndedOutput(stream)) {

@@ -4,6 +4,7 @@ import type { MessagePort, Worker } from 'node:worker_threads';
 import { builtin } from '../common/builtin.js';
 import { afterPoll, within } from '../common/loop.js';
 import { threadCloser } from '../common/shared.js';
+import { runtime } from '../runtime/features.js';
 import { hasUsed } from '../runtime/modules.js';
 import { noteThread } from '../runtime/open.js';
 import { describe } from '../scope/describe.js';
@@ -36,6 +37,7 @@ function openChannel(onMessage: (message: Message) => void): Channel {
   return {
     send: (message) => channel.postMessage(message),
     read() {
+      if (!runtime.readsBroadcasts) return;
       for (let got; (got = receiveMessageOnPort(channel as unknown as MessagePort));)
         onMessage(got.message);
     },

@@ -14,8 +14,12 @@ export const runtime = {
   hasAsyncHooks: isNode,
   /** A message whose `cmd` starts with NODE_ is kept from the application's listeners. */
   hasInternalMessages: isNode,
+  /** A BroadcastChannel can be read without a turn of the event loop. */
+  readsBroadcasts: isNode,
   /** A signal reaches its listeners through `process.emit`. */
   emitsSignals: isNode,
+  /** `rawListeners` tells which listen only once, so they can be taken off and added again. */
+  showsOnceListeners: !isBun,
   /** 'beforeExit' comes even while a top-level `await` is pending. */
   alwaysEmitsBeforeExit: !isDeno,
   /** An HTTP server is a `net.Server`, and its replies pass through their sockets. */

@@ -107,7 +107,10 @@ function openTimers(): OpenThing[] {
 
 /** What holds the event loop, apart from stdout, stderr and our own timers. */
 export function listOpen(): OpenThing[] {
-  if (!runtime.listsResources) return [{ name: 'whatever is open, which Bun does not list' }];
+  if (!runtime.listsResources)
+    return [
+      { name: 'whatever is open, which Bun does not list, or a top-level await of checked()' },
+    ];
   const requests = openRequests();
   // Describing a handle runs code that the program may have replaced.
   const handles = safely(openHandles) ?? [{ name: 'sockets or servers that could not be listed' }];

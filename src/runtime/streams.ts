@@ -1,6 +1,6 @@
 // The private state of streams, for what their public properties do not tell.
 import type { Writable } from 'node:stream';
-import { hasMethod } from '../common/check.js';
+import { hasMethod, isThenable, safely } from '../common/check.js';
 import { attempt, noop } from '../common/loop.js';
 import { bySymbol } from '../common/symbols.js';
 import { runtime } from './features.js';
@@ -37,8 +37,12 @@ function bunSink(stream: Writable): { flush(): unknown } | undefined {
   return hasMethod(sink, 'flush') ? sink : undefined;
 }
 
-export function mayHoldOutput(stream: Writable): boolean {
-  return stream.writableLength > 0 || (!runtime.listsInternals && bunSink(stream) !== undefined);
+/** Bun's sink answers `flush` with a promise only if it has something left to write. */
+export function holdsOutput(stream: Writable): boolean {
+  if (stream.writableLength > 0 || runtime.listsInternals) return stream.writableLength > 0;
+  const flushed = safely(() => bunSink(stream)?.flush());
+  if (isThenable(flushed)) flushed.then(noop, noop);
+  return isThenable(flushed);
 }
 
 /** Resolves when what has been written to `stream` is out, or can never be. The stream stays open. */

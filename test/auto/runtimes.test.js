@@ -36,7 +36,9 @@ describe('exit-closer/auto, on any runtime', () => {
         }),
       );
       expect(ours).to.deep.include({ status: control.status, said: control.said });
-      expect(ours.stderr).to.match(IS_NODE ? /^$/ : /^exit-closer: auto cannot hold SIGTERM.*\n$/);
+      // signal-exit's listener is no handler.
+      const isHeld = IS_NODE || handler === 'signalExit';
+      expect(ours.stderr).to.match(isHeld ? /^$/ : /^exit-closer: auto cannot hold SIGTERM.*\n$/);
     });
   }
 

@@ -19,6 +19,12 @@ const queue = {
   why: 'a connection that is being accepted as the listener closes is reset',
 };
 
+const join = { tests: /in a hook still calls the hooks after/, why: 'process.exit() cannot join' };
+const removed = {
+  tests: /could not drain first \(anew/,
+  why: 'the program has removed our listener',
+};
+
 /** The tests that a runtime cannot pass. docs/runtimes.md tells users of each. */
 export const gaps = {
   bun: [
@@ -28,7 +34,14 @@ export const gaps = {
     others,
     earlier,
     queue,
-    { tests: /cuts off output/, why: 'pending output cannot be seen' },
+    join,
+    removed,
+    { tests: /not the reader of stdout/, why: 'Bun itself gives no error for that socket' },
+    { tests: /NODE_DEBUG/, why: 'debuglog does not tell whether it is on' },
+    {
+      tests: /though a timer is open until/,
+      why: 'a top-level await keeps the event loop from emptying',
+    },
     {
       tests:
         /over http (closes idle and unused|answers pipelined requests that come|does not process|answers a client that ends|says close in spite|does not reset|leaves .* to the hook, from)|over https takes a handshake|closes 1,000 idle/,
@@ -68,6 +81,8 @@ export const gaps = {
     others,
     earlier,
     queue,
+    join,
+    removed,
     {
       tests:
         /came during the last synchronous|Ctrl\+C that also ends a child|a signal is on its way/,
@@ -78,6 +93,7 @@ export const gaps = {
         /over unix (answers pipelined requests that come|does not reset)|http answers a client that ends|takes a handshake/,
       why: 'a connection that was never used can be reset',
     },
+    { tests: /could not drain first \(late/, why: 'our listener cannot get in front of that one' },
     { tests: /two names/, why: 'that signal cannot be raised' },
     {
       tests: /reader that stalls|slower than the deadline|cuts off output/,

@@ -112,7 +112,7 @@ export class Exit {
     } else if (this.chosen === undefined) {
       if (!isNodesOwn) history.byExit(code);
       // Nothing can finish a write that Node has begun, but the loss need not be silent.
-      if (unflushed().some((stream) => 'fd' in stream && stream.writableLength))
+      if (unflushed().some((stream) => 'fd' in stream))
         log.warn('process.exit() cuts off pending output; forceExit() waits for it', 'output');
       progress.end(isNodesOwn ? Number(code) : this.status);
       if (!isNodesOwn) this.setStatus(history.status, code);

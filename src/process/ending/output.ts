@@ -1,11 +1,11 @@
 // Finds the output that an exit would cut off: that of stdout and stderr, and that of worker
 // threads.
 import type { Writable } from 'node:stream';
-import { keepAlive, later } from '../../common/loop.js';
+import { immediate, keepAlive, later } from '../../common/loop.js';
 import { activeHandles } from '../../runtime/handles.js';
 import { hasUsed } from '../../runtime/modules.js';
 import { threads } from '../../runtime/open.js';
-import { flush, mayHoldOutput } from '../../runtime/streams.js';
+import { flush, holdsOutput } from '../../runtime/streams.js';
 
 const POLL = 5;
 /** In polls: 0.1 s, and 1 s. */
@@ -19,7 +19,7 @@ const MAX_POLLS = 200;
  */
 export function unflushed(): Writable[] {
   if (!hasUsed.output()) return [];
-  return [process.stdout, ...(stderrMayHoldOutput() ? [process.stderr] : [])].filter(mayHoldOutput);
+  return [process.stdout, ...(stderrMayHoldOutput() ? [process.stderr] : [])].filter(holdsOutput);
 }
 
 /** Many programs use only stdout. A stderr on a pipe or terminal is listed once it exists, or if it is unref'd, its write is. */
@@ -35,7 +35,8 @@ function stderrMayHoldOutput(): boolean {
 export function whenFlushed(wake: () => void): () => void {
   const streams = unflushed();
   if (streams.length === 0) return later(POLL, wake);
-  void Promise.all(streams.map(flush)).then(wake);
+  // The turn lets the deadline come, even if a stream should keep saying that it holds output.
+  void Promise.all(streams.map(flush)).then(() => immediate(wake));
   return keepAlive();
 }
 
