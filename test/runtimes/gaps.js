@@ -62,13 +62,19 @@ export const gaps = {
     { tests: /^the import of exit-closer(\/server)? adds/, why: 'SIGBREAK is listened for too' },
     { tests: /syntax error in an import/, why: 'a path is no URL, and Node ends lines with CRLF' },
     { tests: /cuts off output/, why: 'writes to a pipe block' },
+    { tests: /keeps a child's arguments/, why: 'a child gets no SIGTERM to ignore' },
     { tests: /^bound children/, why: 'there is no sleep' },
     { tests: /^(exit-closer )?check /, why: 'check cannot work' },
     { tests: /watchdog names/, why: 'a kill is status 1' },
     { tests: /a reader that/, why: 'writes to a pipe block, and there is no bash' },
   ],
   // Beside those of Windows.
-  wine: [{ tests: /to make it \((post|secondFetch)\)/, why: 'under Wine, fetch cannot connect' }],
+  wine: [
+    {
+      tests: /to make it \((post|secondFetch)\)|has started \(hook, (fetch|get)\)/,
+      why: 'under Wine, fetch cannot connect',
+    },
+  ],
   deno: [
     diverted,
     stdio,
