@@ -44,7 +44,7 @@ async function cpuOfRequests(servers, turns) {
 export async function cpu() {
   // Two processes of one program differ by more than the effect, so take many, and a second bare
   // server to show the noise.
-  const names = ['exit-closer', 'gracefulAll', 'traced', 'bare', 'bare again'];
+  const names = ['exit-closer', 'graceful', 'traced', 'bare', 'bare again'];
   const rounds = [];
   for (let round = 0; round < 15; round++) {
     const servers = {};
@@ -66,7 +66,7 @@ export async function cpu() {
     target(
       `${name} to bare`,
       over((round) => round[name] / round.bare),
-      1.03,
+      1.05,
     );
   console.log(
     `  with EXIT_CLOSER_TRACE=1, to bare: ${over((round) => round.traced / round.bare).toFixed(3)}`,

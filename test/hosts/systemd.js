@@ -1,17 +1,9 @@
-import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import { expect } from 'chai';
 import { runCleanups } from '../support/cleanup.js';
 import { deployFile } from '../support/docs.js';
-import { ROOT } from '../support/program.js';
 import { HALF_AN_HOUR, runInGuest } from './guest.js';
 import { releases } from './releases.js';
-
-/** A unit that is simpler than the one in the docs. */
-function copiedUnit() {
-  const page = execFileSync('git', ['-C', ROOT, 'show', 'a1f8d59:docs/deploying.md']);
-  return /# app\.service\n.*?(?=```)/s.exec(page)[0];
-}
 
 const CASES = {
   stop_after_reload: ['a stop after a reload drains', 'v2 1 success'],
@@ -38,10 +30,8 @@ export function describeSystemd(version, suite, units) {
     before(async function () {
       this.timeout(HALF_AN_HOUR);
       const files = releases();
-      for (const unit of Object.keys(units)) {
-        const text = unit === 'copied' ? copiedUnit() : deployFile(`${unit}.service`);
-        fs.writeFileSync(`${files}/${unit}.service`, text);
-      }
+      for (const unit of Object.keys(units))
+        fs.writeFileSync(`${files}/${unit}.service`, deployFile(`${unit}.service`));
       const args = Object.entries(units).map(([unit, cases]) => `${unit}:${cases}`);
       notes = await runInGuest({ suite, files, script: 'systemd.sh', args }).finally(runCleanups);
       expect(notes.version, notes.log).to.include(`systemd ${version}`);

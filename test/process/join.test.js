@@ -64,6 +64,12 @@ describe('process.exit() at any other time leaves a file old or new', () => {
       expect(fs.existsSync(file) && fs.readFileSync(file, 'utf8')).to.be.oneOf(texts);
     });
   }
+
+  it('and makes no empty one', async () => {
+    const file = `${tempFolder()}/state`;
+    expect((await start('lastHook', 'earlierAppend', file).ended).status).to.equal(3);
+    expect(fs.existsSync(file) && fs.readFileSync(file, 'utf8')).to.be.oneOf([false, 'new']);
+  });
 });
 
 describe("the program's handlers stay its own", () => {

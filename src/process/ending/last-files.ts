@@ -80,8 +80,9 @@ function prepare(): void {
   // An asynchronous call ends with a symbol that asks for a promise, or with a request.
   const isAsync = (args: unknown[]): unknown =>
     typeof args.at(-1) === 'symbol' || 'oncomplete' in Object(args.at(-1));
+  const { O_TRUNC, O_CREAT } = fs.constants;
   const empties = (args: unknown[]): unknown =>
-    isAsync(args) && (args[1] as number) & fs.constants.O_TRUNC;
+    isAsync(args) && (args[1] as number) & (O_TRUNC | O_CREAT);
   for (const name of NATIVE_CHANGES) replace(native, name, skip(name), isAsync);
   for (const name of ['open', 'openFileHandle']) replace(native, name, skip('a write'), empties);
 }

@@ -11,15 +11,13 @@ const server = createServer((request, response) => {
 
 const setups = {
   bare() {},
-  async 'exit-closer'() {
-    (await import('exit-closer/server')).graceful(server);
-  },
+  'exit-closer': () => import('exit-closer'),
   async traced() {
     process.env.EXIT_CLOSER_TRACE = '1';
     await setups['exit-closer']();
   },
-  async gracefulAll() {
-    (await import('exit-closer/server')).gracefulAll();
+  async graceful() {
+    (await import('exit-closer/server')).graceful(server);
   },
   async restart() {
     const { listen, ready, restart } = await import('exit-closer/server');
