@@ -92,6 +92,15 @@ describe("the program's handlers stay its own", () => {
       });
     }
 
+    it(`${event} runs the hooks if the listener throws, and keeps Node's status`, async () => {
+      const { status, lines, stderr } = await start('hears', event, 'rethrows').ended;
+      expect({ status, lines }).to.eql({
+        status: event === 'uncaughtException' ? 7 : 1,
+        lines: ['cleanup error'],
+      });
+      expect(stderr.match(/Error: boom/g)).to.have.length(1);
+    });
+
     it(`${event} begins one if the option errors names it`, async () => {
       const { status, lines } = await start('hears', event, 'goesOn', 'named').ended;
       expect(status).to.equal(1);

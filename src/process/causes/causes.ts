@@ -21,6 +21,9 @@ import { Signals } from './signals.js';
 import { watchSpawnSync } from './spawn-sync.js';
 import { Uncaught } from './uncaught.js';
 
+/** Node's exit code when a listener of 'uncaughtException' throws. It would not even emit 'exit'. */
+const LISTENER_THREW = 7;
+
 /** Owns all our listeners on `process`. */
 export class Causes {
   isInstalled = false;
@@ -64,6 +67,11 @@ export class Causes {
       },
       config,
     );
+    join.takeListenersError = (error) => {
+      const isTaken = ending.holdsExit && this.uncaught.takeListenersError(error);
+      if (isTaken) history.byJoin(LISTENER_THREW);
+      return isTaken;
+    };
     this.signals = new Signals({
       isGuest,
       first: (signal, real, isHeard) => {

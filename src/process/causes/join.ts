@@ -15,6 +15,8 @@ const ERROR_EVENTS = /^(uncaughtException(Monitor)?|unhandledRejection)$/;
 const emitter: NodeJS.EventEmitter = process;
 
 export class Join {
+  /** Gets what a listener of 'uncaughtException' has thrown. Returns whether Node is to be kept from exiting. */
+  takeListenersError: (error: unknown) => boolean = () => false;
   /** What we have thrown to end the running code. */
   private readonly thrown = new WeakSet<object>();
   private guardedEmit: unknown;
@@ -77,6 +79,7 @@ export class Join {
         return emit(event, ...args);
       } catch (error) {
         if (this.thrown.has(error as object)) return true;
+        if (event === 'uncaughtException' && this.takeListenersError(error)) return true;
         throw error;
       } finally {
         this.depth--;

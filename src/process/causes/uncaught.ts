@@ -73,6 +73,13 @@ export class Uncaught {
     this.listeners.set(isOn && !this.target.isGuest() ? events : []);
   }
 
+  /** Makes what a listener of 'uncaughtException' has thrown a crash. Returns whether it has. */
+  takeListenersError(error: unknown): boolean {
+    if (!this.catches('uncaughtException')) return false;
+    this.report(error, 'uncaughtException', false);
+    return true;
+  }
+
   private catches(event: string): boolean {
     return this.config.errors?.some((each) => each === event) ?? true;
   }

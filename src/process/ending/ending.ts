@@ -182,13 +182,17 @@ export class Ending {
     return this.isGuest() || (this.isPreloaded && !this.root.hasBound);
   }
 
-  /** Throws, if a call of `process.exit()` is running and can join a shutdown that has something to await. */
+  /** Whether there is something to await, for which an exit of the program's own may be held back. */
+  get holdsExit(): boolean {
+    if (!runtime.listsInternals || this.leavesExitAlone() || this.root.isAbandoned) return false;
+    return this.root.hasWaits || this.calls.pending.length > 0;
+  }
+
+  /** Throws, if a call of `process.exit()` is running and can join a shutdown. */
   private tryToJoin(code: number): void {
-    const { root, history, join } = this;
-    const hasWaits = (): boolean => root.hasWaits || this.calls.pending.length > 0;
-    if (!history.expectsExit || !runtime.listsInternals || this.leavesExitAlone()) return;
-    if (root.isAbandoned || !hasWaits() || !join.isPossible) return;
-    join.takeBackExit(() => history.byJoin(code));
+    const { history, join } = this;
+    if (history.expectsExit && this.holdsExit && join.isPossible)
+      join.takeBackExit(() => history.byJoin(code));
   }
 
   /** As `ProcessKnowledge.onHurry` describes. */
