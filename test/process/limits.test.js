@@ -12,7 +12,10 @@ const LIMITS = [
   'deadline',
   'handlerCannotStay',
   'catchRuns',
+  'childsOwnSignal',
+  'closesLater',
   'longPoll',
+  'crashedRequest',
   'unknownHost',
 ];
 
