@@ -25,3 +25,15 @@ describe('Ctrl+C that ends a child 40 ms before it reaches the program', () => {
     });
   }
 });
+
+describe("a child's error that waits for a Ctrl+C", () => {
+  for (const where of ['top', 'checked']) {
+    for (const how of ['exit', 'forceExit', 'close']) {
+      it(`is a failure if the process ends first (${where}, ${how})`, async () => {
+        const { status, stderr } = await start('neverComes', where, how).ended;
+        expect(status).to.equal(1);
+        expect(stderr.match(/Command failed/g)).to.have.length(1);
+      });
+    }
+  }
+});

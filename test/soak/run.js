@@ -65,8 +65,9 @@ function* judge({ hooks, work, listeners, faults, hasThread }, { events, status,
     return;
   }
 
-  // After a signal, a broken pipe is part of the stop.
-  if (count('failure') || (count('broken pipe') && status === 0))
+  // After a signal, a broken pipe is part of the stop. Before one, a listener may answer it with exit(0).
+  const isAnswered = exit === 'exit 0' && listeners.some(({ kind }) => kind === 'exits');
+  if (count('failure') || (count('broken pipe') && status === 0 && !isAnswered))
     yield 'reported success after a failure';
   if (
     status === 0

@@ -61,6 +61,7 @@ export class Exit {
   /** Ends the process, or the thread, with the status of the table. */
   asOwner(): void {
     const { root, history } = this.parts;
+    history.failDoubted();
     const status = (this.chosen = history.status);
     if (process.listeners('exit')[0] !== this.onExit)
       process.off('exit', this.onExit).prependListener('exit', this.onExit);

@@ -52,6 +52,8 @@ class Recorder {
   private wasAskedByParent = false;
   /** The last uncaught error that a listener of the program's has heard. */
   private heard: { error: unknown; name: string; at: number; thrower?: Thrower } | undefined;
+  /** The errors that are in `awaitSignalBehind`. */
+  private readonly doubted = new Set<unknown>();
   private readonly watchers = new Set<() => void>();
 
   constructor(
@@ -140,12 +142,24 @@ class Recorder {
    */
   awaitSignalBehind(error: unknown): Promise<unknown> | undefined {
     const signals = signalsOfChild(error);
-    if (!this.signal && signalsOf(this.config).some((name) => signals.includes(name)))
-      return within(
+    if (signals.length === 0 && !isBrokenPipe(error)) return undefined;
+    if (this.signal) return afterPoll();
+    const mayLag = signalsOf(this.config).some((name) => signals.includes(name));
+    const lag =
+      mayLag &&
+      within(
         SIGNAL_LAG,
         this.until(() => this.signal),
-      ).then(afterPoll);
-    return signals.length > 0 || isBrokenPipe(error) ? afterPoll() : undefined;
+      );
+    this.doubted.add(error);
+    return (lag ? lag.then(afterPoll) : afterPoll()).then(() => this.doubted.delete(error));
+  }
+
+  /** The process is about to exit, so the errors that still wait for their signal are failures. */
+  failDoubted(): void {
+    if (this.signal) return;
+    for (const error of this.doubted)
+      if (this.doubted.delete(error)) this.root.reporter.failure(error, 'the program');
   }
 
   /** The program's 'beforeExit' listeners are having a round, or have had it. */
@@ -279,6 +293,7 @@ class Recorder {
   /** Someone else has called `process.exit()`, and the process ends now. */
   byExit(code: number): void {
     const { state } = this.root;
+    this.failDoubted();
     if (Number(code) && !this.hasJoined) this.noteCode(Number(code));
     if (state === 'closed') return;
     // The log gives the caller's place, since it is often in a package that the user knows little
