@@ -103,7 +103,9 @@ export class Call implements Named {
         this.giveTimeBack = deadline?.pause();
       const code = (): unknown => (isPlain ? cleanup(context) : this.close(context, deadline));
       const mayExit = typeof cleanup === 'function' && sourceTextOf(cleanup).includes('exit');
-      const hook = { warn: this.warn, endAtExit: mayExit ? () => this.end('ok') : undefined };
+      const endAtExit = mayExit ? () => this.end('ok') : undefined;
+      const isAsync = isPlain && Reflect.get(cleanup, Symbol.toStringTag) === 'AsyncFunction';
+      const hook = { warn: this.warn, endAtExit, isAsync };
       const mark = newMark('hook');
       const result = callAs(mark, () => (process ? process.callHook(code, hook) : code()));
       if (isThenable(result)) void awaitAs(mark, this.awaiterOf(result));

@@ -15,6 +15,8 @@ export interface CalledHook {
   warn(message: string): void;
   /** Ends the hook. It is given only if the hook's source speaks of `exit`. */
   readonly endAtExit: (() => void) | undefined;
+  /** It is an `async` function, and so is sure to return a promise. */
+  readonly isAsync: boolean;
 }
 
 /** What a scope asks about the process when something fails. */

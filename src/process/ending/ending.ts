@@ -169,10 +169,11 @@ export class Ending {
     if (this.log.isVerbose) later(NODES_TURN, () => exit.asOwner(), false);
   }
 
-  private callHook(code: () => unknown, { warn, endAtExit }: CalledHook): unknown {
+  private callHook(code: () => unknown, { warn, endAtExit, isAsync }: CalledHook): unknown {
     if (this.root.state === 'running') return code();
     if (this.root.isAbandoned) return withLastFiles(code, warn);
-    const result = this.calls.follow(() => this.join.callHook(code, endAtExit));
+    const call = (): unknown => this.join.callHook(code, endAtExit);
+    const result = isAsync ? call() : this.calls.follow(call);
     this.hasAwaitedHook ||= isThenable(result);
     return result;
   }

@@ -36,12 +36,15 @@ function codeOf(status: Status): number {
   return typeof status === 'number' ? status : 128 + (signalNumber(status) ?? 0);
 }
 
-/** With its last listener gone, a signal has its default effect again. Some have two names. */
+/** The signals that have a second name. */
+const ALIASES: NodeJS.Signals[] = ['SIGIO', 'SIGPOLL', 'SIGABRT', 'SIGIOT'];
+
+/** With its last listener gone, a signal has its default effect again. */
 function stopListening(signal: NodeJS.Signals): void {
-  for (const name of process.eventNames() as NodeJS.Signals[]) {
-    const same = String(name).startsWith('SIG') && signalNumber(name) === signalNumber(signal);
-    if (same) process.removeAllListeners(name);
-  }
+  process.removeAllListeners(signal);
+  if (!ALIASES.includes(signal)) return;
+  for (const name of ALIASES)
+    if (signalNumber(name) === signalNumber(signal)) process.removeAllListeners(name);
 }
 
 /** "The table" below is that of status.ts. */
