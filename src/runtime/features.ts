@@ -16,8 +16,6 @@ export const runtime = {
   hasInternalMessages: isNode,
   /** A BroadcastChannel can be read without a turn of the event loop. */
   readsBroadcasts: isNode,
-  /** A signal reaches its listeners through `process.emit`. */
-  emitsSignals: isNode,
   /** `rawListeners` tells which listen only once, so they can be taken off and added again. */
   showsOnceListeners: !isBun,
   /** 'beforeExit' comes even while a top-level `await` is pending. */
