@@ -66,15 +66,11 @@ describe('a socket that has been ended with data pending', () => {
     });
   }
 
-  it('reaches such a peer where the kernel has no table to ask (400 kB, as a Mac)', async () => {
-    const { port, read } = await slowPeer('net');
-    const env = { BYTES: 400_000, PLATFORM: 'darwin' };
-    const program = start.with({ env })('endedSocket', 'awaited', port, 'net');
-    await program.printed('ready');
-    program.kill('SIGTERM');
-    await program.printed('ended');
-    expect(await read((socket) => (socket.write('.'), tick()))).to.equal(400_000);
-    expect(await program.ended).to.include({ status: 'SIGTERM', stderr: '' });
+  it("is waited for until the peer ends, though all of it fits in the peer's kernel", async () => {
+    const { port } = await slowPeer();
+    const small = start.with({ env: { BYTES: 70_000 } });
+    const { stderr } = await small('endedSocket', 'awaited', port, 'net', 200).stop();
+    expect(stderr).to.include('the peer may not have read all');
   });
 
   it('does not wait for a peer that has had it all, and stays open', async () => {

@@ -157,9 +157,13 @@ class Recorder {
 
   /** The process is about to exit, so the errors that still wait for their signal are failures. */
   failDoubted(): void {
-    if (this.signal) return;
-    for (const error of this.doubted)
-      if (this.doubted.delete(error)) this.root.reporter.failure(error, 'the program');
+    const { root } = this;
+    for (const error of this.signal ? [] : this.doubted) {
+      // A pipe that has broken fails each later write too.
+      const isNews = !isBrokenPipe(error) || root.reporter.errors.length === 0;
+      if (isNews && !root.isStop(error)) root.reporter.failure(error, 'the program');
+    }
+    this.doubted.clear();
   }
 
   /** The program's 'beforeExit' listeners are having a round, or have had it. */
