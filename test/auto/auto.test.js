@@ -3,7 +3,7 @@ import { Client, Load } from '../support/clients.js';
 import { needsProc, fixture, ROOT } from '../support/program.js';
 
 const NODE_OPTIONS = '--require exit-closer/auto';
-const options = { cwd: ROOT, env: { NODE_OPTIONS, KUBERNETES_SERVICE_HOST: undefined } };
+const options = { cwd: ROOT, env: { NODE_OPTIONS } };
 const app = fixture('test/auto/fixtures/app.cjs', options);
 const targetOf = async (program) => ({ port: Number((await program.printed(/port (\d+)\n/))[1]) });
 const said = ({ lines }) => lines.filter((line) => !line.startsWith('port'));

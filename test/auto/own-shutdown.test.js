@@ -3,7 +3,7 @@ import { accepts, Client, Load } from '../support/clients.js';
 import { isAlive, eventually, fixture, needs, Program, quote, ROOT } from '../support/program.js';
 import { rejection } from '../support/scope.js';
 
-const env = { NODE_OPTIONS: '--require exit-closer/auto', KUBERNETES_SERVICE_HOST: undefined };
+const env = { NODE_OPTIONS: '--require exit-closer/auto' };
 const app = fixture('test/auto/fixtures/app.cjs', { cwd: ROOT, env });
 const family = fixture('test/auto/fixtures/families.cjs', { cwd: ROOT, env });
 const targetOf = async (program) => ({ port: Number((await program.printed(/port (\d+)\n/))[1]) });

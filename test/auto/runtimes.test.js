@@ -4,10 +4,7 @@ import { Client } from '../support/clients.js';
 import { fixture, ROOT } from '../support/program.js';
 
 const IS_NODE = !process.env.TEST_RUNTIME;
-const app = fixture('test/auto/fixtures/app.cjs', {
-  cwd: ROOT,
-  env: { KUBERNETES_SERVICE_HOST: undefined },
-});
+const app = fixture('test/auto/fixtures/app.cjs', { cwd: ROOT });
 const clientOf = async (program) =>
   new Client({ port: Number((await program.printed(/port (\d+)\n/))[1]) }, { keepAlive: false });
 

@@ -70,7 +70,7 @@ describe('exit-closer check', () => {
   for (const NO_COLOR of [undefined, '1']) {
     it(`shows its progress on one line of a terminal, ${NO_COLOR ? 'without' : 'with'} colour`, async function () {
       const words = wordsOf('check', '--ready', 'jobs', ...server('worker'));
-      const env = { NO_COLOR, TERM: 'xterm', CI: undefined };
+      const env = { NO_COLOR, TERM: 'xterm' };
       const { stdout } = await onTerminal(this, `exec ${quote(words)}`, { env }).ended;
       expect(stdout.split('\n')[0]).to.include('starting').and.to.include('waiting for the end');
       expect(stdout.includes('\x1b[32m')).to.equal(!NO_COLOR);

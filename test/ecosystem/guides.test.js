@@ -29,7 +29,7 @@ describe("the script's guide", function () {
 
   beforeEach(async () => {
     const { url } = await startPostgres();
-    env = { ...QUIET, DATABASE_URL: url, CI: undefined, TERM: 'xterm' };
+    env = { ...QUIET, DATABASE_URL: url, TERM: 'xterm' };
     db = new pg.Client(url);
     await db.connect();
     afterTest(() => db.end());

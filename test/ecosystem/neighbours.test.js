@@ -24,7 +24,7 @@ describe('beside an async hook, a package does what it does without us', () => {
         const run = async (CONTROL) => {
           const sentry = await collector();
           const words = [name, end, name === 'vite' ? tempFolder() : sentry.url];
-          const env = { ...QUIET, CONTROL, CI: undefined, TERM: 'xterm' };
+          const env = { ...QUIET, CONTROL, TERM: 'xterm' };
           const program =
             end === 'Ctrl+C'
               ? onTerminal(this, `stty cols 80; exec ${quote(start.command(...words))}`, { env })

@@ -3,6 +3,10 @@ import { gaps } from '../runtimes/gaps.js';
 import { runCleanups } from './cleanup.js';
 import { noteTest, skip } from './skip.js';
 
+// The package and some of its neighbours act on these, so a test that wants one sets it.
+delete process.env.CI;
+delete process.env.KUBERNETES_SERVICE_HOST;
+
 const ownGaps = [
   ...(process.platform === 'win32' ? gaps.windows : []),
   ...(gaps[process.env.TEST_RUNTIME_NAME] ?? []),
