@@ -1,7 +1,7 @@
 // What the drain needs to know of one connection, whatever its protocol. http1.ts and http2.ts
 // extend it.
 import type { Socket } from 'node:net';
-import type { Readable } from 'node:stream';
+import type { Readable, Writable } from 'node:stream';
 import { noop } from '../common/loop.js';
 import type { IsMarkedEndless } from './endless.js';
 
@@ -51,6 +51,15 @@ export function isStarved(body: Readable): boolean {
   return isRead && body.readableLength === 0;
 }
 
+/**
+ * Whether `output` holds data because its client reads too slowly. A plain socket holds only what the
+ * kernel has refused. TLS and HTTP/2 hold every write for a turn, so there only a full buffer tells.
+ */
+export function isBackedUp(output: Writable): boolean {
+  const holdsEveryWrite = 'encrypted' in output || 'session' in output;
+  return holdsEveryWrite ? output.writableNeedDrain : output.writableLength > 0;
+}
+
 /** A connection whose protocol is the program's own: it is work until the program ends it. */
 export class Connection {
   protected since = Date.now();
@@ -72,7 +81,7 @@ export class Connection {
    * up.
    */
   get waitsOnClient(): boolean {
-    return this.socket.writableEnded || this.socket.writableLength > 0;
+    return this.socket.writableEnded || isBackedUp(this.socket);
   }
 
   /** Whether it has an event stream, whose activity changes with no event. */

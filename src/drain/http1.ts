@@ -13,7 +13,14 @@ import {
   isUpgraded,
   type Receivers,
 } from '../runtime/servers.js';
-import { Connection, isStarved, type Activity, type Draining, type Pending } from './connection.js';
+import {
+  Connection,
+  isBackedUp,
+  isStarved,
+  type Activity,
+  type Draining,
+  type Pending,
+} from './connection.js';
 import { describeRequest } from './describe.js';
 import type { RequestHead } from './endless.js';
 import { isEventStream, isSilent, noteWrites } from './event-stream.js';
@@ -122,8 +129,7 @@ export class Http1Connection extends Connection {
     const response = currentResponse(this.socket) ?? this.newest;
     if (!response) return false;
     const { req, writableEnded } = response;
-    const isUnread =
-      writableEnded || (this.socket.writableLength > 0 && !this.socket.writableCorked);
+    const isUnread = writableEnded || (isBackedUp(this.socket) && !this.socket.writableCorked);
     return isUnread || (!req.complete && isStarved(req));
   }
 

@@ -5,7 +5,14 @@ import { builtin } from '../common/builtin.js';
 import { immediate, noop, now, within } from '../common/loop.js';
 import { replyOfStream } from '../runtime/servers.js';
 import { wrapMethod } from '../common/wrap.js';
-import { Connection, isStarved, type Activity, type Draining, type Pending } from './connection.js';
+import {
+  Connection,
+  isBackedUp,
+  isStarved,
+  type Activity,
+  type Draining,
+  type Pending,
+} from './connection.js';
 import { describeRequest } from './describe.js';
 import type { RequestHead } from './endless.js';
 import { isEventStream, isSilent, noteWrites } from './event-stream.js';
@@ -56,7 +63,7 @@ export class Http2Connection extends Connection {
   override get waitsOnClient(): boolean {
     return [...this.streams.keys()].every((stream) => {
       // The reply to a HEAD is ended before it has begun.
-      const isUnread = stream.headersSent && (stream.writableEnded || stream.writableLength > 0);
+      const isUnread = stream.headersSent && (stream.writableEnded || isBackedUp(stream));
       return isUnread || this.isEndless(stream) || (!stream.state.remoteClose && isStarved(stream));
     });
   }

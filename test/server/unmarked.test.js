@@ -5,9 +5,7 @@ import { fixture } from '../support/program.js';
 import { rejection } from '../support/scope.js';
 import { transports } from './fixtures/transports.js';
 
-const start = fixture('test/server/fixtures/unmarked.js', {
-  env: { KUBERNETES_SERVICE_HOST: undefined, CI: undefined },
-});
+const start = fixture('test/server/fixtures/unmarked.js');
 const CLEAN = { status: 'SIGTERM', stderr: '' };
 
 async function targetOf(program, kind = 'http') {
@@ -141,6 +139,16 @@ for (const kind of ['http', 'h2c']) {
     });
   });
 }
+
+describe('a reply that writes just as the time is up', () => {
+  for (const kind of ['http', 'https', 'h2c'])
+    it(`is not taken for one whose client has stalled (${kind})`, async () => {
+      const { program } = await asked(kind, '/writes-last', { options: { drainTimeout: 200 } });
+      const { stderr, lines } = await program.stop('SIGTERM', 'port');
+      expect(stderr).to.include('option endless').and.not.to.include('whose client');
+      expect(lines.slice(-2)).to.eql(['saved true', 'hook']);
+    });
+});
 
 describe('a connection whose stream ends in the drain', () => {
   it('may still send a request within its grace', async () => {
