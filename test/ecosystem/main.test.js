@@ -63,7 +63,18 @@ describe('a main that ignores the signal', () => {
     }
   });
 
-  it('finishes a transaction of knex, which hides whose it is', async () => {
+  it('has its transaction rolled back when knex closes, in a query or between two', async () => {
+    const { url, count } = await database();
+    for (const pause of [0, 60_000]) {
+      expect(await start('knexAlone', url, pause).stop('SIGINT'), pause).to.include({
+        ...QUIET_STOP,
+        stdout: 'ready\n',
+      });
+      expect(await count(0)).to.equal(0);
+    }
+  });
+
+  it('finishes a transaction of knex beside an earlier hook, since knex hides whose it is', async () => {
     const { url, count } = await database();
     await start('ignores', 'knexTransaction', url, 0).stop('SIGINT');
     expect(await count(0)).to.equal(20);

@@ -120,6 +120,26 @@ export function mysql2IsBusy({
   return _connectionQueue.length > 0 || isTaken || all.some(({ _command }) => _command);
 }
 
+interface KnexPool {
+  /** A pool that the program has given to knex has no such list. */
+  readonly used?: { resource: { __knexTxId?: string } }[];
+  numPendingAcquires(): number;
+  release(connection: object): void;
+}
+
+/**
+ * knex's `destroy` drops the queries that wait for a connection, and waits for each transaction to end.
+ * A main that has been stopped would commit its own meanwhile. So that connection is taken back just
+ * before `destroy` closes it, which rolls the transaction back.
+ */
+export function knexIsBusy(knex: { client?: { pool?: KnexPool } }, context: Context): boolean {
+  const pool = knex.client?.pool;
+  if (pool?.numPendingAcquires()) return true;
+  if (pool?.used && context.isMainStopped())
+    for (const { resource } of [...pool.used]) if (resource.__knexTxId) pool.release(resource);
+  return false;
+}
+
 interface PgPool {
   readonly waitingCount: number;
   readonly ending: boolean;

@@ -38,7 +38,10 @@ function guardMysqlPool(pool: It, guard: Guard): void {
   pool.on('connection', add);
 }
 
-/** This does not reach a transaction's callback, which knex calls in a way that no async stack shows. */
+/**
+ * This does not reach a transaction's callback, which knex calls in a way that no async stack shows.
+ * `knexIsBusy` ends such a transaction.
+ */
 function guardKnexPool(pool: It, guard: Guard): void {
   for (const { resource } of [...pool.used, ...pool.free]) guardClient(resource, guard);
   pool.on('createSuccess', (_id: unknown, resource: It) => guardClient(resource, guard));

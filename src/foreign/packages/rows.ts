@@ -6,6 +6,7 @@ import {
   closeBottleneck,
   closeCronTask,
   closeTinypool,
+  knexIsBusy,
   mysql2IsBusy,
   pgPoolIsBusy,
   removeTemporary,
@@ -65,11 +66,7 @@ export const packageRows = (): Record<Rank, Shape[]> => ({
       busy: ({ pool }: It) => hasMysql2Queues(pool) && mysql2IsBusy(pool),
     },
     // knex, and postgres.js.
-    {
-      has: ['destroy', 'transaction'],
-      callable: true,
-      busy: (it: It) => it.client?.pool?.numPendingAcquires(),
-    },
+    { has: ['destroy', 'transaction'], callable: true, busy: knexIsBusy },
     { has: ['end', 'unsafe'], callable: true },
     // tmp's remover, which calls back only if it is of the asynchronous kind, and only once.
     { has: [], callable: true, named: '_cleanupCallback', close: removeTemporary },
