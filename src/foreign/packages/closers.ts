@@ -135,8 +135,9 @@ interface KnexPool {
 export function knexIsBusy(knex: { client?: { pool?: KnexPool } }, context: Context): boolean {
   const pool = knex.client?.pool;
   if (pool?.numPendingAcquires()) return true;
-  if (pool?.used && context.isMainStopped())
-    for (const { resource } of [...pool.used]) if (resource.__knexTxId) pool.release(resource);
+  if (!pool?.used || !context.isMainStopped()) return false;
+  const inTransaction = pool.used.filter(({ resource }) => resource.__knexTxId);
+  for (const { resource } of inTransaction) pool.release(resource);
   return false;
 }
 
