@@ -13,6 +13,8 @@ const FETCH_CHANNEL = 'undici:request:create';
 /** Stands for one call of `Follower.call`. It is set on each resource that the call leads to. */
 interface Origin {
   isFollowed: boolean;
+  /** Whether to wait for its steps that are chained to a promise from outside the call. */
+  readonly mayQueue: boolean;
 }
 const ORIGIN = Symbol('exit-closer');
 
@@ -26,13 +28,14 @@ export class Follower {
   private readonly hook: AsyncHook;
   private readonly onFetch: (message: unknown) => void;
   private calling: Origin | undefined;
+  private stopWatchingChains: Function | undefined;
   /** Set from the return of a followed call until nothing is under way. */
   private isNeeded = false;
 
   constructor() {
     const { createHook, executionAsyncResource } = builtin('node:async_hooks');
     const note = (type: string, resource: AsyncResource): void => {
-      const origin = this.calling ?? originOf(executionAsyncResource());
+      const origin = this.origin;
       if (!origin?.isFollowed || type === 'Timeout') return;
       // A program may have frozen an object that it calls a resource.
       Reflect.set(resource, ORIGIN, origin);
@@ -50,9 +53,10 @@ export class Follower {
   }
 
   /** Calls `code`, and follows it unless it returns a promise, which tells when it is done. */
-  call(code: () => unknown): unknown {
+  call(code: () => unknown, mayQueue: boolean): unknown {
+    if (mayQueue) this.watchChains();
     const outer = this.calling;
-    const origin: Origin = (this.calling = { isFollowed: true });
+    const origin: Origin = (this.calling = { isFollowed: true, mayQueue });
     if (!this.isNeeded && !outer) this.turn(true);
     try {
       const result = code();
@@ -68,6 +72,19 @@ export class Follower {
     }
   }
 
+  /** The call that has led to the running code. */
+  private get origin(): Origin | undefined {
+    return this.calling ?? originOf(builtin('node:async_hooks').executionAsyncResource());
+  }
+
+  /** Only V8's own hook tells which promise a step is chained to. */
+  private watchChains(): void {
+    this.stopWatchingChains ??= builtin('node:v8').promiseHooks.onInit((step, earlier) => {
+      if (earlier && !originOf(earlier) && this.origin?.mayQueue)
+        this.ledger.add('OLDERPROMISE', step as AsyncResource);
+    });
+  }
+
   private offIfDone(): void {
     this.isNeeded = this.underWay.length > 0;
     if (this.isNeeded) later(POLL, () => this.offIfDone(), false);
@@ -78,5 +95,6 @@ export class Follower {
     const channels = builtin('node:diagnostics_channel');
     this.hook[isOn ? 'enable' : 'disable']();
     channels[isOn ? 'subscribe' : 'unsubscribe'](FETCH_CHANNEL, this.onFetch);
+    if (!isOn) this.stopWatchingChains = void this.stopWatchingChains?.();
   }
 }

@@ -30,6 +30,7 @@ export const REQUESTS: Kind[] = [
     isUnderWay: ({ req }) => !req!.destroyed && !req!.res?.complete,
   },
   { type: /^FETCH$/, name: 'a request', isUnderWay: (it) => !it.completed && !it.aborted },
+  { type: /^OLDERPROMISE$/, name: 'a step that waits for an earlier promise' },
   // Streams and clients go from one step to the next by an immediate.
   { type: /^Immediate$/, name: 'an immediate', isUnderWay: holdsLoop },
 ];

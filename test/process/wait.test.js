@@ -109,6 +109,19 @@ describe('what the package calls is awaited', () => {
     expect(fs.readFileSync(file, 'utf8').match(/\n/g)).to.have.length(3003);
   });
 
+  for (const [who, how] of [
+    ['onError', 'awaits'],
+    ['logger', 'chains'],
+  ]) {
+    it(`with a report that is queued behind an older promise (${who})`, async () => {
+      const file = `${tempFolder()}/log`;
+      const { status, stderr } = await start('queuedReport', file, who, how).ended;
+      expect(status).to.equal(1);
+      expect(stderr).not.to.include('gave up');
+      expect(fs.readFileSync(file, 'utf8')).to.equal('reported\n');
+    });
+  }
+
   it("but not its timers, nor anybody else's I/O", async () => {
     expect(await start('notOurs', tempFolder()).stop()).to.deep.include({
       lines: ['ready', 'own I/O'],

@@ -27,14 +27,16 @@ export class Calls {
   }
 
   /** For a hook, whose promise its scope awaits. */
-  follow(code: () => unknown): unknown {
+  follow(code: () => unknown, mayQueue = false): unknown {
     if (!runtime.hasAsyncHooks || this.isCovered()) return code();
-    return (this.follower ??= new Follower()).call(code);
+    return (this.follower ??= new Follower()).call(code, mayQueue);
   }
 
   /** The caller must handle a rejection of the result. */
   call(who: string, code: () => unknown): unknown {
-    const result = this.follow(code);
+    // A logger or a reporter of errors often puts its entry in line behind earlier work, as Sentry does
+    // behind its own start. A listener may wait for a promise that only the program's next steps settle.
+    const result = this.follow(code, who !== ABORT_LISTENER);
     if (!isThenable(result)) return result;
     const promise = Promise.resolve(result);
     this.promises.set(promise, who);
