@@ -25,6 +25,7 @@ function originOf(resource: object): Origin | undefined {
 /** Its async hook slows every promise of the process, so it is on only while I/O is under way. */
 export class Follower {
   private readonly ledger = new Ledger([...JOBS, ...REQUESTS]);
+  private readonly asyncHooks = builtin('node:async_hooks');
   private readonly hook: AsyncHook;
   private readonly onFetch: (message: unknown) => void;
   private calling: Origin | undefined;
@@ -33,7 +34,7 @@ export class Follower {
   private isNeeded = false;
 
   constructor() {
-    const { createHook, executionAsyncResource } = builtin('node:async_hooks');
+    const { createHook, executionAsyncResource } = this.asyncHooks;
     const note = (type: string, resource: AsyncResource): void => {
       const origin = this.origin;
       if (!origin?.isFollowed || type === 'Timeout') return;
@@ -74,7 +75,7 @@ export class Follower {
 
   /** The call that has led to the running code. */
   private get origin(): Origin | undefined {
-    return this.calling ?? originOf(builtin('node:async_hooks').executionAsyncResource());
+    return this.calling ?? originOf(this.asyncHooks.executionAsyncResource());
   }
 
   /** Only V8's own hook tells which promise a step is chained to. */

@@ -81,10 +81,11 @@ function prepare(): void {
   const isAsync = (args: unknown[]): unknown =>
     typeof args.at(-1) === 'symbol' || 'oncomplete' in Object(args.at(-1));
   const { O_TRUNC, O_CREAT } = fs.constants;
-  const empties = (args: unknown[]): unknown =>
+  const mayLeaveEmptyFile = (args: unknown[]): unknown =>
     isAsync(args) && (args[1] as number) & (O_TRUNC | O_CREAT);
   for (const name of NATIVE_CHANGES) replace(native, name, skip(name), isAsync);
-  for (const name of ['open', 'openFileHandle']) replace(native, name, skip('a write'), empties);
+  for (const name of ['open', 'openFileHandle'])
+    replace(native, name, skip('a write'), mayLeaveEmptyFile);
 }
 
 /** Calls `hook`. If all that it does is one file operation, that has ended when this returns. */
